@@ -1,0 +1,61 @@
+"""The warnings and errors that the packages raise."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+_PACKAGES = ("survbase", "pymexhaz", "pyrelsurv", "pypseudo")
+
+
+class SurvportWarning(UserWarning):
+    """The base of every warning that survport gives."""
+
+
+class DroppedRowsWarning(SurvportWarning):
+    """Some rows of the data were left out."""
+
+
+class ConvergenceWarning(SurvportWarning):
+    """A fit stopped short of a proper maximum, or on the edge of the parameter space."""
+
+
+class ExtrapolationWarning(SurvportWarning):
+    """A result reaches beyond the data or the life table that it rests on."""
+
+
+class UnitsWarning(SurvportWarning):
+    """Values look as if they were in other units than a life table needs."""
+
+
+class ConvergenceError(ValueError):
+    """A fit found no estimates worth returning."""
+
+
+def warn(message: str, category: type[Warning] = SurvportWarning) -> None:
+    """Warn at the line of the user's code that called into the packages."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def shorten(text: str, width: int = 80) -> str:
+    """Cut a user's text to a length that fits in a message."""
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def listing(values: Iterable[object], most: int = 10) -> str:
+    """Quote the first few values for a message, and count the rest."""
+    plain = [value.item() if hasattr(value, "item") else value for value in values]
+    shown = ", ".join(shorten(repr(value)) for value in plain[:most])
+    return shown + (f" and {len(plain) - most} more" if len(plain) > most else "")
+
+
+def did_you_mean(name: str, options: Iterable[str]) -> str:
+    """Return a sentence that names the closest option, or nothing if none is close."""
+    known = {option.strip().lower(): option for option in options}
+    close = difflib.get_close_matches(name[:100].strip().lower(), known, n=1)
+    return f" Did you mean {known[close[0]]!r}?" if close else ""
