@@ -29,9 +29,9 @@ def check_full_rank(X: Floats, names: Sequence[str], *, intercept: bool = False)
     if not n:
         raise ValueError("There are no rows to fit the model to.")
     # Cross-products of centred columns keep their digits when a column is a calendar year.
-    origin = X[:: max(1, n // 1000)].mean(axis=0)
     gram, total = np.zeros((p, p)), np.zeros(p)
     with np.errstate(all="ignore"):
+        origin = X[:: max(1, n // 1000)].mean(axis=0)
         for rows in blocks(n, p):
             block = X[rows] - origin
             gram += block.T @ block

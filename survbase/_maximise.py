@@ -129,7 +129,7 @@ def maximise(
             break
 
         length = 1.0 if scale is None else min(1.0, reach / np.max(np.abs(step) * unit))
-        for halvings in range(_HALVINGS):  # noqa: B007
+        for halvings in range(_HALVINGS):
             trial = _evaluate(objective, theta + length * step)
             evaluations += 1
             if trial is not None and trial[0] - value >= 1e-4 * length * decrement - noise:
