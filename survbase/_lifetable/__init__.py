@@ -1,1 +1,16 @@
-__all__: list[str] = []
+"""Life tables: the table itself, matching patients to it, the walk, and expected survival."""
+
+from ._axis import EPOCH_1960 as EPOCH_1960
+from ._axis import YEAR as YEAR
+from ._axis import Axis as Axis
+from ._axis import new_year as new_year
+from ._axis import year_of as year_of
+from ._from_r import ratetable_from_r as ratetable_from_r
+from ._locate import Locator as Locator
+from ._population import Population as Population
+from ._table import RateTable
+from ._table import check_ratetable as check_ratetable
+from ._table import check_table_size as check_table_size
+from ._walk import Pieces as Pieces
+
+__all__ = ["RateTable"]

@@ -1,0 +1,256 @@
+"""The life table: daily hazards over any number of axes."""
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import did_you_mean, listing, shorten
+from .._types import Floats
+from ._axis import KINDS, YEAR, Axis, date_text, days_of, label_text
+
+#: The most cells and axes in a life table.
+MAX_TABLE_CELLS = 50_000_000
+MAX_AXES = 16
+
+
+def check_table_size(shape: Sequence[int]) -> None:
+    """Refuse a life table that is too large, before it is built."""
+    if not 1 <= len(shape) <= MAX_AXES:
+        raise ValueError(f"The life table has {len(shape)} axes; the limit is 1 to {MAX_AXES}.")
+    if math.prod(shape) > MAX_TABLE_CELLS:
+        size = " x ".join(f"{side:,}" for side in shape)
+        raise ValueError(f"The life table has {size} cells; the limit is {MAX_TABLE_CELLS:,}.")
+
+
+class RateTable:
+    """Population hazards per day, by age, calendar time, sex and any further strata.
+
+    The twin of R's `ratetable`. The rate is constant within a cell, and the last age and the
+    last period are carried forward. Most tables come from `read_ratetable`, `data` or `load`.
+
+    Parameters
+    ----------
+    rates : array_like
+        Hazards per day, with one dimension for each axis.
+    axes : mapping
+        For each dimension in order, its name and its values: text for categories, dates for the
+        starts of calendar periods, or numbers for the starts of intervals in days (age).
+
+    Attributes
+    ----------
+    rates : ndarray
+        The hazards per day, read-only. `numpy.asarray(table)` gives the same.
+    shape, dimid, dimnames, cutpoints, type
+        As R's attributes. `type` is 1 for categories, 2 for a continuous axis, 3 for dates and
+        4 for dates whose year changes on the birthday.
+
+    Examples
+    --------
+    >>> ages = np.arange(100)
+    >>> yearly = np.outer(np.exp(0.09 * ages - 10), [1.5, 1])
+    >>> table = RateTable(yearly / 365.241, {"age": ages * 365.241, "sex": ["male", "female"]})
+    """
+
+    __slots__ = ("axes", "rates")
+    axes: tuple[Axis, ...]
+    rates: Floats
+
+    def __init__(self, rates: Any, axes: Mapping[str, Any] | Sequence[Axis]) -> None:
+        if isinstance(axes, Mapping):
+            axes = [_axis_from_values(str(name), values) for name, values in axes.items()]
+        if not isinstance(axes, Sequence) or not all(isinstance(axis, Axis) for axis in axes):
+            raise TypeError("axes must map the name of each axis to its values.")
+        shape = tuple(len(axis) for axis in axes)
+        check_table_size(shape)
+        if np.shape(rates) != shape:
+            raise ValueError(f"rates has shape {np.shape(rates)}, but the axes call for {shape}.")
+        values = np.array(rates, dtype=float, order="C")
+        values.flags.writeable = False
+        object.__setattr__(self, "axes", tuple(axes))
+        object.__setattr__(self, "rates", values)
+        self._check()
+
+    def _check(self) -> None:
+        if len(set(self.dimid)) < len(self.axes):
+            raise ValueError(f"The life table's axes need distinct names: {listing(self.dimid)}.")
+        bad = ~(np.isfinite(self.rates) & (self.rates >= 0))
+        if bad.any():
+            cell = np.unravel_index(bad.argmax(), self.shape)
+            at = ", ".join(f"{a.name} {a.labels[i]}" for a, i in zip(self.axes, cell, strict=True))
+            raise ValueError(
+                f"The life table's rate at {at} is {self.rates[cell]}; "
+                "rates must be finite and not negative."
+            )
+        if 4 in self.type and (self.age_axis is None or self.type.count(4) > 1):
+            raise ValueError(
+                "A life table whose year changes on the birthday needs one such axis, "
+                "and an axis of age."
+            )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A RateTable cannot be changed; make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A RateTable cannot be changed; make a new one.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RateTable, (self.rates, self.axes)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.rates, dtype=dtype, copy=copy)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return self.rates.shape
+
+    @property
+    def dimid(self) -> list[str]:
+        """The names of the axes."""
+        return [axis.name for axis in self.axes]
+
+    @property
+    def dimnames(self) -> dict[str, list[str]]:
+        """The labels along each axis."""
+        return {axis.name: list(axis.labels) for axis in self.axes}
+
+    @property
+    def type(self) -> list[int]:
+        """R's code for the kind of each axis."""
+        return [KINDS.index(axis.kind) + 1 for axis in self.axes]
+
+    @property
+    def cutpoints(self) -> dict[str, Any]:
+        """Where the intervals of each axis start: days, dates, or None for categories."""
+        return {axis.name: _cutpoints(axis) for axis in self.axes}
+
+    @property
+    def age_axis(self) -> int | None:
+        """The position of the axis of age, if there is one."""
+        free = [i for i, a in enumerate(self.axes) if a.kind == "continuous" and a.origin is None]
+        named = [i for i in free if "age" in self.axes[i].name.lower()]
+        return next(iter(named or [i for i in free if self.axes[i].cuts[0] == 0]), None)
+
+    @property
+    def year_axis(self) -> int | None:
+        """The position of the axis of calendar time, if there is one."""
+        return next((i for i, axis in enumerate(self.axes) if axis.origin is not None), None)
+
+    def select(self, **labels: Any) -> "RateTable":
+        """Return part of the table, as `table[, "male", ]` does in R.
+
+        Each keyword names an axis and gives a label or a list of labels, as in
+        `table.select(sex="male", year=range(1990, 2000))`. One label, not in a list, drops its axis.
+        """
+        rates, axes = self.rates, list(self.axes)
+        for name, wanted in labels.items():
+            names = [axis.name for axis in axes]
+            if name not in names:
+                raise ValueError(
+                    f"The life table has no axis {name!r}.{did_you_mean(name, names)} "
+                    f"It has {listing(self.dimid)}."
+                )
+            k = names.index(name)
+            texts = [label_text(value) for value in np.atleast_1d(wanted)]
+            index = pd.Index(axes[k].labels).get_indexer(pd.Index(texts))
+            if (index < 0).any():
+                raise ValueError(
+                    f"The life table has no {name} {listing(np.array(texts)[index < 0])}; "
+                    f"it has {listing(axes[k].labels)}."
+                )
+            if np.ndim(wanted):
+                rates, axes[k] = rates.take(index, axis=k), axes[k].take(index)
+            else:
+                rates = rates.take(index[0], axis=k)
+                del axes[k]
+        return RateTable(rates, axes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each cell: a column for each axis, and `rate`, the hazard per year.
+
+        Ages and calendar years are the table's labels. A year has 365.241 days.
+        """
+        cells = np.unravel_index(np.arange(self.rates.size), self.shape)
+        columns = {a.name: _column(a).take(i) for a, i in zip(self.axes, cells, strict=True)}
+        return pd.DataFrame(columns | {"rate": self.rates.ravel() * YEAR})
+
+    def summary(self) -> pd.DataFrame:
+        """Describe each axis: its kind, its length and its range."""
+        return pd.DataFrame(
+            [(axis.name, _KIND_WORDS[axis.kind], len(axis), _range(axis)) for axis in self.axes],
+            columns=["axis", "kind", "length", "range"],
+        )
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.dimid))
+        lines = [f"Life table of hazards per day ({' x '.join(map(str, self.shape))})"]
+        lines += [f"  {axis.name:<{width}}  {_range(axis)}" for axis in self.axes]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def check_ratetable(value: object, name: str = "ratetable") -> RateTable:
+    """Return `value` if it is a life table, or say how to get one."""
+    if isinstance(value, RateTable):
+        return value
+    shown = shorten(repr(value)) if value is None or isinstance(value, str) else None
+    raise TypeError(
+        f"{name} is {shown or 'a ' + type(value).__name__}; give a RateTable, such as "
+        'data("slopop") or the result of read_ratetable().'
+    )
+
+
+_KIND_WORDS = dict(zip(KINDS, (*KINDS[:3], "date, changing on the birthday"), strict=True))
+
+
+def _axis_from_values(name: str, values: Any) -> Axis:
+    if isinstance(values, Axis):
+        return values
+    if (days := days_of(values)) is not None:
+        return Axis.dates(name, days)
+    raw = np.atleast_1d(np.asarray(values))
+    if raw.dtype.kind not in "iuf" or isinstance(getattr(values, "dtype", 0), pd.CategoricalDtype):
+        return Axis.category(name, raw)
+    # Numbers move on by one each day, so codes, years of age and calendar years would all be wrong.
+    if raw.size > 1 and np.median(np.diff(raw.astype(float))) <= 10 and (np.diff(raw) > 0).all():
+        raise ValueError(
+            f"The axis {name!r} holds {listing(raw, 4)}, which do not look like days. Multiply "
+            f"ages by {YEAR}, give calendar periods as dates, and give categories as text."
+        )
+    return Axis.continuous(name, raw)
+
+
+def _cutpoints(axis: Axis) -> Any:
+    if axis.kind in ("date", "birthday"):
+        return np.floor(axis.cuts).astype(np.int64).astype("datetime64[D]")
+    return axis.cuts if axis.moves else None
+
+
+def _column(axis: Axis) -> Any:
+    if not axis.moves:
+        return pd.Categorical(axis.labels, categories=axis.labels)
+    numbers = pd.to_numeric(pd.Series(axis.labels), errors="coerce")
+    if numbers.notna().all():
+        return numbers.to_numpy()
+    return axis.cuts / YEAR if axis.kind == "continuous" else _cutpoints(axis)
+
+
+def _range(axis: Axis) -> str:
+    if not axis.moves:
+        more = f" and {len(axis) - 12} more" if len(axis) > 12 else ""
+        return ", ".join(axis.labels[:12]) + more
+    span = f"{axis.labels[0]} to {axis.labels[-1]}"
+    if axis.origin is None:
+        return f"{span} ({len(axis)} intervals, from {axis.cuts[0]:g} to {axis.cuts[-1]:g} days)"
+    how = {
+        "continuous": f"as days since {date_text(axis.origin)}",
+        "date": "as dates",
+        "birthday": "as dates; the year changes on the birthday",
+    }
+    return f"{span} ({len(axis)} periods, {how[axis.kind]})"
