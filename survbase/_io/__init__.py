@@ -1,5 +1,6 @@
 """Shipped data, and readers of R files, life tables and patient files."""
 
 from ._datasets import data
+from ._rdata import load
 
-__all__ = ["data"]
+__all__ = ["data", "load"]

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from .._errors import did_you_mean, listing, shorten
+from .._lifetable import Axis, RateTable
+from .._types import Floats
 
 _FOLDER = resources.files(__package__) / "datasets"
 _DTYPES = {"numeric": "float64", "integer": "int64", "Date": "datetime64[s]"}
@@ -37,7 +39,7 @@ def data(name: str) -> Any:
             f"There is no data set named {shorten(name)!r}.{did_you_mean(name, index)} "
             f"The data sets are {listing(index)}."
         )
-    return _frame(key).copy()
+    return _ratetable(key) if "axes" in index[key] else _frame(key).copy()
 
 
 @functools.cache
@@ -52,6 +54,23 @@ def _frame(name: str) -> pd.DataFrame:
         for column, kind in _index()[name]["columns"].items()
     }
     return _read(name).astype(dtypes)
+
+
+def _ratetable(name: str) -> RateTable:
+    axes = [
+        Axis.category(axis["name"], axis["labels"])
+        if axis["type"] == 1
+        else Axis.continuous(axis["name"], axis["cutpoints"], axis["labels"])
+        if axis["type"] == 2
+        else Axis.dates(axis["name"], axis["cutpoints"], axis["labels"], birthday=axis["type"] == 4)
+        for axis in _index()[name]["axes"]
+    ]
+    return RateTable(_hazards(name).reshape([len(axis.labels) for axis in axes], order="F"), axes)
+
+
+@functools.cache
+def _hazards(name: str) -> Floats:
+    return _read(name)["hazard"].to_numpy().astype(float)
 
 
 def _read(name: str) -> pd.DataFrame:

@@ -1,0 +1,201 @@
+"""From a path to bytes, and from bytes to text. Every reader starts here."""
+
+import codecs
+import io
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._errors import did_you_mean, shorten, warn
+
+#: The largest file, after decompression.
+MAX_BYTES = 2 * 1024**3
+#: The most columns in a file.
+MAX_COLUMNS = 20_000
+#: The most cells, rows times columns, in a text file or a worksheet.
+MAX_FILE_CELLS = 300_000_000
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Formats are told by their first bytes, because people rename files freely.
+_SIGNATURES = {
+    "rdata": rb"RD[XAB][23]\r?\n",
+    "rds": rb"[XB]\n[\x00-\x03]\x00\x00[\x00-\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
+    "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00(?!.\x00.\x00.\x00.\x00.\x00)",
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "zip": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "spss": rb"\$FL[23]",
+    "sas": rb"\x00{12}\xc2\xea\x81\x60",
+    "pdf": rb"%PDF-",
+}
+
+
+@dataclass(frozen=True)
+class File:
+    """The decompressed bytes of a file, and the format that they are in."""
+
+    name: str
+    content: bytes
+    format: str
+    path: Path | None
+
+
+def is_file(source: object) -> bool:
+    """Tell whether `source` is a path or an open file."""
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+def open_file(source: Any, argument: str = "path", limit: int = MAX_BYTES) -> File:
+    """Read a path or an open file, through gzip, bzip2, xz or zip compression."""
+    if not is_file(source):
+        raise TypeError(f"{argument} is {shorten(repr(source))}; give the path of a file.")
+    path = None
+    if isinstance(source, str | os.PathLike):
+        path = _existing(source, argument)
+        name = path.name
+        check_size(name, path.stat().st_size, limit)
+        with path.open("rb") as stream:
+            content = _read_within(stream, name, limit)
+    else:
+        name = os.path.basename(str(getattr(source, "name", "the file")))
+        content = _read_within(source, name, limit)
+    content = _decompress(content, name, limit)
+    if not content.strip():
+        raise ValueError(f"{name} is empty.")
+    formats = (kind for kind, start in _SIGNATURES.items() if re.match(start, content, re.DOTALL))
+    return File(name, content, next(formats, "text"), path)
+
+
+def check_size(name: str, size: int, limit: int) -> None:
+    """Refuse a file that is past the limit."""
+    if size > limit:
+        raise ValueError(f"{name} holds more than {limit / 1024**2:,.0f} MB, which is the limit.")
+
+
+def check_columns(name: str, count: int) -> None:
+    """Refuse a table that is wider than the limit."""
+    if count > MAX_COLUMNS:
+        raise ValueError(f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}.")
+
+
+def check_grid(name: str, rows: int, columns: int) -> None:
+    """Refuse a grid of cells that is larger than the limit."""
+    if rows * columns > MAX_FILE_CELLS:
+        raise ValueError(f"{name} has more than {MAX_FILE_CELLS:,} cells, which is the limit.")
+
+
+def unreadable(name: str, kind: str, error: BaseException) -> ValueError:
+    """Return the error for a file on which another library's parser gave up."""
+    detail = shorten(f"{type(error).__name__}: {error}", 200)
+    return ValueError(
+        f"{name} cannot be read as {kind}; it may be cut short or damaged ({detail})."
+    )
+
+
+def decode(file: File, encoding: str | None = None, *, quiet: bool = False) -> str:
+    """Return a file's text, with Unix line ends.
+
+    A legacy code page leaves no mark, so the guess of Windows-1252 is announced unless `quiet`.
+    """
+    content = file.content
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(content)
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        raise ValueError(
+            f"encoding is {shorten(repr(encoding))}; use a name such as 'utf-8' or 'cp1250'."
+        ) from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        line = content.count(b"\n", 0, start) + 1
+        if known:
+            raise ValueError(
+                f"Line {line} of {file.name} is not valid {known} text; check encoding=."
+            ) from None
+        text = content.decode("cp1252", errors="replace")
+        if not quiet and "\0" not in text:
+            seen = text[max(text.rfind("\n", 0, start) + 1, start - 20) : start + 20]
+            warn(
+                f"{file.name} is not UTF-8, so it was read as Windows-1252: line {line} has "
+                f"{seen.splitlines()[0]!r}. Pass encoding='cp1252' if that looks right, or "
+                "another code page such as 'cp1250'."
+            )
+    if "\0" in text:
+        raise ValueError(f"{file.name} is not a text file, nor in a format that survport reads.")
+    # DOS programs end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    head = content[:4096]
+    for zeros, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 4:
+            return name
+    return None
+
+
+def _existing(source: str | os.PathLike[str], argument: str) -> Path:
+    text = os.fspath(source)
+    if re.match(r"\w{2,}://", text):
+        raise ValueError(f"{argument} is {shorten(text)!r}; download the file and give its path.")
+    if "\n" in text or len(text) > 4096:
+        raise ValueError(f"{argument} is text, not a path; wrap a file's text in io.StringIO.")
+    path = Path(text).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{argument} is the folder {text!r}; give the path of a file.")
+    if not path.exists():
+        near = os.listdir(path.parent)[:2000] if path.parent.is_dir() else []
+        raise FileNotFoundError(f"There is no file {text!r}.{did_you_mean(path.name, near)}")
+    return path
+
+
+def _read_within(stream: Any, name: str, limit: int) -> bytes:
+    parts, size = [], 0
+    while part := stream.read(2**24):
+        parts.append(part.encode() if isinstance(part, str) else part)
+        size += len(parts[-1])
+        check_size(name, size, limit)
+    return b"".join(parts)
+
+
+def _decompress(content: bytes, name: str, limit: int) -> bytes:
+    if not re.match(rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|PK\x03\x04", content):
+        return content
+    import bz2
+    import gzip
+    import lzma
+    import zipfile
+    import zlib
+
+    packed = io.BytesIO(content)
+    try:
+        if content.startswith(b"PK"):
+            archive = zipfile.ZipFile(packed)
+            members = [
+                member
+                for member in archive.infolist()
+                if not member.is_dir() and not member.filename.startswith("__MACOSX")
+            ]
+            check_size(name, sum(member.file_size for member in members), limit)
+            # A workbook is a zip archive of many members.
+            return (
+                _read_within(archive.open(members[0]), name, limit)
+                if len(members) == 1
+                else content
+            )
+        module: Any = {0x1F: gzip, ord("B"): bz2, 0xFD: lzma}[content[0]]
+        with module.open(packed) as stream:
+            return _read_within(stream, name, limit)
+    except (
+        OSError, EOFError, RuntimeError, UnicodeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
+    ) as error:  # fmt: skip
+        raise unreadable(name, "a compressed file", error) from None
