@@ -2,5 +2,6 @@
 
 from ._datasets import data
 from ._rdata import load
+from ._rdata import load
 
 __all__ = ["data", "load"]

@@ -243,6 +243,7 @@ def _frame(names: list[str], items: list[Any], row_names: list[Any]) -> pd.DataF
     if not columns:
         return pd.DataFrame()
     frame = pd.concat([column.reset_index(drop=True) for column in columns], axis=1)
-    if row_names and isinstance(row_names[0], str):
+    # Row names that are numerals are only left over from subsetting.
+    if any(isinstance(row, str) and not row.isdigit() for row in row_names):
         frame.index = pd.Index(row_names)
     return frame
