@@ -12,7 +12,7 @@ from .._types import Floats, Ints
 from ._axis import EPOCH_1960, new_year, year_of
 from ._locate import Locator
 from ._table import RateTable
-from ._walk import BLOCK_PIECES, Pieces, Walker
+from ._walk import BLOCK_PIECES, TOLERANCE, Pieces, Walker
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -128,11 +128,11 @@ class Population:
 
     def _birthday(self, born: Floats) -> Floats:
         """Return the days from 1 January to birth, by which a person's calendar is held back."""
-        days = born - new_year(year_of(born))
+        days = born - new_year(year_of(born + TOLERANCE))
         if not self.like_relsurv:
             return days
         # relsurv takes the date ten years too early, so leap days fall differently. Around New
         # Year that would put a person in the wrong year for good, and there we do not follow it.
         early = born + EPOCH_1960
-        theirs = early - new_year(year_of(early))
+        theirs = early - new_year(year_of(early + TOLERANCE))
         return np.where(np.abs(theirs - days) < 3, theirs, days)

@@ -35,7 +35,8 @@ class RateTable:
     Parameters
     ----------
     rates : array_like
-        Hazards per day, with one dimension for each axis.
+        Hazards per day, with one dimension for each axis. A combination of categories that does
+        not exist is NaN at every age and date.
     axes : mapping
         For each dimension in order, its name and its values: text for categories, dates for the
         starts of calendar periods, or numbers for the starts of intervals in days (age).
@@ -77,7 +78,9 @@ class RateTable:
     def _check(self) -> None:
         if len(set(self.dimid)) < len(self.axes):
             raise ValueError(f"The life table's axes need distinct names: {listing(self.dimid)}.")
-        bad = ~(np.isfinite(self.rates) & (self.rates >= 0))
+        moving = tuple(k for k, axis in enumerate(self.axes) if axis.moves)
+        absent = np.isnan(self.rates).all(axis=moving, keepdims=True)
+        bad = ~(np.isfinite(self.rates) & (self.rates >= 0)) & (~absent | absent.all())
         if bad.any():
             cell = np.unravel_index(bad.argmax(), self.shape)
             at = ", ".join(f"{a.name} {a.labels[i]}" for a, i in zip(self.axes, cell, strict=True))
@@ -174,9 +177,9 @@ class RateTable:
 
         Ages and calendar years are the table's labels. A year has 365.241 days.
         """
-        cells = np.unravel_index(np.arange(self.rates.size), self.shape)
+        cells = np.nonzero(~np.isnan(self.rates))
         columns = {a.name: _column(a).take(i) for a, i in zip(self.axes, cells, strict=True)}
-        return pd.DataFrame(columns | {"rate": self.rates.ravel() * YEAR})
+        return pd.DataFrame(columns | {"rate": self.rates[cells] * YEAR})
 
     def summary(self) -> pd.DataFrame:
         """Describe each axis: its kind, its length and its range."""
@@ -189,6 +192,10 @@ class RateTable:
         width = max(map(len, self.dimid))
         lines = [f"Life table of hazards per day ({' x '.join(map(str, self.shape))})"]
         lines += [f"  {axis.name:<{width}}  {_range(axis)}" for axis in self.axes]
+        if absent := np.isnan(self.rates).sum():
+            strata = math.prod(len(axis) for axis in self.axes if not axis.moves)
+            lacking = absent * strata // self.rates.size
+            lines.append(f"  No rates for {lacking} of the {strata} combinations of categories.")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

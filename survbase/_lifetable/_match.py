@@ -1,0 +1,268 @@
+"""From a patient's age, date and categories to a position on each axis, with checks of units."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ExtrapolationWarning, UnitsWarning, listing, warn
+from .._frames import Dates, as_float
+from .._types import Floats, Ints
+from ._axis import YEAR, Axis, date_text, new_year
+from ._population import Population
+from ._table import RateTable
+
+ISO_DATE = re.compile(r"\s*(\d{4})[-/](\d{1,2})[-/](\d{1,2})(?:[ T]00:00(?::00(?:\.0*)?)?)?\s*")
+
+_OLDEST = 150 * YEAR
+_SEXES = dict.fromkeys(["m", "male", "males", "man", "men"], "male") | dict.fromkeys(
+    ["f", "female", "females", "woman", "women"], "female"
+)
+
+
+def match_axis(table: RateTable, k: int, values: Any) -> Any:
+    """Return the position on axis `k` of each value of a column that has none missing."""
+    axis = table.axes[k]
+    if not axis.moves:
+        return _match_category(axis, values)
+    if axis.origin is not None:
+        return _match_calendar(axis, axis.origin, values)
+    if isinstance(values, Dates | pd.Categorical):
+        given = "dates" if isinstance(values, Dates) else f"text ({listing(values.categories, 3)})"
+        raise TypeError(
+            f"The life table's {axis.name!r} is a number of days, but the data give {given}."
+        )
+    days = _finite(axis, as_float(values, axis.name))
+    if k == table.age_axis:
+        _check_ages(axis, days)
+    return days
+
+
+def level_matches(axis: Axis, text: str) -> list[int]:
+    """List the categories that `text` can mean: the same but for case, or ones that it starts."""
+    labels = [label.strip().casefold() for label in axis.labels]
+    wanted = text.strip().casefold()
+    if text in axis.labels:
+        return [axis.labels.index(text)]
+    found = [i for i, label in enumerate(labels) if label == wanted]
+    if not found and wanted in _SEXES:
+        found = [i for i, label in enumerate(labels) if _SEXES.get(label) == _SEXES[wanted]]
+    if not found and wanted and not wanted[-1].isdigit():
+        found = [i for i, label in enumerate(labels) if label.startswith(wanted)]
+    return found
+
+
+def _numbers(labels: Any) -> Floats:
+    return np.asarray(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce"), dtype=float)
+
+
+def _match_category(axis: Axis, values: Any) -> Ints:
+    if isinstance(values, Dates):
+        raise TypeError(f"The life table's {axis.name!r} is a category, but the data give dates.")
+    if isinstance(values, np.ndarray):
+        codes, numbers = pd.factorize(values)
+        return _match_codes(axis, numbers).take(codes)
+    if not isinstance(values, pd.Categorical):
+        values = pd.Categorical(np.where(values.to_numpy(dtype=bool), "TRUE", "FALSE"))
+    used = np.flatnonzero(np.bincount(values.codes, minlength=len(values.categories)))
+    levels = [str(level) for level in values.categories[used]]
+    found = [level_matches(axis, level) for level in levels]
+    position = np.zeros(len(values.categories), dtype=np.intp)
+    if all(len(matches) == 1 for matches in found):
+        position[used] = [matches[0] for matches in found]
+    elif np.isfinite(numbers := _numbers(levels)).all():
+        position[used] = _match_codes(axis, numbers)
+    else:
+        lacking = [level for level, f in zip(levels, found, strict=True) if len(f) != 1]
+        raise _unknown_level(axis, levels, lacking)
+    return position.take(values.codes)
+
+
+def _match_codes(axis: Axis, numbers: Floats) -> Ints:
+    """Match numbers to labels that are numbers, and otherwise count the categories from 1."""
+    known = _numbers(axis.labels)
+    counted = bool(np.isnan(known).any()) or np.unique(known).size < known.size
+    position = pd.Index(np.arange(1.0, len(axis) + 1) if counted else known).get_indexer(
+        pd.Index(numbers)
+    )
+    if (position < 0).any():
+        shown = [int(x) if x.is_integer() else x for x in np.sort(numbers).tolist()]
+        lacking = [x for x in shown if x in set(numbers[position < 0][:20])]
+        raise _unknown_level(axis, shown, lacking)
+    if counted and _SEXES.get(axis.labels[0].casefold()) == "female" and len(axis) > 1:
+        warn(
+            f"The life table lists {axis.name!r} as {listing(axis.labels)}, so the code 1 is taken "
+            "to mean female. Give the labels in place of codes to be sure."
+        )
+    return np.asarray(position, dtype=np.intp)
+
+
+def _unknown_level(axis: Axis, levels: list[Any], lacking: list[Any]) -> ValueError:
+    codes = f", or the codes 1 to {len(axis)}" if np.isnan(_numbers(axis.labels)).any() else ""
+    return ValueError(
+        f"No single {axis.name!r} of the life table matches {listing(lacking)}. The data have "
+        f"{listing(levels, 20)}; the table has {listing(axis.labels, 20)}{codes}. "
+        "Recode the column, or map it in rmap."
+    )
+
+
+def _finite(axis: Axis, days: Floats) -> Floats:
+    if not np.isfinite(days).all():
+        raise ValueError(f"The values for the life table's {axis.name!r} must be finite.")
+    return days
+
+
+def text_dates(values: pd.Categorical, name: str) -> Floats:
+    """Read dates written as year-month-day; any other order would be a guess."""
+    days = np.full(len(values.categories), np.nan)
+    for code in np.flatnonzero(np.bincount(values.codes)):
+        text = str(values.categories[code])
+        parts = ISO_DATE.fullmatch(text)
+        try:
+            spelt = "{}-{:0>2}-{:0>2}".format(*parts.groups()) if parts else "?"
+            days[code] = np.datetime64(spelt, "D").astype(float)
+        except ValueError:
+            raise ValueError(
+                f"{name!r} needs dates, but holds the text {listing([text])}. Write them as "
+                "year-month-day (1995-07-01), or convert the column with pandas.to_datetime."
+            ) from None
+    return days.take(values.codes)
+
+
+def _match_calendar(axis: Axis, origin: float, values: Any) -> Floats:
+    if isinstance(values, pd.Categorical):
+        return text_dates(values, axis.name) - origin
+    days = _finite(axis, as_float(values, axis.name))
+    if isinstance(values, Dates):
+        return days - origin
+    low, high = days.min(), days.max()
+    if low >= 1800 and high <= 2200:
+        raise ValueError(
+            f"The values for the life table's {axis.name!r} run from {low:g} to {high:g}, and look "
+            "like calendar years. Give dates, or days: "
+            f"(year - {1970 + round(origin / YEAR)}) * {YEAR}."
+        )
+    if low + origin < new_year(1500) or high + origin > new_year(2500):
+        raise ValueError(
+            f"The values for the life table's {axis.name!r} run from {low:.10g} to {high:.10g}, "
+            f"which cannot be days since {date_text(origin)}. Give dates."
+        )
+    if axis.kind != "continuous":
+        warn(
+            f"The life table's {axis.name!r} holds dates but the data give numbers. Read as days "
+            f"since 1970, they run from {date_text(low)} to {date_text(high)}. Give real dates "
+            "to be sure; R's old dates, Stata and SAS count from 1960.",
+            UnitsWarning,
+        )
+    return days
+
+
+def counts_days(table: RateTable) -> bool:
+    """Whether the table's clock runs in days. One made in R may run in years throughout."""
+    moving = [axis for axis in table.axes if axis.moves]
+    return any(_in_days(axis) for axis in moving) or not moving
+
+
+def _in_days(axis: Axis) -> bool:
+    return axis.origin is not None or len(axis) == 1 or np.median(np.diff(axis.cuts)) > 12
+
+
+def _check_ages(axis: Axis, age: Floats) -> None:
+    low, high = age.min(), age.max()
+    what = f"The values for the life table's {axis.name!r}"
+    if low < 0:
+        raise ValueError(f"{what} include {low:g}; an age cannot be negative.")
+    if not _in_days(axis):
+        if high > 150:
+            raise ValueError(
+                f"{what} reach {high:g}, but this table counts age in years. "
+                "Rebuild it with ages in days and rates per day."
+            )
+    elif high > _OLDEST:
+        raise ValueError(
+            f"{what} reach {high:.10g} days, or {high / YEAR:.0f} years. "
+            "If the ages were in days already, do not multiply them."
+        )
+    elif 1 < high < 150:
+        warn(
+            f"{what} run from {low:g} to {high:g}, and look like years, but are read as days. "
+            f"Multiply them by {YEAR}: rmap={{{axis.name!r}: 'age * {YEAR}'}}.",
+            UnitsWarning,
+        )
+    elif low >= 150 and 600 < high < 1500:
+        warn(
+            f"{what} run from {low:g} to {high:g}, and look like months, but are read as days. "
+            f"If they are months, multiply them by {YEAR / 12:.3f}.",
+            UnitsWarning,
+        )
+
+
+def check_days(time: Floats, name: str = "follow-up") -> None:
+    """Warn if times that a life table reads as days look like years."""
+    longest = float(np.max(time, initial=0))
+    if 0 < longest < 30 or (0 < longest < 110 and (time != np.round(time)).any()):
+        warn(
+            f"The longest {name} is {longest:g}, which looks like years, but a life table reads "
+            f"it as days. Multiply years by {YEAR}, or months by {YEAR / 12:.3f}.",
+            UnitsWarning,
+        )
+    elif longest > 2 * _OLDEST:
+        raise ValueError(
+            f"The longest {name} is {longest:.10g} days, or {longest / YEAR:.0f} years. "
+            "If the times were in days already, do not multiply them."
+        )
+
+
+def check_strata(people: Population) -> None:
+    """Refuse people in a combination of categories for which the table has no rates."""
+    table = people.table
+    first = table.rates[tuple(0 if axis.moves else slice(None) for axis in table.axes)]
+    if not np.isnan(first).any():
+        return
+    fixed = [(a, p) for a, p in zip(table.axes, people.positions, strict=True) if not a.moves]
+    lacking = np.isnan(first[tuple(codes for _, codes in fixed)])
+    if lacking.any():
+        example = ", ".join(f"{a.name} {a.labels[p[lacking.argmax()]]!r}" for a, p in fixed)
+        raise ValueError(
+            f"The life table has no rates for {lacking.sum():,} of {people.n:,} people, such as "
+            f"those with {example}. Leave them out, or use a table that covers them."
+        )
+
+
+def check_start(people: Population) -> None:
+    """Warn of people who start before the table does."""
+    for axis, position in zip(people.table.axes, people.positions, strict=True):
+        # Cut points that are multiples of a mean year can lie a day or two after 1 January.
+        if axis.moves and (early := int((position < axis.cuts[0] - 2).sum())):
+            warn(
+                f"{early:,} of {people.n:,} people start before the life table's first "
+                f"{axis.name!r}, {axis.labels[0]} (the earliest at {_spell(axis, position.min())})."
+                " Its first rates are used for them until they reach it.",
+                ExtrapolationWarning,
+            )
+
+
+def check_reach(people: Population, time: Any) -> None:
+    """Warn of follow-up that runs well past the end of the table.
+
+    The newest table is always a little behind the newest data, so one more year passes without
+    comment. So does an open last age group, unless it starts too young to stand for the oldest.
+    """
+    table = people.table
+    for k, (axis, position) in enumerate(zip(table.axes, people.positions, strict=True)):
+        calendar = axis.origin is not None
+        if not calendar and not (k == table.age_axis and axis.cuts[-1] < 79.5 * YEAR):
+            continue
+        reached = position + time
+        if _in_days(axis) and (late := int((reached > axis.end + 366).sum())):
+            warn(
+                f"{late:,} of {people.n:,} people are followed for more than a year past the life "
+                f"table's last {axis.name!r}, {axis.labels[-1]} (as far as "
+                f"{_spell(axis, reached.max())}). Its last rates are carried forward.",
+                ExtrapolationWarning,
+            )
+
+
+def _spell(axis: Axis, days: float) -> str:
+    return f"{days / YEAR:.1f} years" if axis.origin is None else date_text(days + axis.origin)
