@@ -1,0 +1,321 @@
+"""The R functions that learn from the data: factors, cuts, splines and scalings.
+
+Each takes R's arguments and returns a transform, which holds the levels, knots or centres that
+it learnt and applies them to any column. A fit keeps its transforms for prediction.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_cells, integer, number, vector
+from .._columns import Column, Text, as_factor, is_logical, used_levels, with_levels
+from .._errors import ExtrapolationWarning, listing, warn
+from .._splines import bspline_basis, natural_basis
+from .._types import Floats
+from .functions import strings, switch
+from .operators import Basis, floats, same_length
+
+#: The most columns in a model matrix.
+MAX_COLUMNS = 2_000
+MAX_DEGREE = 20
+
+
+class Ordered(pd.Categorical):
+    """A factor made by `ordered()` in a formula, which gets polynomial contrasts."""
+
+
+def recode(value: Column, levels: tuple[str, ...], name: str) -> pd.Categorical:
+    """Return a column as a factor with the given levels, which must cover it."""
+    factor = as_factor(value)
+    known = set(levels)
+    if unknown := [level for level in used_levels(factor) if level not in known]:
+        raise ValueError(
+            f"{name} holds {listing(unknown, 5)}, which the fit has not seen; "
+            f"its levels are {listing(levels)}."
+        )
+    return with_levels(factor, levels)
+
+
+@dataclass(frozen=True)
+class Levels:
+    levels: tuple[str, ...]
+    labels: tuple[str, ...]
+    #: Levels that the user listed leave other values missing, as in R.
+    listed: bool = False
+    ordered: bool = False
+
+    def __call__(self, x: Column) -> pd.Categorical:
+        if self.listed:
+            factor = with_levels(as_factor(x), self.levels)
+        else:
+            factor = recode(x, self.levels, "it")
+        merged, names = pd.factorize(np.array(self.labels, dtype=object))
+        codes = np.append(merged, -1)[factor.codes]
+        kind = Ordered if self.ordered else pd.Categorical
+        return kind.from_codes(codes, pd.Index(names, dtype=object), ordered=self.ordered)
+
+
+def _factor(
+    x: Column, levels: Column = None, labels: Column = None, *, ordered: Column = False
+) -> Levels:
+    found = used_levels(as_factor(x)) if levels is None else list(strings(levels))
+    if len(set(found)) < len(found) or pd.isna(found).any():
+        raise ValueError(f"levels holds {listing(found)}; list each level once.")
+    names = found if labels is None else list(strings(labels))
+    if len(names) == 1 < len(found):
+        names = [f"{names[0]}{i + 1}" for i in range(len(found))]
+    if len(names) != len(found):
+        raise ValueError(f"there are {len(names)} labels for the levels {listing(found)}.")
+    return Levels(tuple(found), tuple(names), levels is not None, switch("ordered", ordered))
+
+
+def _as_factor(x: Column) -> Levels:
+    if isinstance(x, pd.Categorical) and not isinstance(x, Text):
+        return Levels(tuple(x.categories), tuple(x.categories))
+    return _factor(x)
+
+
+def _ordered(x: Column, levels: Column = None, labels: Column = None) -> Levels:
+    return _factor(x, levels, labels, ordered=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    breaks: Floats
+    labels: tuple[str, ...] | None
+    right: bool
+    include_lowest: bool
+
+    def __call__(self, x: Column) -> Column:
+        values, last = floats(x), len(self.breaks) - 2
+        codes = np.searchsorted(self.breaks, values, "left" if self.right else "right") - 1
+        if self.include_lowest:
+            codes[values == self.breaks[0 if self.right else -1]] = 0 if self.right else last
+        codes[codes > last] = -1
+        if self.labels is None:
+            return np.where(codes < 0, np.nan, codes + 1.0)
+        return pd.Categorical.from_codes(codes, pd.Index(self.labels, dtype=object))
+
+
+def _cut(
+    x: Column,
+    breaks: Column,
+    labels: Column = None,
+    include_lowest: Column = False,
+    right: Column = True,
+    dig_lab: Column = 3,
+) -> Cuts:
+    closed, lowest = switch("right", right), switch("include.lowest", include_lowest)
+    edges = np.sort(vector("breaks", floats(breaks), finite=False, max_size=MAX_COLUMNS))
+    if len(edges) == 1:
+        low, high = _span(x)
+        edges = np.linspace(
+            low, high, integer("breaks", edges, at_least=2, at_most=MAX_COLUMNS) + 1
+        )
+        edges[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
+    if (edges[1:] == edges[:-1]).any():
+        raise ValueError(f"breaks holds {listing(edges)}; give each break once.")
+    if labels is not None and is_logical(labels) and not switch("labels", labels):
+        return Cuts(edges, None, closed, lowest)
+    if labels is None:
+        digits = integer("dig.lab", dig_lab, at_least=1, at_most=17)
+        names = _interval_names(edges, digits, closed, lowest)
+    else:
+        names = list(strings(labels))
+    if len(set(names)) != len(names) or len(names) != len(edges) - 1:
+        raise ValueError(f"the {len(edges) - 1} intervals need one distinct label each.")
+    return Cuts(edges, tuple(names), closed, lowest)
+
+
+def _interval_names(edges: Floats, digits: int, right: bool, include_lowest: bool) -> list[str]:
+    for shown in range(digits, 18):
+        ends = [f"{edge + 0.0:.{shown}g}".replace("inf", "Inf") for edge in edges]
+        if len(set(ends)) == len(ends):
+            break
+    # R pads the infinities of a vector to one width.
+    if ends[0] == "-Inf" and ends[-1] == "Inf":
+        ends[-1] = " Inf"
+    names = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in pairwise(ends)]
+    if include_lowest:
+        end = 0 if right else -1
+        names[end] = f"[{names[end][1:-1]}]"
+    return names
+
+
+def _present(x: Column) -> Floats:
+    values = floats(x)
+    values = values[~np.isnan(values)]
+    if not values.size or np.isinf(values).any():
+        raise ValueError("the values must be finite, and not all missing.")
+    return values
+
+
+def _span(x: Column) -> tuple[float, float]:
+    values = _present(x)
+    if values.min() == values.max():
+        raise ValueError(f"every value is {values[0]:g}; it needs values that vary.")
+    return float(values.min()), float(values.max())
+
+
+def _numbered(values: Floats) -> Basis:
+    return Basis(values, tuple(str(i + 1) for i in range(values.shape[1])))
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    knots: Floats
+    bound: Floats
+    #: None for a natural cubic spline.
+    degree: int | None
+    intercept: bool
+
+    def __call__(self, x: Column) -> Basis:
+        values = floats(x)
+        check_cells("The spline", len(values), len(self.knots) + 4)
+        if self.degree is None:
+            return _numbered(natural_basis(values, self.knots, self.bound, self.intercept))
+        if (beyond := (values < self.bound[0]) | (values > self.bound[1])).any():
+            warn(
+                f"bs() is evaluated at {values[beyond][0]:g}, beyond its boundary knots "
+                f"{self.bound[0]:g} and {self.bound[1]:g}, where it is only a polynomial.",
+                ExtrapolationWarning,
+            )
+        return _numbered(bspline_basis(values, self.knots, self.bound, self.degree, self.intercept))
+
+
+def _spline(
+    x: Column, df: Column, knots: Column, degree: int | None, intercept: Column, bound: Column
+) -> Spline:
+    constant = switch("intercept", intercept)
+    ends = np.sort(vector("Boundary.knots", _span(x) if bound is None else floats(bound)))
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise ValueError(f"Boundary.knots holds {listing(ends)}; give two different numbers.")
+    inner = np.empty(0)
+    if knots is not None:
+        inner = np.sort(vector("knots", floats(knots), empty=True, max_size=MAX_COLUMNS))
+    elif df is not None:
+        least = (degree or 1) + constant
+        count = integer("df", floats(df), at_least=least, at_most=MAX_COLUMNS) - least
+        values = _present(x)
+        values = values[(values >= ends[0]) & (values <= ends[1])]
+        inner = np.quantile(values if values.size else ends, np.arange(1, count + 1) / (count + 1))
+    if ((inner <= ends[0]) | (inner >= ends[1])).any():
+        raise ValueError(
+            f"the knots {listing(inner)} must lie strictly between {ends[0]:g} and {ends[1]:g}. "
+            "Give other knots or a smaller df."
+        )
+    return Spline(inner, ends, degree, constant)
+
+
+def _ns(
+    x: Column,
+    df: Column = None,
+    knots: Column = None,
+    intercept: Column = False,
+    Boundary_knots: Column = None,
+) -> Spline:
+    return _spline(x, df, knots, None, intercept, Boundary_knots)
+
+
+def _bs(
+    x: Column,
+    df: Column = None,
+    knots: Column = None,
+    degree: Column = 3,
+    intercept: Column = False,
+    Boundary_knots: Column = None,
+) -> Spline:
+    order = integer("degree", degree, at_least=1, at_most=MAX_DEGREE)
+    return _spline(x, df, knots, order, intercept, Boundary_knots)
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Polynomials in (x - centre) / width, one for each column of `coefficients`."""
+
+    centre: float
+    width: float
+    coefficients: Floats
+
+    def __call__(self, x: Column) -> Basis:
+        powers = np.vander((floats(x) - self.centre) / self.width, len(self.coefficients), True)
+        return _numbered(powers @ self.coefficients)
+
+
+def orthogonal_polynomials(x: Column, degree: Column = 1, *, raw: Column = False) -> Polynomials:
+    """R's `poly`: polynomials that are orthonormal over the values of `x`."""
+    order = integer("degree", degree, at_least=1, at_most=MAX_DEGREE)
+    if switch("raw", raw):
+        return Polynomials(0, 1, np.eye(order + 1)[:, 1:])
+    values = _present(x)
+    if len(np.unique(values)) <= order:
+        raise ValueError(f"degree is {order}; it must be less than the number of distinct values.")
+    centre, width = float(values.mean()), float(values.std())
+    r = np.linalg.qr(np.vander((values - centre) / width, order + 1, True), mode="r")
+    return Polynomials(centre, width, (np.linalg.inv(r) * np.sign(np.diag(r)))[:, 1:])
+
+
+@dataclass(frozen=True)
+class Scaling:
+    centre: float
+    width: float
+
+    def __call__(self, x: Column) -> Floats:
+        return (floats(x) - self.centre) / self.width
+
+
+def _scale(x: Column, center: Column = True, scale: Column = True) -> Scaling:
+    values = _present(x)
+
+    def read(name: str, given: Column, estimate: float, otherwise: float) -> float:
+        if isinstance(given, bool) or is_logical(given):
+            return estimate if switch(name, given) else otherwise
+        return number(name, floats(given))
+
+    centre = read("center", center, float(values.mean()), 0)
+    spread = float(np.sqrt(np.sum((values - centre) ** 2) / max(len(values) - 1, 1)))
+    return Scaling(centre, number("scale", read("scale", scale, spread, 1), above=0))
+
+
+TRANSFORMS: dict[str, Callable[..., Any]] = {
+    "factor": _factor,
+    "as.factor": _as_factor,
+    "C": _as_factor,
+    "droplevels": lambda x: _factor(x),
+    "ordered": _ordered,
+    "as.ordered": lambda x: _ordered(x),
+    "cut": _cut,
+    "ns": _ns,
+    "bs": _bs,
+    "poly": orthogonal_polynomials,
+    "scale": _scale,
+}
+
+
+def cross(factors: list[pd.Categorical]) -> tuple[Any, list[Any]]:
+    """Number the combinations that occur, the first factor varying slowest.
+
+    Returns each row's number, -1 where a value is missing, and a row of each combination.
+    """
+    codes = np.zeros(len(factors[0]), dtype=np.int64)
+    known = ~np.any([factor.codes < 0 for factor in factors], axis=0)
+    for factor in factors:
+        joint = codes[known] * len(factor.categories) + factor.codes[known]
+        codes[known] = pd.factorize(joint, sort=True)[0]
+    codes[~known] = -1
+    example = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
+    example[codes[known]] = np.flatnonzero(known)
+    return codes, list(example)
+
+
+def interaction(x: Column, *more: Column) -> pd.Categorical:
+    """R's `interaction`, with the combinations that occur."""
+    factors = [as_factor(value) for value in same_length(x, *more)]
+    codes, examples = cross(factors[::-1])
+    names = [".".join(factor[row] for factor in factors) for row in examples]
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))

@@ -1,0 +1,31 @@
+"""Times that differ only by rounding error."""
+
+import numpy as np
+
+from ._types import Floats
+
+#: Times closer than this fraction of the mean time are one time, as in R's survival package.
+TOLERANCE = float(np.sqrt(np.finfo(float).eps))
+
+
+def merge_near_ties(*arrays: Floats) -> tuple[Floats, ...]:
+    """Give each run of nearly equal times, across all the arrays, its smallest value.
+
+    Returns one array for each array given, so write `(time,) = merge_near_ties(time)`.
+    """
+    pooled = np.concatenate([np.ravel(times) for times in arrays])
+    pooled = pooled[np.isfinite(pooled)]
+    if not pooled.size or ((pooled == np.rint(pooled)).all() and np.abs(pooled).max() < 1e7):
+        return arrays
+    distinct = np.unique(pooled)
+    near = np.diff(distinct) <= TOLERANCE * np.abs(distinct).mean()
+    if not near.any():
+        return arrays
+    first = np.maximum.accumulate(np.where(np.r_[False, near], 0, np.arange(len(distinct))))
+    moved, target = distinct[1:][near], distinct[first[1:][near]]
+
+    def merged(times: Floats) -> Floats:
+        at = np.minimum(np.searchsorted(moved, times), len(moved) - 1)
+        return np.where(moved[at] == times, target[at], times)
+
+    return tuple(merged(times) for times in arrays)
