@@ -52,7 +52,7 @@ FORMULAS = [
     "~ as.factor(dxyr %/% 10) + factor(pstat, labels = c('no', 'yes'))",
     "~ factor(stage, levels = c('II', 'I')) + relevel(factor(site), ref = 'lung')",
     "~ ordered(stage) * sex + ordered(dxyr %/% 6)",
-    "~ as.numeric(stage) + as.integer(hgb) + as.numeric(old) + (site %in% c('lung', 'colon'))",
+    "~ as.numeric(stage) + as.integer(hgb) + as.numeric(old) + I(site %in% c('lung', 'colon'))",
     "~ cut(age, 4) + cut(hgb, c(-Inf, 10, 12.345, Inf), right = FALSE)",
     "~ cut(age, quantile(age), include.lowest = TRUE) + cut(futime, seq(0, 1200, by = 300))",
     "~ cut(dxyr, breaks = c(1950, 1980, 1985, 2000), labels = c('a', 'b', 'c'))",
@@ -65,7 +65,8 @@ FORMULAS = [
     "~ I((age - mean(age)) / sd(age)) + I(hgb - median(hgb, na.rm = TRUE)) + I(age / max(age))",
     "~ pmin(age, 80) + pmax(hgb, creat, na.rm = TRUE) + round(age / 7) + sqrt(age) + exp(-hgb)",
     "~ ifelse(old, 'old', 'young') + ifelse(hgb > 12, age, 0) + paste(sex, old)",
-    "~ I(seen > as.Date('1995-01-01')) + as.numeric(seen - as.Date('1990-01-01')) + (seen < '1992-02-02')",
+    "~ I(seen > as.Date('1995-01-01')) + (seen < '1992-02-02')",
+    "~ as.numeric(seen - as.Date('1990-01-01')) + as.numeric(difftime(seen, '1990-01-01'))",
     "~ interaction(sex, stage) + offset(log(age))",
 ]
 
@@ -83,7 +84,7 @@ def test_model_matrix(r, people, formula):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DroppedRowsWarning)
         got = model_matrix(formula, people)
-        design = model_frame(formula, people).design()[0]
+        design = model_frame(formula, people).design(fitting=False)[0]
     assert bool(caught) == (len(got) < len(people))
     assert list(got.columns) == want["names"]
     assert list(got.index + 1) == list(want["rows"])

@@ -71,7 +71,7 @@ def _ifelse(test: Column, yes: Column, no: Column) -> Column:
     test, yes, no = same_length(truth(test), yes, no)
     chosen, unknown = test.to_numpy(dtype=bool, na_value=False), is_missing(test)
     if isinstance(yes, pd.Categorical) or isinstance(no, pd.Categorical):
-        return text_column(np.where(unknown, None, np.where(chosen, strings(yes), strings(no))))
+        return text_column(np.where(unknown, np.nan, np.where(chosen, strings(yes), strings(no))))
     return _like(np.where(unknown, np.nan, np.where(chosen, floats(yes), floats(no))), yes, no)
 
 

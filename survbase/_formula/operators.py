@@ -56,7 +56,7 @@ class Basis:
 
     def isna(self) -> Bools:
         """Mark the rows with a missing value."""
-        return np.isnan(self.values).any(axis=1)
+        return np.asarray(np.isnan(self.values).any(axis=1))
 
 
 def floats(value: Column) -> Floats:

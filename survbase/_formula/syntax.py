@@ -37,6 +37,8 @@ class Call:
     function: str
     arguments: tuple["Node", ...]
     keywords: tuple[str | None, ...]
+    #: Such as `splines::`. It changes nothing but the names of coefficients.
+    package: str = ""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\#[^\n]*)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
-    |(?:(?:base|stats|splines|survival|relsurv|mexhaz)::)?(?P<name>{_NAME})
+    |(?P<name>(?:(?:base|stats|splines|survival|relsurv|mexhaz)::)?{_NAME})
     |`(?P<quoted>[^`]+)`
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     |(?P<operator><-|%in%|%%|%/%|\*\*|\|\||&&|[=!<>]=|[-+*/^:~|&!<>=(),\[\]])
@@ -127,7 +129,8 @@ class _Parser:
         else:
             node = self.primary(depth)
         while (level := _BINARY.get(self.operator(), 0)) > above:
-            operands, operators = [node], []
+            operands = [node]
+            operators: list[str] = []
             while _BINARY.get(self.operator()) == level:
                 if operators and level == _COMPARISON:
                     self.fail("Join two comparisons with &.")
@@ -159,7 +162,8 @@ class _Parser:
             self.close("]")
         return node
 
-    def call(self, function: str, depth: int) -> Call:
+    def call(self, name: str, depth: int) -> Call:
+        package, colons, function = name.rpartition("::")
         if not re.fullmatch(_NAME, function):
             self.fail("Operators cannot be called by name.")
         arguments: list[Node] = []
@@ -172,7 +176,7 @@ class _Parser:
             self.at += 2 * named
             keywords.append((_unquote(text) if kind == "string" else text) if named else None)
             arguments.append(self.expression(0, depth + 1))
-        return Call(function, tuple(arguments), tuple(keywords))
+        return Call(function, tuple(arguments), tuple(keywords), package + colons)
 
     def close(self, operator: str) -> None:
         if not self.accept(operator):
@@ -222,7 +226,7 @@ def deparse(node: Node) -> str:
         return node.function + parts[0]
     if node.function == "[":
         return f"{parts[0]}[{parts[1]}]"
-    return f"{node.function.strip('(')}({', '.join(parts)})"
+    return f"{node.package}{node.function.strip('(')}({', '.join(parts)})"
 
 
 def names_in(node: Node) -> Iterator[str]:

@@ -6,7 +6,7 @@ none of the user's text reaches a parser that could run Python.
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from .._errors import shorten
@@ -223,9 +223,7 @@ def _table_map(calls: list[Call]) -> dict[str, Node]:
 
 def _substitute(node: Node, old: Node) -> Node:
     if isinstance(node, Call):
-        return Call(
-            node.function, tuple(_substitute(a, old) for a in node.arguments), node.keywords
-        )
+        return replace(node, arguments=tuple(_substitute(a, old) for a in node.arguments))
     if isinstance(node, Chain):
         return Chain(tuple(_substitute(x, old) for x in node.operands), node.operators)
     return old if node == Name(".") else node
