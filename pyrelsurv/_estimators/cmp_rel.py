@@ -1,0 +1,170 @@
+"""`cmp_rel`: crude probabilities of death when the cause of death is not known."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survbase._checks import number, vector, z_value
+from survbase._errors import ExtrapolationWarning, warn
+from survbase._lifetable import YEAR, RateTable, check_days
+from survbase._parallel import parallel_map
+from survbase._types import Data, Floats
+
+from .cohort import Cohort, by_group, groups_of, prepare, within
+from .crude import crude_curves
+from .crude_result import CAUSES, CrudeCurve, CrudeProbabilities
+from .grid import ROUNDING, daily_grid
+from .labels import indicator_labels
+from .standards import Standard, filled_bands, read_standard, standard_extras, with_bands
+
+
+def cmp_rel(
+    formula: str,
+    data: Data,
+    ratetable: RateTable | None = None,
+    na_action: str | None = None,
+    tau: float | None = None,
+    conf_int: float = 0.95,
+    precision: float = 1,
+    add_times: Any = None,
+    rmap: Any = None,
+    *,
+    weights: Any = None,
+    standard: Any = None,
+    period: Any = None,
+    n_jobs: int | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> CrudeProbabilities:
+    """Estimate the crude probabilities of death from the disease and from other causes.
+
+    With Y at risk, dN deaths and the Kaplan-Meier estimate S, on a grid of days::
+
+        dΛ_P = Σ Y_i dΛ_Pi / Y,   dΛ_E = dN / Y − dΛ_P,   F_j(t) = Σ_{u ≤ t} S(u−) dΛ_j(u)
+
+    Parameters
+    ----------
+    formula : str
+        `"Surv(time, status) ~ groups"` with time in days, or `Surv(entry, time, status)` for
+        delayed entry. Use `~ 1` for the whole cohort.
+    data : data frame
+    ratetable : RateTable, optional
+        The population's life table. As in R, the default is the Slovenian `slopop`.
+    na_action : {"na.omit", "na.fail"}, optional
+        Drop incomplete rows with a warning (the default), or refuse them.
+    tau : float, optional
+        The day on which the curves and the areas under them end. By default, the last observed.
+    conf_int : float
+        The level of the intervals, which are the estimate ± z standard errors.
+    precision : float
+        The spacing of the grid in days. Every observed time is on the grid too.
+    add_times : array-like, optional
+        Further days to put on the grid.
+    rmap : dict or str, optional
+        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
+    weights : str or array-like, optional
+        A sampling weight for each row.
+    standard : str, dict or array-like, optional
+        Standardise by age; see `rs_surv`.
+    period : pair of dates or of years, optional
+        Use only the follow-up in this calendar window, both ends included.
+    n_jobs : int, optional
+        The number of workers that share the groups.
+    context : dict, optional
+        Values that R would find in the calling environment.
+
+    Returns
+    -------
+    CrudeProbabilities
+        `fit["causeSpec"]` and `fit["population"]` (followed by the group's label, if there are
+        groups) each hold `time`, `est`, `var`, `lower`, `upper` and `area`, the years of life lost
+        to that cause. It has `summary`, `plot` and `to_frame`.
+
+    References
+    ----------
+    Pohar Perme M, Pavlič K (2018). Nonparametric relative survival analysis with the R package
+    relsurv. Journal of Statistical Software 87(8).
+    """
+    z = z_value("conf_int", conf_int)
+    precision = number("precision", precision, above=0)
+    if tau is not None:
+        tau = number("tau", tau, above=0, finite=False)
+    if add_times is not None:
+        add_times = vector("add_times", add_times, at_least=0, empty=True)
+    reference = read_standard(standard)
+    frame, cohort = prepare(
+        formula,
+        data,
+        ratetable,
+        rmap,
+        na_action=na_action,
+        context=context,
+        weights=weights,
+        period=period,
+        extras=standard_extras(reference),
+    )
+    cohort = with_bands(cohort, frame, reference)
+    if tau is not None and tau < cohort.time.max():
+        check_days(np.array([tau]), "tau")
+    groups = groups_of(frame)
+    parts = by_group(cohort, groups)
+    names = {k: name for k, name in indicator_labels(frame, groups).items() if k in parts}
+    estimate = functools.partial(
+        _curves, standard=reference, tau=tau, precision=precision, add_times=add_times, z=z
+    )
+    tasks = [(groups.labels[k], parts[k]) for k in names]
+    pairs = parallel_map(estimate, tasks, n_jobs=n_jobs, description="Crude probabilities")
+    return CrudeProbabilities(
+        tau=float(cohort.time.max()) if tau is None else tau,
+        conf_int=float(conf_int),
+        standard=None if reference is None else reference.to_series(),
+        _curves={
+            f"{curve.cause} {name}" if name else curve.cause: curve
+            for name, pair in zip(names.values(), pairs, strict=True)
+            for curve in pair
+        },
+    )
+
+
+def _curves(
+    task: tuple[str, Cohort],
+    standard: Standard | None,
+    tau: float | None,
+    precision: float,
+    add_times: Floats | None,
+    z: float,
+) -> list[CrudeCurve]:
+    label, cohort = task
+    parts = filled_bands(cohort, standard, label)
+    end = min(float(part.time.max()) for _, part in parts)
+    if tau is not None and end + 1 < tau < np.inf:
+        warn(
+            f"Follow-up ends on day {end:g}{within(label)}, before tau = {tau:g}. The curves and "
+            "the areas under them end there too.",
+            ExtrapolationWarning,
+        )
+    end = end if tau is None else min(end, tau)
+    grid = daily_grid(cohort.time, end, precision, add_times, cohort.entry)
+    est, var = np.zeros((2, 2, grid.size + 1))
+    for share, part in parts:
+        curves = crude_curves(part, grid)
+        est[:, 1:] += share * curves.est
+        var[:, 1:] += share**2 * curves.var
+    marked = np.append(cohort.time, end if add_times is None else [end, *add_times])
+    seen = grid.total(grid.locate(marked[marked > 0] - ROUNDING))
+    return [
+        CrudeCurve(
+            cause=cause,
+            group=label,
+            time=grid.points,
+            est=est[k],
+            var=var[k],
+            lower=est[k] - z * np.sqrt(var[k]),
+            upper=est[k] + z * np.sqrt(var[k]),
+            area=float(est[k, 1:] @ grid.width) / YEAR,
+            index=np.flatnonzero(np.append(1, seen)),
+            add_times=add_times,
+        )
+        for k, cause in enumerate(CAUSES)
+    ]

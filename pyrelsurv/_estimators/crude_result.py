@@ -1,0 +1,259 @@
+"""The result of `cmp_rel`, and its summary."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import flag, number, vector
+from survbase._errors import ExtrapolationWarning, listing, shorten, warn
+from survbase._labels import r_literal
+from survbase._lifetable import YEAR
+from survbase._nonparametric._layout import time_axis
+from survbase._nonparametric._risk import steps_until
+from survbase._plot import axes, draw_curve, draw_stack, finish
+from survbase._result import Result, result
+from survbase._types import Floats, Ints
+
+from .cohort import within
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: relsurv's names for the two causes, and ours for a reader.
+CAUSES = {"causeSpec": "Disease", "population": "Other causes"}
+
+
+@result
+class CrudeCurve(Result):
+    """The crude probability of death from one cause in one group, from day 0 on."""
+
+    cause: str
+    group: str
+    time: Floats
+    est: Floats
+    var: Floats
+    lower: Floats
+    upper: Floats
+    #: The area under the curve, in years: the life lost to this cause before the last time.
+    area: float
+    #: The positions of time 0, the observed and added times, and the last time.
+    index: Ints
+    add_times: Floats | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per time."""
+        return pd.DataFrame({k: self[k] for k in ("time", "est", "var", "lower", "upper")})
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return [f"{self._name()}: area {self.area:.5g} years", self.to_frame()]
+
+    def _name(self) -> str:
+        return CAUSES[self.cause] + (f", {self.group.strip()}" if self.group else "")
+
+
+@result
+class CrudeSummary(Result):
+    """Crude probabilities at chosen times: one row per curve, and one column per time."""
+
+    est: pd.DataFrame
+    var: pd.DataFrame
+    lower: pd.DataFrame
+    upper: pd.DataFrame
+    area: pd.DataFrame | None
+    #: In the units asked for.
+    time: Floats
+    _curves: pd.DataFrame
+    _title: str
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per curve and time."""
+        rows = self._curves.drop(columns=["area", "until"])
+        rows = rows.loc[rows.index.repeat(len(self.time))].reset_index(drop=True)
+        values = {k: self[k].to_numpy().ravel() for k in ("est", "var", "lower", "upper")}
+        return rows.assign(time=np.tile(self.time, len(self.est)), **values)
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        table = self.to_frame().rename(columns={"var": "std.err"})
+        table["std.err"] = np.sqrt(table["std.err"])
+        if self.area is None:
+            return [self._title, table]
+        areas = self._curves.rename(columns={"area": "years lost", "until": "up to year"})
+        return [self._title, table, "Areas under the curves", areas]
+
+
+@result
+class CrudeProbabilities(Result):
+    """Crude probabilities of death: a `CrudeCurve` for each cause and group, under R's names.
+
+    With groups, `fit["causeSpec site=colon"]` is the same as R's `fit["causeSpec siterectum=0"]`.
+    """
+
+    tau: float
+    conf_int: float
+    #: The weights of the standard population, if there is one.
+    standard: pd.Series | None
+    _curves: dict[str, CrudeCurve]
+
+    def keys(self) -> list[str]:
+        """List the curves, and then the other components."""
+        return [*self._curves, *Result.keys(self)]
+
+    def _find(self, key: object) -> CrudeCurve | None:
+        plain = {f"{c.cause} {c.group}".strip(): c for c in self._curves.values()}
+        return (plain | self._curves).get(key) if isinstance(key, str) else None
+
+    def __contains__(self, key: object) -> bool:
+        return self._find(key) is not None or Result.__contains__(self, key)
+
+    def __getitem__(self, key: str) -> Any:
+        curve = self._find(key)
+        return Result.__getitem__(self, key) if curve is None else curve
+
+    def __getattr__(self, name: str) -> CrudeCurve:
+        if name not in CAUSES:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}.")
+        if name not in self._curves:
+            raise AttributeError(f"There are groups; index with one of {listing(self._curves)}.")
+        return self._curves[name]
+
+    def _names(self) -> pd.DataFrame:
+        curves = self._curves.values()
+        names = pd.DataFrame(
+            {"group": [c.group for c in curves], "cause": [c.cause for c in curves]}
+        )
+        return names if names["group"].any() else names.drop(columns="group")
+
+    def summary(self, times: Any = None, scale: float = YEAR, area: bool = False) -> CrudeSummary:
+        """Read the curves at chosen times.
+
+        Parameters
+        ----------
+        times
+            In units of `scale` days, so in years by default. Each gets the value at the last
+            point of the grid that is not after it. By default, a few round times.
+        scale
+            The days in one unit of `times`.
+        area
+            Also give the areas under the curves, in years.
+        """
+        scale = number("scale", scale, above=0)
+        curves = list(self._curves.values())
+        times = self._round_times(scale) if times is None else vector("times", times, at_least=0)
+        times = np.unique(times)
+        short = min(curves, key=lambda curve: curve.time[-1])
+        if times[-1] * scale > short.time[-1] + 1:
+            warn(
+                f"times reaches {times[-1]:g} (day {times[-1] * scale:g}), but the curves end on "
+                f"day {short.time[-1]:g}{within(short.group)}. Their last values are carried on.",
+                ExtrapolationWarning,
+            )
+        rows = [steps_until(curve.time, times * scale) - 1 for curve in curves]
+        index, columns = list(self._curves), [r_literal(t) for t in times]
+        tables = {
+            name: pd.DataFrame(
+                [getattr(c, name)[at] for c, at in zip(curves, rows, strict=True)], index, columns
+            )
+            for name in ("est", "var", "lower", "upper")
+        }
+        areas = [curve.area for curve in curves]
+        heading = f"Area at tau = {r_literal(self.tau / scale)}"
+        unit = time_axis("days", scale)[1].lower()
+        kind = "Crude" if self.standard is None else "Standardised crude"
+        return CrudeSummary(
+            **tables,
+            area=pd.DataFrame({heading: areas}, index) if flag("area", area) else None,
+            time=times,
+            _curves=self._names().assign(area=areas, until=[c.time[-1] / YEAR for c in curves]),
+            _title=f"{kind} probability of death by {unit}, with {100 * self.conf_int:g}% limits",
+        )
+
+    def _round_times(self, scale: float) -> Floats:
+        end = min(curve.time[-1] for curve in self._curves.values()) / scale
+        steps = 10 ** np.floor(np.log10(end / 5)) * np.array([1, 2, 5, 10])
+        step = steps[end / steps < 6][0]
+        times = step * np.arange(1, int(end / step + 1e-9) + 1)
+        added = next(iter(self._curves.values())).add_times
+        if added is not None and len(added) < 5:
+            times = np.append(times, added[added <= end * scale] / scale)
+        return np.round(times, 12)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per curve and day of the grid."""
+        frames = [curve.to_frame() for curve in self._curves.values()]
+        names = self._names().astype("category")
+        names = names.loc[names.index.repeat([len(frame) for frame in frames])]
+        values = pd.concat(frames, ignore_index=True)
+        return pd.concat([names.reset_index(drop=True), values], axis=1)
+
+    def without_data(self) -> Self:
+        """Return the curves themselves: they hold no rows of the data."""
+        return self
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return self.summary(area=True)._sections()
+
+    def _chosen(self, name: str, which: Any) -> list[CrudeCurve]:
+        curves = list(self._curves.values())
+        if which is None or isinstance(which, bool | np.bool_):
+            return curves if which is None or which else []
+        found = []
+        for key in [which] if np.ndim(which) == 0 else which:
+            curve = curves[int(key) - 1] if key in range(1, len(curves) + 1) else self._find(key)
+            if curve is None:
+                raise ValueError(
+                    f"{name} holds {shorten(repr(key))}; give numbers from 1 to {len(curves)}, or "
+                    f"names among {listing(self._curves)}."
+                )
+            found.append(curve)
+        return found
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        curves: Any = None,
+        conf_int: Any = True,
+        stacked: bool = False,
+        all_times: bool = False,
+        curvlab: Sequence[str] | None = None,
+        xscale: float | None = None,
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
+        xlab: str | None = None,
+        ylab: str = "Probability of death",
+        main: str | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Draw the curves with their confidence bands, and return the axes.
+
+        `curves` picks the curves and `conf_int` the bands, by name or by number from 1 as in R.
+        `stacked` piles up the two causes of one group. `all_times` draws every point of the grid,
+        not the observed times alone. `curvlab` names all the curves. Times are divided by `xscale`,
+        which gives years by default. Other keywords go to `Axes.plot`.
+        """
+        shown, banded = self._chosen("curves", curves), self._chosen("conf_int", conf_int)
+        every = list(self._curves.values())
+        if curvlab is not None and len(curvlab) != len(every):
+            raise ValueError(f"curvlab has {len(curvlab)} labels for {len(every)} curves.")
+        names = dict(zip(every, curvlab or [curve._name() for curve in every], strict=True))
+        xscale, time_label = time_axis("days", xscale)
+        all_times = flag("all_times", all_times)
+        if flag("stacked", stacked) and (len({curve.group for curve in shown}) != 1 or style):
+            raise ValueError(
+                "A stacked plot shows one group, and takes no line styles. Pick the group's "
+                "curves, as in curves=[1, 2]."
+            )
+        ax = axes(ax)
+        if stacked:
+            draw_stack(ax, shown[0].time / xscale, {names[c]: c.est for c in shown}, step=True)
+        for curve in [] if stacked else shown:
+            at = slice(None) if all_times else curve.index
+            band = (curve.lower[at], curve.upper[at]) if curve in banded else ()
+            look = {"label": names[curve], "step": curve.cause == "causeSpec", **style}
+            draw_curve(ax, curve.time[at] / xscale, curve.est[at], *band, **look)
+        ax.set_ylim(*(ylim or (min(0.0, ax.dataLim.y0), max(1.0, ax.dataLim.y1))))
+        if xlim is not None:
+            ax.set_xlim(*xlim)
+        return finish(ax, xlab or time_label, ylab, main)

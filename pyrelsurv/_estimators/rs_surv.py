@@ -1,0 +1,242 @@
+"""`rs_surv`: net and relative survival curves."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import choice, number, vector, z_value
+from survbase._errors import warn
+from survbase._lifetable import RateTable
+from survbase._lifetable._match import ISO_DATE
+from survbase._nonparametric._curves import Curve, SurvivalCurves, curve_fields
+from survbase._nonparametric._intervals import confidence_limits
+from survbase._nonparametric._risk import ratio, read_steps
+from survbase._parallel import parallel_map
+from survbase._result import result
+from survbase._types import Data, Floats
+
+from .cohort import Cohort, by_group, groups_of, prepare, with_potential_times
+from .grid import ROUNDING, Grid
+from .net import Estimator
+from .standards import Standard, filled_bands, read_standard, standard_extras, with_bands
+
+_METHODS = {
+    "pohar-perme": ("Net survival", "Pohar Perme"),
+    "ederer2": ("Relative survival", "Ederer II"),
+    "hakulinen": ("Relative survival", "Hakulinen"),
+    "ederer1": ("Relative survival", "Ederer I"),
+}
+
+
+@result
+class NetSurvival(SurvivalCurves):
+    """Net or relative survival curves, with the components and methods of `survfit`'s result."""
+
+    method: str
+    #: The weights of the standard population, if there is one.
+    standard: pd.Series | None
+
+
+def rs_surv(
+    formula: str,
+    data: Data,
+    ratetable: RateTable | None = None,
+    na_action: str | None = None,
+    fin_date: Any = None,
+    method: str = "pohar-perme",
+    conf_type: str = "log",
+    conf_int: float = 0.95,
+    type: str = "kaplan-meier",
+    add_times: Any = None,
+    precision: float = 1,
+    rmap: Any = None,
+    weight_table: Data = None,
+    weight_names: Any = None,
+    *,
+    weights: Any = None,
+    standard: Any = None,
+    period: Any = None,
+    n_jobs: int | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> NetSurvival:
+    """Estimate net survival, or a relative survival ratio.
+
+    Pohar Perme's estimator weights each patient by the inverse of their expected survival::
+
+        dΛ_E = (Σ dN_i / S_Pi − Σ Y_i dΛ_Pi / S_Pi) / (Σ Y_i / S_Pi)
+
+    Ederer II is the same without those weights. Ederer I divides the Kaplan-Meier estimate by the
+    cohort's mean expected survival, and Hakulinen's method by the expected survival of people who
+    are censored when the patients could have been.
+
+    Parameters
+    ----------
+    formula : str
+        `"Surv(time, status) ~ groups"` with time in days, or `Surv(entry, time, status)` for
+        delayed entry. Use `~ 1` for the whole cohort.
+    data : data frame
+    ratetable : RateTable, optional
+        The population's life table. As in R, the default is the Slovenian `slopop`.
+    na_action : {"na.omit", "na.fail"}, optional
+        Drop incomplete rows with a warning (the default), or refuse them.
+    fin_date : date, str or array-like, optional
+        For Hakulinen's method, the last day of the study: one date, or a column of them. By
+        default, the last day on which anybody was seen.
+    method : {"pohar-perme", "ederer2", "hakulinen", "ederer1"}
+        Delayed entry and `period` need one of the first two.
+    conf_type : {"log", "plain", "log-log"}
+        The scale of the intervals. Like the curve, they may pass 1.
+    conf_int : float
+        Their level.
+    type : {"kaplan-meier", "fleming-harrington"}
+        The product of 1 − dΛ, or exp(−Λ).
+    add_times : array-like, optional
+        For Pohar Perme's method, days on which to evaluate the curve besides the observed ones.
+        The curve rises between deaths, so give the times that you mean to report.
+    precision : float
+        The step of the integration in days, for Pohar Perme and Ederer II. The other two methods
+        integrate the life table exactly.
+    rmap : dict or str, optional
+        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
+    weight_table : data frame, optional
+        Standardise over the groups of any variable, with these weights, which add up to 1.
+    weight_names : pair of str, optional
+        The columns of `weight_table` that hold the groups (a column of `data` too) and weights.
+    weights : str or array-like, optional
+        A sampling weight for each row.
+    standard : str, dict or array-like, optional
+        Standardise by age at diagnosis: `"icss1"`, `"icss2"`, `"icss3"`, `"prostate"`, five
+        weights for the ICSS age groups, or weights by the age at which each group starts, as in
+        `{15: 0.4, 65: 0.6}`. The curve is the weighted mean of the groups' curves, and ends where
+        the first of them does.
+    period : pair of dates or of years, optional
+        Period analysis: use only the follow-up in this calendar window, both ends included.
+    n_jobs : int, optional
+        The number of workers that share the groups.
+    context : dict, optional
+        Values that R would find in the calling environment.
+
+    Returns
+    -------
+    NetSurvival
+        `time`, `n_risk`, `n_event`, `n_censor`, `surv`, `std_err` (of log survival), `lower`,
+        `upper` and `strata`, with `summary`, `quantile`, `plot` and `to_frame`.
+
+    References
+    ----------
+    Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. Biometrics 68,
+    113-120.
+    """
+    method = choice("method", method, _METHODS)
+    conf_type = choice("conf_type", conf_type, ("log", "plain", "log-log"))
+    product = choice("type", type, ("kaplan-meier", "fleming-harrington")) == "kaplan-meier"
+    z = z_value("conf_int", conf_int)
+    precision = number("precision", precision, above=0)
+    if add_times is not None:
+        add_times = vector("add_times", add_times, at_least=0, empty=True)
+    add_times = _only_for("pohar-perme", method, "add_times", add_times)
+    fin_date = _only_for("hakulinen", method, "fin_date", fin_date)
+    if isinstance(fin_date, str) and ISO_DATE.fullmatch(fin_date):
+        fin_date = [fin_date]
+    reference = read_standard(standard, weight_table, weight_names)
+    frame, cohort = prepare(
+        formula,
+        data,
+        ratetable,
+        rmap,
+        na_action=na_action,
+        context=context,
+        weights=weights,
+        period=period,
+        extras={"fin_date": fin_date, **standard_extras(reference)},
+    )
+    if cohort.entry is not None and method in ("ederer1", "hakulinen"):
+        raise ValueError(
+            f"method is {method!r}, which follows the whole cohort from diagnosis. With delayed "
+            "entry or a period, use 'pohar-perme' or 'ederer2'."
+        )
+    if method == "hakulinen":
+        cohort = with_potential_times(cohort, frame.extras.get("fin_date"))
+    groups = groups_of(frame)
+    parts = by_group(with_bands(cohort, frame, reference), groups)
+    estimate = functools.partial(
+        _curve,
+        estimator=Estimator(method, precision, add_times),
+        standard=reference,
+        product=product,
+        conf_type=conf_type,
+        z=z,
+    )
+    tasks = [(groups.labels[k], part) for k, part in parts.items()]
+    curves = parallel_map(estimate, tasks, n_jobs=n_jobs, description="Survival curves")
+    measure, author = _METHODS[method]
+    measure = measure if reference is None else f"Standardised {measure.lower()}"
+    return NetSurvival(
+        **curve_fields(curves, [label for label, _ in tasks]),
+        conf_type=conf_type,
+        conf_int=float(conf_int),
+        type="right" if cohort.entry is None else "counting",
+        method=method,
+        standard=None if reference is None else reference.to_series(),
+        _title=f"{measure} ({author}), by days since diagnosis",
+        _ylabel=measure,
+        _time_unit="days",
+    )
+
+
+def _only_for(user: str, method: str, name: str, value: Any) -> Any:
+    if value is None or method == user:
+        return value
+    warn(f"{name} has no effect: as in R, only method={user!r} uses it.")
+    return None
+
+
+def _curve(
+    task: tuple[str, Cohort],
+    estimator: Estimator,
+    standard: Standard | None,
+    product: bool,
+    conf_type: str,
+    z: float,
+) -> Curve:
+    label, cohort = task
+    parts = filled_bands(cohort, standard, label)
+    grid = estimator.grid(cohort)
+    if standard is None:
+        hazards = estimator.hazards(cohort, grid)
+        surv, std_err = hazards.survival(product), np.sqrt(np.cumsum(hazards.noise))
+    else:
+        grid = Grid(grid.time[grid.time <= min(part.time.max() for _, part in parts)])
+        surv, variance = np.zeros((2, grid.size))
+        for share, part in parts:
+            own = estimator.grid(part)
+            hazards = estimator.hazards(part, own)
+            steps = own.completed(grid.time + ROUNDING)
+            term = share * read_steps(hazards.survival(product), steps, 1.0)
+            surv += term
+            variance += term**2 * read_steps(np.cumsum(hazards.noise), steps, 0.0)
+        std_err = ratio(np.sqrt(variance), surv)
+    counts = cohort.counts(grid)
+    lower, upper = net_limits(surv, std_err, conf_type, z)
+    return Curve(
+        n=cohort.n,
+        time=grid.time,
+        n_risk=counts.at_risk,
+        n_event=counts.deaths,
+        n_censor=counts.censored,
+        surv=surv,
+        std_err=std_err,
+        lower=lower,
+        upper=upper,
+    )
+
+
+def net_limits(surv: Floats, se_log: Floats, conf_type: str, z: float) -> tuple[Floats, Floats]:
+    """Return relsurv's confidence limits, which are not held between 0 and 1."""
+    if conf_type == "plain":
+        return surv * (1 - z * se_log), surv * (1 + z * se_log)
+    lower, upper = confidence_limits(surv, se_log, conf_type, z, cap=False)
+    return np.where(surv == 0, 0.0, lower), np.where(surv == 0, 0.0, upper)

@@ -1,0 +1,155 @@
+"""Standard populations: the groups of patients, and the weight that each group is given."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import choice, vector
+from survbase._columns import as_factor, as_float
+from survbase._errors import DroppedRowsWarning, listing, shorten, warn
+from survbase._formula import ModelFrame
+from survbase._frames import as_table
+from survbase._lifetable import YEAR
+from survbase._types import Data, Floats
+
+from .cohort import Cohort, warn_of_gap, within
+
+_ICSS_AGES = (15, 45, 55, 65, 75)
+#: The International Cancer Survival Standards (Corazziari, Quinn and Capocaccia 2004), as
+#: weights by the age at which each group starts.
+STANDARDS: dict[str, dict[int, float]] = {
+    "icss1": dict(zip(_ICSS_AGES, (0.07, 0.12, 0.23, 0.29, 0.29), strict=True)),
+    "icss2": dict(zip(_ICSS_AGES, (0.28, 0.17, 0.21, 0.20, 0.14), strict=True)),
+    "icss3": dict(zip(_ICSS_AGES, (0.60, 0.10, 0.10, 0.10, 0.10), strict=True)),
+    # The first standard's five-year weights, regrouped for a disease of the old.
+    "prostate": {15: 0.19, 55: 0.23, 65: 0.29, 75: 0.23478, 85: 0.05522},
+}
+_GROUP = "weight_table's group"
+
+
+@dataclasses.dataclass(frozen=True)
+class Standard:
+    """Groups with their shares, which add up to 1. Age groups have `ages` as their bounds."""
+
+    labels: tuple[str, ...]
+    shares: Floats
+    ages: Floats | None = None
+    #: The variable of the data that holds the groups, if they are not age groups.
+    column: str | None = None
+
+    def to_series(self) -> pd.Series:
+        """Return the shares by group."""
+        return pd.Series(self.shares, index=list(self.labels), name="weight")
+
+
+def read_standard(
+    standard: Any, weight_table: Data = None, weight_names: Any = None
+) -> Standard | None:
+    """Check the arguments that ask for standardisation."""
+    if weight_table is not None or weight_names is not None:
+        if standard is not None:
+            raise ValueError("Give either standard or weight_table, not both.")
+        return _from_table(weight_table, weight_names)
+    if standard is None:
+        return None
+    if isinstance(standard, str):
+        standard = STANDARDS[choice("standard", standard.lower(), STANDARDS)]
+    if isinstance(standard, pd.Series | Mapping):
+        starts, weights = list(standard.keys()), [weight for _, weight in standard.items()]
+    else:
+        starts, weights = list(_ICSS_AGES), standard
+    shares = vector("standard", weights, at_least=0, max_size=1000)
+    ages = vector("The ages of standard", starts, at_least=0, at_most=150)
+    if len(shares) != len(ages) or len(set(ages)) < len(ages) or not shares.any():
+        raise ValueError(
+            f"standard is {shorten(repr(standard))}; give five weights for the ICSS age groups, or "
+            "weights by the age at which each group starts, as in {15: 0.4, 65: 0.6}."
+        )
+    order = np.argsort(ages)
+    ages, shares = ages[order], shares[order] / shares.sum()
+    labels = [f"age {a:g} to <{b:g}" for a, b in zip(ages[:-1], ages[1:], strict=True)]
+    return Standard((*labels, f"age {ages[-1]:g}+"), shares, ages)
+
+
+def _from_table(weight_table: Data, weight_names: Any) -> Standard:
+    if weight_table is None or np.shape(weight_names) != (2,):
+        raise ValueError(
+            "weight_table and weight_names go together: a data frame, and the names of its "
+            "columns of groups and of weights, as in weight_names=['agegr', 'weight']."
+        )
+    table = as_table(weight_table, "weight_table")
+    group, weight = weight_names
+    labels = tuple(as_factor(table.column(group)).astype(object))
+    shares = vector("weight_table", as_float(table.column(weight), weight), at_least=0)
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"weight_table repeats a group in {group!r}; give each group one row.")
+    if abs(shares.sum() - 1) > 1e-8:
+        raise ValueError(f"The weights in weight_table add up to {shares.sum():.10g}, not to 1.")
+    return Standard(labels, shares, column=group)
+
+
+def standard_extras(standard: Standard | None) -> dict[str, Any]:
+    """Return what the model frame must evaluate for this standard."""
+    return {_GROUP: None if standard is None else standard.column}
+
+
+def with_bands(cohort: Cohort, frame: ModelFrame, standard: Standard | None) -> Cohort:
+    """Put each patient in a group of the standard."""
+    if standard is None:
+        return cohort
+    if standard.ages is None:
+        factor = as_factor(frame.extras[_GROUP])[cohort.rows]
+        band = pd.Index(standard.labels).get_indexer(factor.categories)[factor.codes]
+        if (band < 0).any():
+            raise ValueError(
+                f"weight_table has no weight for {listing(factor[band < 0].unique())} of "
+                f"{standard.column!r}; it has {listing(standard.labels)}."
+            )
+        return dataclasses.replace(cohort, band=band)
+    if (age := cohort.population.age) is None:
+        raise ValueError("standard needs the patients' ages, but the life table has no age axis.")
+    band = np.searchsorted(standard.ages, _in_years(age), side="right") - 1
+    cohort = dataclasses.replace(cohort, band=band)
+    if young := int(np.sum(band < 0)):
+        text = f"{young:,} of {cohort.n:,} rows younger than {standard.ages[0]:g}"
+        if young == cohort.n:
+            raise ValueError(f"The data has {text}, where the standard starts.")
+        warn(f"Dropped {text}, where the standard starts.", DroppedRowsWarning)
+        return cohort.take(band >= 0)
+    return cohort
+
+
+def _in_years(age: Floats) -> Floats:
+    """Undo the user's conversion to days, so that whole years of age fall in the right group."""
+    whole = np.rint(age / YEAR)
+    for year in (365.0, 365.24, 365.2425, 365.25):
+        if np.allclose(age, whole * year, rtol=0, atol=1e-6):
+            return whole
+    return age / YEAR + 1e-10
+
+
+def bands(cohort: Cohort, standard: Standard | None) -> list[tuple[str, float, Cohort]]:
+    """Return the label, share and patients of each group that has weight. Some may be empty."""
+    if standard is None or cohort.band is None:
+        return [("", 1.0, cohort)]
+    parts = cohort.split(cohort.band, len(standard.labels))
+    found = zip(standard.labels, standard.shares.tolist(), parts, strict=True)
+    return [(label, share, part) for label, share, part in found if share > 0]
+
+
+def filled_bands(
+    cohort: Cohort, standard: Standard | None, label: str
+) -> list[tuple[float, Cohort]]:
+    """Return the share and patients of each group, all of which must have some."""
+    found = bands(cohort, standard)
+    for band, _, part in found:
+        if not part.n:
+            raise ValueError(
+                f"No patient{within(label)} is in the standard's group {band!r}. Join it to a "
+                "neighbour, as in standard={15: 0.19, 55: 0.23, 65: 0.29, 75: 0.29}."
+            )
+        warn_of_gap(part, ", ".join(filter(None, [label, band])))
+    return [(share, part) for _, share, part in found]
