@@ -1,0 +1,155 @@
+"""`survfit` against R's survival."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from r_parity.compare import assert_close
+from survbase import survfit
+
+COLUMNS = ["time", "n.risk", "n.event", "n.censor", "cumhaz", "std.err", "lower", "upper"]
+CURVE = [*COLUMNS, "surv", "std.chaz"]
+
+
+@pytest.fixture(scope="module")
+def d():
+    rng = np.random.default_rng(5)
+    n = 240
+    time = np.ceil(rng.exponential(12, n))
+    code = rng.choice(4, n, p=[0.3, 0.35, 0.25, 0.1])
+    code[time == time.max()] = 0
+    return pd.DataFrame(
+        {
+            "time": time,
+            "entry": np.floor(time * rng.uniform(0, 0.7, n)) * (rng.random(n) < 0.6),
+            "dead": (code > 0).astype(int),
+            "cause": pd.Categorical.from_codes(code, ["none", "b", "a", "c"]),
+            "arm": rng.choice(["x", "y"], n),
+            "stage": rng.integers(1, 3, n),
+            "count": rng.integers(1, 4, n),
+            "w": rng.uniform(0.2, 3, n),
+            "unit": rng.integers(0, 30, n),
+            "person": np.arange(n),
+        }
+    )
+
+
+def in_r(options):
+    columns = ("weights", "cluster", "id")
+    text = {k: v if k in columns else {True: "TRUE"}[v] if v is True else repr(v)
+            for k, v in options.items()}  # fmt: skip
+    return "".join(f", {k.replace('_', '.')} = {v}" for k, v in text.items())
+
+
+def compare(got, want, names):
+    for name in names:
+        assert_close(got[name], want[name], name=name)
+
+
+OPTIONS = [
+    {},
+    {"weights": "count"},
+    {"weights": "w"},
+    {"cluster": "unit"},
+    {"cluster": "unit", "weights": "w", "conf_type": "plain"},
+    {"robust": True, "id": "person"},
+    {"stype": 2},
+    {"ctype": 2},
+    {"type": "fh2", "weights": "count"},
+    {"type": "fh2", "weights": "w", "cluster": "unit"},
+    {"conf_type": "log-log", "conf_int": 0.9},
+    {"conf_type": "logit"},
+    {"conf_type": "arcsin"},
+    {"conf_type": "plain"},
+    {"conf_lower": "peto"},
+    {"conf_lower": "modified"},
+    {"start_time": 3.5},
+]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize(
+    "formula", ["Surv(time, dead) ~ arm + stage", "Surv(entry, time, dead) ~ 1"]
+)
+def test_survival_curves(r, d, formula, options):
+    code = f"f <- survfit({formula}, d{in_r(options)}); c(f[names], list(n = f$n))"
+    want = r(code.replace("f[names]", "unclass(f)[names]"), packages=["survival"], d=d, names=CURVE)
+    if options.get("conf_type") == "plain" and "cluster" in options:
+        # Where the curve is 0, R divides the rounding error in its standard error by that 0.
+        want["lower"][want["surv"] == 0] = want["upper"][want["surv"] == 0] = 0
+    compare(survfit(formula, d, **options), want, [*CURVE, "n"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"censored": True, "rmean": "individual"},
+        {"times": [9, 0.5, 3, 40], "rmean": 20},
+        {"times": [0, 2.5, 500], "extend": True, "scale": 12, "rmean": 30},
+        {"times": [5], "rmean": "none"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("formula", ["Surv(time, dead) ~ arm", "Surv(entry, time, dead) ~ 1"])
+def test_summary(r, d, formula, options):
+    given = {k: np.array(v) if k == "times" else v for k, v in options.items()}
+    want = r(
+        f"""s <- summary(survfit({formula}, d){"".join(f", {k} = {k}" for k in options)})
+        c(unclass(s)[names], list(table = unname(rbind(s$table)), head = colnames(rbind(s$table)),
+                                  strata = c("", as.character(s$strata))))""",
+        packages=["survival"],
+        d=d,
+        names=CURVE,
+        **given,
+    )
+    got = survfit(formula, d).summary(**options)
+    compare(got, want, CURVE)
+    table = got.table if got.strata is not None else got.table.to_frame().T
+    assert list(table.columns) == list(want["head"])
+    for column, expected in zip(table, want["table"].T, strict=True):
+        assert_close(table[column], expected)
+    assert ([] if got.strata is None else list(got.strata)) == list(want["strata"])[1:]
+
+
+def test_quantiles(r, d):
+    want = r(
+        "lapply(quantile(survfit(Surv(time, dead) ~ arm, d), c(0.1, 0.5, 0.8)), function(x) c(t(x)))",
+        packages=["survival"],
+        d=d,
+    )
+    got = survfit("Surv(time, dead) ~ arm", d).quantile([0.1, 0.5, 0.8])
+    compare(got, want, ["quantile", "lower", "upper"])
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("Surv(time, cause) ~ 1", {}),
+        ("Surv(time, cause) ~ arm", {"conf_type": "log-log"}),
+        ("Surv(time, cause) ~ arm", {"weights": "w", "conf_type": "plain"}),
+        ("Surv(time, cause) ~ 1", {"start_time": 2.5}),
+        ("Surv(entry, time, cause) ~ arm", {"id": "person"}),
+    ],
+    ids=str,
+)
+def test_competing_causes(r, d, formula, options):
+    names = [*COLUMNS, "pstate"]
+    want = r(
+        f"""f <- survfit({formula}, d{in_r(options)}); s <- summary(f, c(4, 11, 20), rmean = 25)
+        list(fit = lapply(unclass(f)[names], unname), at = lapply(unclass(s)[names], unname),
+             table = unname(s$table), rows = rownames(s$table), states = f$states)""",
+        packages=["survival"],
+        d=d,
+        names=names,
+    )
+    fit = survfit(formula, d, **options)
+    at = fit.summary([4, 11, 20], rmean=25)
+    if "weights" in options:
+        # survival 3.5 reports unweighted counts for these curves only. Ours are always weighted.
+        names, want["table"][:, 1] = names[4:], at.table["nevent"]
+        assert_close(fit.n_event.sum(), d.w @ d.dead)
+    compare(fit, want["fit"], names)
+    compare(at, want["at"], names)
+    assert_close(at.table, want["table"])
+    assert (list(at.table.index), fit.states) == (list(want["rows"]), list(want["states"]))

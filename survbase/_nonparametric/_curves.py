@@ -1,0 +1,287 @@
+"""Survival curves as a result: R's `survfit` object and its summary.
+
+Nothing here takes a curve to be monotone or below 1, so net survival fits too.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._checks import choice, flag, number, vector
+from .._plot import axes, draw_curve, finish
+from .._result import Result, format_number, result
+from .._types import Floats, Ints
+from . import _layout
+from ._means import crossing, restricted_mean
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve:
+    """The survival curve of one group of `n` rows."""
+
+    n: int
+    time: Floats
+    n_risk: Floats
+    n_event: Floats
+    n_censor: Floats
+    surv: Floats
+    std_err: Floats | None = None
+    cumhaz: Floats | None = None
+    std_chaz: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+
+
+_COLUMNS = [field.name for field in fields(Curve)][1:]
+_AT_START = {"surv": 1, "std_err": 0, "cumhaz": 0, "std_chaz": 0, "lower": 1, "upper": 1}
+_SCALES: dict[str, tuple[Callable[[Floats], Floats], str]] = {
+    "event": (lambda s: 1 - s, "1 − {}"),
+    "cumhaz": (lambda s: -np.log(s), "Cumulative hazard"),
+    "cloglog": (lambda s: np.log(-np.log(s)), "Log cumulative hazard"),
+    "pct": (lambda s: 100 * s, "{} (%)"),
+    "log": (lambda s: s, "{}"),
+    "S": (lambda s: s, "{}"),
+}
+
+
+def curve_fields(curves: Sequence[Curve], labels: Sequence[str] | None) -> dict[str, Any]:
+    """Lay curves end to end, as the fields of `SurvivalCurves`."""
+    return _layout.end_to_end(curves, _COLUMNS) | {
+        "n": np.array([curve.n for curve in curves]),
+        "strata": _layout.strata_sizes(curves, labels),
+    }
+
+
+@result
+class _Steps(Result):
+    n: Ints
+    time: Floats
+    n_risk: Floats
+    n_event: Floats
+    n_censor: Floats
+    surv: Floats
+    std_err: Floats | None = None
+    cumhaz: Floats | None = None
+    std_chaz: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+    conf_type: str | None = None
+    conf_int: float | None = None
+    type: str = "right"
+    _title: str = "Survival"
+
+    def _frame(self, strata: pd.Categorical | None) -> pd.DataFrame:
+        columns = {"strata": strata} | {c.replace("_", "."): getattr(self, c) for c in _COLUMNS}
+        return pd.DataFrame({k: v for k, v in columns.items() if v is not None})
+
+
+@result
+class CurveSummary(_Steps):
+    """Survival curves read at chosen times. `std_err` is that of `surv` itself."""
+
+    strata: pd.Categorical | None
+    #: Counts, restricted mean and median: one row per curve, or a Series for a lone curve.
+    table: pd.DataFrame | pd.Series
+    rmean_endtime: Floats | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per curve and time."""
+        return self._frame(self.strata)
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        frame = self.to_frame().drop(columns=["n.censor", "cumhaz", "std.chaz"], errors="ignore")
+        level = f"{100 * (self.conf_int or 0):g}% CI"
+        names = {"surv": "survival", "lower": f"lower {level}", "upper": f"upper {level}"}
+        table = self.table.to_frame().T if isinstance(self.table, pd.Series) else self.table
+        sections = [self._title, *_layout.by_stratum(frame.rename(columns=names)), table]
+        if self.rmean_endtime is not None:
+            ends = ", ".join(format_number(end) for end in dict.fromkeys(self.rmean_endtime))
+            sections.append(f"rmean is the mean restricted to time {ends}.")
+        return sections
+
+
+@result
+class SurvivalCurves(_Steps):
+    """Survival curves, end to end; `strata` gives the number of times in each.
+
+    As in R, `std_err` is the standard error of log(`surv`) if `logse` is true, and otherwise of
+    `surv`. `summary` and `to_frame` always give the latter.
+    """
+
+    strata: pd.Series | None = None
+    logse: bool = True
+    start_time: float | None = None
+    _ylabel: str = "Survival probability"
+    _time_unit: str | None = None
+
+    def _curves(self) -> dict[str, Curve]:
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        places = _layout.strata_slices(self.strata).items()
+        return {
+            label: Curve(n=n, **{k: v[rows] for k, v in columns.items() if v is not None})
+            for n, (label, rows) in zip(self.n, places, strict=True)
+        }
+
+    def _start(self) -> float:
+        return min(0.0, float(self.time.min())) if self.start_time is None else self.start_time
+
+    def _plain_error(self, std_err: Any, surv: Any) -> Any:
+        with np.errstate(invalid="ignore"):
+            return std_err * surv if self.logse and std_err is not None else std_err
+
+    def _table(self, ends: Floats | None, scale: float) -> pd.DataFrame:
+        rows, curves = [], self._curves()
+        for i, c in enumerate(curves.values()):
+            row = {"records": c.n, "n.max": c.n_risk.max(), "n.start": c.n_risk[0]}
+            row["events"] = c.n_event.sum()
+            if ends is not None:
+                mean = restricted_mean(c.time, c.surv, c.n_risk, c.n_event, self._start(), ends[i])
+                row |= {"rmean": mean[0] / scale, "se(rmean)": mean[1] / scale}
+            level = f"{self.conf_int or 0:g}"
+            for name, y in {
+                "median": c.surv,
+                f"{level}LCL": c.lower,
+                f"{level}UCL": c.upper,
+            }.items():
+                if y is not None:
+                    row[name] = crossing(c.time, y, 0.5) / scale
+            rows.append(row)
+        return pd.DataFrame(rows, index=None if self.strata is None else list(curves))
+
+    def summary(
+        self,
+        times: Any = None,
+        censored: bool = False,
+        scale: float = 1,
+        extend: bool = False,
+        rmean: float | str | None = "common",
+    ) -> CurveSummary:
+        """Read the curves at chosen times, and tabulate their restricted means and medians.
+
+        Parameters
+        ----------
+        times
+            In the units of the data. By default, the times of the events.
+        censored
+            Without `times`, show the times of censoring too.
+        scale
+            Divide the times, means and medians that are reported by this.
+        extend
+            Keep times beyond the end of a curve, with its last value. Otherwise they are left out.
+        rmean
+            The horizon of the restricted mean: a time, `"common"` (the last time of all),
+            `"individual"` (the last time of each curve) or `"none"`.
+        """
+        scale = number("scale", scale, above=0)
+        labelled = self._curves()
+        curves = list(labelled.values())
+        ends = _layout.horizons(rmean, curves, self._start())
+        shown = [
+            Curve(
+                n=curve.n,
+                time=at.time / scale,
+                n_risk=at.at_risk(curve.n_risk),
+                n_event=at.counts(curve.n_event),
+                n_censor=at.counts(curve.n_censor),
+                **{k: at.values(getattr(curve, k), start) for k, start in _AT_START.items()},
+            )
+            for curve, at in zip(
+                curves, _layout.readings(curves, times, censored, extend), strict=True
+            )
+        ]
+        columns = _layout.end_to_end(shown, _COLUMNS)
+        columns["std_err"] = self._plain_error(columns["std_err"], columns["surv"])
+        table, lone = self._table(ends, scale), self.strata is None
+        sizes = [len(curve.time) for curve in shown]
+        return CurveSummary(
+            **columns,
+            n=self.n,
+            strata=None if lone else _layout.strata_column(list(labelled), sizes),
+            table=table.iloc[0] if lone else table,
+            rmean_endtime=None if ends is None else ends / scale,
+            conf_type=self.conf_type,
+            conf_int=self.conf_int,
+            type=self.type,
+            _title=self._title,
+        )
+
+    def quantile(self, probs: Any = (0.25, 0.5, 0.75), scale: float = 1) -> pd.DataFrame:
+        """Return the times by which the fractions `probs` have had the event, with limits."""
+        probs = vector("probs", probs, above=0, at_most=1, max_size=10_000)
+        scale = number("scale", scale, above=0)
+        rows = [
+            {"strata": label, "prob": p}
+            | {
+                name: crossing(c.time, y, 1 - p, flat_to_end=True) / scale
+                for name, y in {"quantile": c.surv, "lower": c.lower, "upper": c.upper}.items()
+                if y is not None
+            }
+            for label, c in self._curves().items()
+            for p in probs
+        ]
+        return pd.DataFrame(rows).drop(columns=["strata"] if self.strata is None else [])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per curve and time. `std.err` is that of `surv` itself."""
+        sizes = self.strata
+        frame = self._frame(None if sizes is None else _layout.strata_column(sizes.index, sizes))
+        if self.std_err is not None:
+            frame["std.err"] = self._plain_error(self.std_err, self.surv)
+        return frame
+
+    def without_data(self) -> Self:
+        """Return the curves themselves: they hold counts by time, and no rows of the data."""
+        return self
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        table = self._table(None, 1.0)
+        if (table["records"] == table["n.start"]).all():
+            table = table.drop(columns=["n.max", "n.start"]).rename(columns={"records": "n"})
+        return [self._title, table]
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        conf_int: bool = True,
+        mark_time: bool = False,
+        fun: str | None = None,
+        xscale: float | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+        main: str | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Draw the curves with their confidence bands, and return the axes.
+
+        `mark_time` marks the times of censoring. `fun` is `"event"`, `"cumhaz"`, `"cloglog"`,
+        `"pct"` or `"log"`. Times are divided by `xscale`. Other keywords go to `Axes.plot`.
+        """
+        fun = choice("fun", fun or "S", _SCALES)
+        transform, label = _SCALES[fun]
+        xscale, time_label = _layout.time_axis(self._time_unit, xscale)
+        conf_int, mark_time = flag("conf_int", conf_int), flag("mark_time", mark_time)
+        ax = axes(ax)
+        for name, c in self._curves().items():
+            x = np.append(self._start(), c.time) / xscale
+            lines = [c.surv, c.lower, c.upper] if conf_int and c.lower is not None else [c.surv]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                y = transform(np.insert(np.array(lines), 0, 1.0, axis=1))
+            y[~np.isfinite(y)] = np.nan
+            draw_curve(ax, x, *y, **{"label": name or None, "step": True, **style})
+            if mark_time:
+                marked = np.append(False, c.n_censor > 0)
+                ax.plot(x[marked], y[0, marked], "+", color=ax.lines[-1].get_color())
+        if fun == "cloglog":
+            ax.set_xscale("log", nonpositive="mask")
+        elif fun == "log":
+            ax.set_yscale("log", nonpositive="mask")
+        else:
+            ax.set_ylim(min(0.0, ax.dataLim.y0), max(ax.dataLim.y1, 1e-3) * 1.03)
+        return finish(ax, xlab or time_label, ylab or label.format(self._ylabel), main)

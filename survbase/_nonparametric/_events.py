@@ -1,0 +1,80 @@
+"""Times and causes given as bare vectors, as the functions without a formula take them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listing
+from .._frames import as_factor, as_float, r_format
+from .._types import Floats, Ints
+
+_CENSORED = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})
+
+
+def follow_up_times(column: Any, name: str) -> Floats:
+    """Return a column of times, none of them missing, infinite or negative."""
+    if not isinstance(column, np.ndarray):
+        raise TypeError(f"{name} is not numeric; give the length of follow-up as numbers.")
+    time = as_float(column, name)
+    if not len(time):
+        raise ValueError(f"{name} is empty; give the follow-up of at least one person.")
+    if not np.isfinite(time).all():
+        bad = np.flatnonzero(~np.isfinite(time))
+        raise ValueError(
+            f"{name} has {len(bad):,} missing or infinite values, the first at position {bad[0]}; "
+            "remove those people."
+        )
+    if time.min() < 0:
+        raise ValueError(f"{name} holds {time.min():g}, which is negative; times start at 0.")
+    return time
+
+
+def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list[Any]]:
+    """Return a status that is 0 for censoring and k for `causes[k − 1]`, and the causes that occur.
+
+    Without `cencode`, censoring is the number 0, or else the one label that plainly means it.
+    """
+    if not isinstance(column, pd.Categorical):
+        column = as_float(column, name)
+    if (missing := np.flatnonzero(pd.isna(column))).size:
+        raise ValueError(
+            f"{name} has {len(missing):,} missing values, the first at position {missing[0]}; "
+            "remove those people."
+        )
+    if isinstance(column, pd.Categorical):
+        codes, values = column.codes, list(as_factor(column).categories)
+        censored = _censoring_label(values, name, cencode)
+    else:
+        codes, found = pd.factorize(column, sort=True)
+        values = [int(x) if x.is_integer() else x for x in found.tolist()]
+        try:
+            censored = float(0 if cencode is None else cencode)
+        except (TypeError, ValueError):
+            raise TypeError(f"cencode is {cencode!r}, but {name} holds numbers.") from None
+        if cencode is None and values[0] < 0:
+            raise ValueError(
+                f"{name} holds {values[0]}, which is negative; code censoring as 0 and causes as "
+                "1, 2, ..., or name the code for censoring in cencode."
+            )
+    is_cause = np.bincount(codes, minlength=len(values)) > 0
+    is_cause &= [value != censored for value in values]
+    causes = [value for value, kept in zip(values, is_cause, strict=True) if kept]
+    return (np.cumsum(is_cause) * is_cause)[codes], causes
+
+
+def _censoring_label(levels: list[str], name: str, cencode: Any) -> str:
+    if cencode is not None:
+        label = cencode if isinstance(cencode, str) else r_format(float(cencode))
+        if label not in levels and label != "0":
+            raise ValueError(f"cencode is {cencode!r}, but {name} has only {listing(levels)}.")
+        return label
+    plain = [level for level in levels if level.strip().lower() in _CENSORED]
+    if len(plain) == 1:
+        return plain[0]
+    if all(level.isdigit() for level in levels):
+        return "0"
+    raise ValueError(
+        f"{name} has the labels {listing(levels)}, and it is not clear which means censored. Name "
+        "it in cencode, or give cencode=0 if nobody is censored."
+    )

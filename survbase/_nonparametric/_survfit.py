@@ -1,0 +1,267 @@
+"""`survfit`: Kaplan-Meier and Aalen-Johansen curves from a formula."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import choice, flag, integer, number, z_value
+from .._errors import DroppedRowsWarning, listing, warn
+from .._formula import model_frame
+from .._frames import as_factor, as_float
+from .._ties import merge_near_ties
+from .._types import Bools, Data, Floats, Ints
+from ._curves import SurvivalCurves, curve_fields
+from ._estimate import Options, Sample, state_curve, survival_curve
+from ._intervals import CONF_TYPES
+from ._risk import group_rows
+from ._states import StateCurves, state_fields
+
+_TYPES = {"kaplan-meier": (1, 1), "fleming-harrington": (2, 1), "fh2": (2, 2)}
+
+
+def survfit(
+    formula: str,
+    data: Data,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: Any = None,
+    stype: int = 1,
+    ctype: int = 1,
+    id: Any = None,
+    cluster: Any = None,
+    robust: bool | None = None,
+    *,
+    timefix: bool = True,
+    se_fit: bool = True,
+    conf_int: float | bool = 0.95,
+    conf_type: str = "log",
+    conf_lower: str = "usual",
+    start_time: float | None = None,
+    type: str | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> SurvivalCurves | StateCurves:
+    """Estimate survival curves, or the probabilities of competing causes, by group.
+
+    With Y at risk and dN events, the Kaplan-Meier estimate is S(t) = Π (1 − dN/Y). If the status is
+    a factor, whose first level means censored, the result is the Aalen-Johansen estimate
+    F_k(t) = Σ S(u−) dN_k/Y of each cause.
+
+    Parameters
+    ----------
+    formula
+        `Surv(time, status) ~ groups`, or `Surv(entry, time, status) ~ groups` for delayed entry.
+        Write `~ 1` for one curve.
+    data
+        A pandas or polars data frame, or a dict of columns.
+    weights
+        Case weights: a column name, an expression or an array.
+    subset, na_action
+        The rows to use, and what to do with missing values.
+    stype
+        1 for the product limit, 2 for exp(−cumulative hazard).
+    ctype
+        1 for the Nelson-Aalen cumulative hazard, 2 for Fleming and Harrington's correction for ties.
+    id
+        Identifies people who have several rows.
+    cluster
+        Identifies independent units, for a robust variance.
+    robust
+        Use the infinitesimal jackknife in place of Greenwood's variance. It is the default with
+        `cluster`, fractional weights or repeated events, and the only choice with competing causes.
+    timefix
+        Treat times that differ only by rounding error as tied.
+    se_fit
+        Compute standard errors and limits.
+    conf_int
+        The confidence level, or False for no limits.
+    conf_type
+        The scale of the limits: `"log"`, `"log-log"`, `"plain"`, `"logit"`, `"arcsin"` or `"none"`.
+    conf_lower
+        `"usual"`, or `"peto"` or `"modified"` to widen the lower limit as people are censored.
+    start_time
+        Condition on being under observation at this time.
+    type
+        The older way to set `stype` and `ctype`: `"kaplan-meier"`, `"fleming-harrington"` or `"fh2"`.
+    context
+        Values that the formula names and the data lack.
+
+    Returns
+    -------
+    SurvivalCurves or StateCurves
+        R's components (`time`, `n_risk`, `n_event`, `surv` or `pstate`, `std_err`, `lower`, `upper`,
+        `cumhaz`, `strata`), with `summary`, `plot` and `to_frame`.
+
+    References
+    ----------
+    Kaplan and Meier (1958), JASA 53. Aalen and Johansen (1978), Scandinavian Journal of
+    Statistics 5.
+    """
+    options, level = _options(stype, ctype, type, se_fit, conf_int, conf_type, conf_lower)
+    mf = model_frame(
+        formula,
+        data,
+        context=context,
+        specials=("cluster",),
+        extras={"weights": weights, "id": id, "cluster": cluster},
+        subset=subset,
+        na_action=na_action,
+    )
+    if mf.offset is not None:
+        raise ValueError(
+            "The formula has an offset(), which has no meaning for survfit; remove it."
+        )
+    surv, groups = mf.surv(causes=True), mf.groups()
+    time, entry, status = surv.time, surv.entry, surv.status
+    if flag("timefix", timefix):
+        time, entry = _tied(time, entry)
+    competing = surv.states is not None
+    if competing and (options.stype, options.ctype, options.conf_lower) != (1, 1, "usual"):
+        raise ValueError("stype, ctype, type and conf_lower do not apply to competing causes.")
+    weight = _weights(mf.extras.get("weights"), mf.n)
+    person, unit = (_codes(mf.extras.get(name)) for name in ("id", "cluster"))
+    if len((in_formula := mf.groups("cluster")).table.columns):
+        if unit is not None:
+            raise ValueError(
+                "cluster is given both as an argument and in the formula; give it once."
+            )
+        unit = in_formula.codes
+    final = _final_rows(person, groups.codes, entry, time, status, competing)
+    unit = _units(robust, unit, person, weight, status, competing)
+
+    used = np.ones(mf.n, dtype=bool)
+    if start_time is not None:
+        start_time = number("start_time", start_time, at_most=float(time.max()))
+        used = time >= start_time
+    samples = {
+        label: Sample(
+            time[rows],
+            status[rows],
+            None if entry is None else entry[rows],
+            weight[rows],
+            None if unit is None else unit[rows],
+            final[rows],
+        )
+        for label, all_rows in zip(
+            groups.labels, group_rows(groups.codes, len(groups.labels)), strict=True
+        )
+        if len(rows := all_rows[used[all_rows]])
+    }
+    if ended := [label for label in groups.labels if label not in samples]:
+        warn(
+            f"No curve for {listing(ended)}: follow-up ends before start_time.", DroppedRowsWarning
+        )
+    shared: dict[str, Any] = {
+        "conf_type": options.conf_type if options.se_fit else None,
+        "conf_int": level if options.se_fit else None,
+        "start_time": start_time,
+        "type": "m" * competing + ("right" if entry is None else "counting"),
+    }
+    if surv.states is not None:
+        curves = [state_curve(sample, len(surv.states), options) for sample in samples.values()]
+        states = ["(s0)", *surv.states]
+        return StateCurves(**state_fields(curves, list(samples)), states=states, **shared)
+    return SurvivalCurves(
+        **curve_fields([survival_curve(s, options) for s in samples.values()], list(samples)),
+        logse=unit is None or options.stype == 2,
+        _title="Kaplan-Meier estimate of survival"
+        if options.stype == 1
+        else "Survival estimated as exp(−cumulative hazard)",
+        **shared,
+    )
+
+
+def _options(
+    stype: Any, ctype: Any, type: Any, se_fit: Any, conf_int: Any, conf_type: Any, conf_lower: Any
+) -> tuple[Options, float]:
+    stype = integer("stype", stype, at_least=1, at_most=2)
+    ctype = integer("ctype", ctype, at_least=1, at_most=2)
+    if type is not None:
+        implied = _TYPES[choice("type", type, _TYPES)]
+        if (stype, ctype) not in ((1, 1), implied):
+            raise ValueError(f"type={type!r} contradicts stype and ctype; give one or the other.")
+        stype, ctype = implied
+    conf_type = choice("conf_type", conf_type, CONF_TYPES)
+    if isinstance(conf_int, bool | np.bool_):
+        conf_type, conf_int = conf_type if conf_int else "none", 0.95
+    conf_lower = choice("conf_lower", conf_lower, ("usual", "peto", "modified"))
+    z = z_value("conf_int", conf_int)
+    options = Options(stype, ctype, flag("se_fit", se_fit), z, conf_type, conf_lower)
+    return options, number("conf_int", conf_int)
+
+
+def _tied(time: Floats, entry: Floats | None) -> tuple[Floats, Floats | None]:
+    if entry is None:
+        return merge_near_ties(time)[0], None
+    time, entry = merge_near_ties(time, entry)
+    if (empty := entry >= time).any():
+        raise ValueError(
+            f"Entry and exit differ only by rounding error at time {time[empty][0]:g}. Remove such "
+            "rows, or set timefix=False."
+        )
+    return time, entry
+
+
+def _weights(column: Any, n: int) -> Floats:
+    if column is None:
+        return np.ones(n)
+    weights = as_float(column, "weights")
+    if (bad := (weights < 0) | np.isinf(weights)).any():
+        raise ValueError(f"weights holds {weights[bad][0]:g}; give finite weights, none negative.")
+    if not weights.any():
+        raise ValueError("weights are all 0; at least one row must count.")
+    return weights
+
+
+def _codes(column: Any) -> Ints | None:
+    if isinstance(column, np.ndarray):
+        return np.unique(column, return_inverse=True)[1]
+    return None if column is None else as_factor(column).codes.astype(np.intp)
+
+
+def _final_rows(
+    person: Ints | None,
+    group: Ints,
+    entry: Floats | None,
+    time: Floats,
+    status: Ints,
+    competing: bool,
+) -> Bools:
+    """Mark the rows that no later row of the same person carries on from."""
+    final = np.ones(len(time), dtype=bool)
+    if person is None or entry is None:
+        return final
+    order = np.lexsort((time, person))
+    same = person[order[:-1]] == person[order[1:]]
+    early, late = order[:-1][same], order[1:][same]
+    if competing and (status[early] > 0).any():
+        raise ValueError(
+            "Some values of id have follow-up after an event. survfit handles competing causes, "
+            "which end follow-up, and not moves between further states."
+        )
+    if competing and (entry[late] < time[early]).any():
+        raise ValueError("Some values of id have overlapping intervals of follow-up.")
+    final[early] = (entry[late] != time[early]) | (group[late] != group[early])
+    return final
+
+
+def _units(
+    robust: Any,
+    cluster: Ints | None,
+    person: Ints | None,
+    weights: Floats,
+    status: Ints,
+    competing: bool,
+) -> Ints | None:
+    """Return the independent units of a robust variance, or None for Greenwood's variance."""
+    needed = competing or cluster is not None
+    if robust is None:
+        repeated = person is not None and np.bincount(person, status > 0).max() > 1
+        robust = needed or repeated or bool((weights % 1).any())
+    if flag("robust", robust):
+        return next(x for x in (cluster, person, np.arange(len(status))) if x is not None)
+    if needed:
+        raise ValueError(
+            "robust is False, but cluster and competing causes need a robust variance."
+        )
+    return None
