@@ -1,0 +1,238 @@
+"""Lay the rows of a life table out as an array. Gaps and duplicates are found here."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ExtrapolationWarning, listing, warn
+from .._labels import sort_key
+from .._lifetable import YEAR, Axis, RateTable, check_table_size, new_year
+from .._types import Floats, Ints
+from ._rows import Rows
+from ._vocabulary import axis_name
+
+
+def assemble(rows: Rows, strata: dict[str, str] | None, allow_gaps: bool) -> RateTable:
+    """Return the table. `strata` maps the name of each further axis to its column."""
+    if "sex" in rows.table:
+        total = (rows.table["sex"] == "total").to_numpy()
+        if total.all():
+            rows = Rows(rows.table.drop(columns="sex"), rows.others, rows.sheets)
+        else:
+            rows = rows.take(~total)
+    ages, first, stop = _ages(rows, allow_gaps)
+    axes, codes = [Axis.continuous("age", ages * YEAR, ages)], []
+    for key, build in (("year", _years), ("sex", _sexes)):
+        if key in rows.table:
+            axis, positions = build(rows, allow_gaps)
+            axes.append(axis)
+            codes.append(positions)
+    if strata is None:
+        strata = _find_strata(rows, [first, *codes], len(ages))
+    for name, column in strata.items():
+        axis, positions = _stratum(rows, name, column)
+        axes.append(axis)
+        codes.append(positions)
+
+    shape = tuple(map(len, axes))
+    check_table_size(shape)
+    # From here the table is a matrix of ages by groups: every year, sex and stratum.
+    groups = math.prod(shape[1:])
+    group = np.ravel_multi_index(codes, shape[1:]) if codes else np.zeros(len(first), np.intp)
+    _check_duplicates(rows, axes, first, stop, group, set(strata.values()))
+    # A row covers several ages where its age group is wider than those of other years.
+    row = np.repeat(np.arange(len(first)), stop - first)
+    age = np.arange(len(row)) - np.repeat(np.cumsum(stop - first) - stop, stop - first)
+    source = np.full((len(ages), groups), -1, dtype=np.intp)
+    source[age, group[row]] = row
+    _check_gaps(rows, axes, source.reshape(shape))
+    rates = np.where(source >= 0, rows.table["hazard"].to_numpy()[source], np.nan)
+    return RateTable(_close_oldest(rows, rates, source).reshape(shape) / YEAR, axes)
+
+
+def _ages(rows: Rows, allow_gaps: bool) -> tuple[Floats, Ints, Ints]:
+    """Return the starts of the age groups, and the range of them that each row covers."""
+    age, end = rows.table["age"].to_numpy(), rows.table["end"].to_numpy()
+    starts = np.unique(age)
+    first = np.searchsorted(starts, age)
+    stop = np.where(np.isnan(end), first + 1, np.searchsorted(starts, end - 1e-9))
+    stop = np.maximum(stop, first + 1)
+    if allow_gaps or len(starts) < 2:
+        return starts, first, stop
+    steps = np.round(np.diff(starts), 3)
+    usual = pd.Series(steps).mode().min()
+    # Abridged tables part infants from the rest of the first group, so only wider steps are gaps.
+    expected = np.full(len(starts), -np.inf)
+    np.maximum.at(expected, first, np.where(np.isnan(end), age + usual, end))
+    reach = np.maximum.accumulate(np.where(np.isinf(expected), starts + usual, expected))
+    if (gap := reach[:-1] < starts[1:] - 0.01).any():
+        k = int(np.argmax(gap))
+        raise ValueError(
+            f"The life table has no age {reach[k]:g}: it goes from {starts[k]:g} to "
+            f"{starts[k + 1]:g} ({rows.where(int(np.argmax(first == k + 1)))}). Add the rows, or "
+            "pass allow_gaps=True to use each age's rates until the next."
+        )
+    return starts, first, stop
+
+
+def _years(rows: Rows, allow_gaps: bool) -> tuple[Axis, Ints]:
+    first, last = rows.table["year"].to_numpy(), rows.table["last_year"].to_numpy()
+    spans = np.unique(first * 10_000 + last)
+    # Rolling periods, such as 2017-2019 and 2018-2020, each stand for their middle year.
+    rolling = (spans[:-1] % 10_000 > spans[1:] // 10_000).any()
+    years, codes = np.unique((first + last) // 2 if rolling else first, return_inverse=True)
+    steps = np.diff(years)
+    if len(steps) > 1 and not allow_gaps:
+        # Censuses may come at any intervals, but a regular series that skips has lost rows.
+        wide = steps > steps.min()
+        gap = wide & ((wide.sum() == 1) | (np.cumsum(steps == 1) > 0))
+        if gap.any():
+            k = int(np.argmax(gap))
+            raise ValueError(
+                f"The life table has no year {years[k] + steps.min()}: it goes from {years[k]} to "
+                f"{years[k + 1]} ({rows.where(int(np.argmax(codes == k + 1)))}). Add the rows, or "
+                "pass allow_gaps=True to use each year's rates until the next."
+            )
+    return Axis.dates("year", new_year(years)), codes
+
+
+def _sexes(rows: Rows, allow_gaps: bool) -> tuple[Axis, Ints]:
+    codes, found = pd.factorize(rows.table["sex"])
+    labels = list(found)
+    if set(labels) <= {"1", "2", "male", "female"}:
+        # 1 is male in ISO 5218, and in Stata, SEER and HLD files. A table of women keeps a place
+        # for men, so that the code 2 still means women.
+        positions = np.array([label in ("2", "female") for label in labels], dtype=np.intp)
+        return Axis.category("sex", ["male", "female"]), positions[codes]
+    if {"male", "female"} <= set(labels) or {"1", "2"} <= set(labels):
+        usual = ("male", "female") if "male" in labels else ("1", "2")
+        odd = next(k for k, label in enumerate(labels) if label not in usual)
+        raise ValueError(
+            f"In {rows.where(int(np.argmax(codes == odd)))}, the sex is {labels[odd]!r}, beside "
+            f"{listing(usual)}. Correct it, or remove such rows."
+        )
+    levels = _sorted(labels)
+    return Axis.category("sex", levels), pd.Index(levels).get_indexer(found)[codes]
+
+
+def _sorted(labels: list[str]) -> list[str]:
+    numerals = all(label.isascii() and label.isdigit() and len(label) < 99 for label in labels)
+    return sorted(labels, key=int) if numerals else sorted(labels, key=sort_key)
+
+
+def _find_strata(rows: Rows, keys: list[Ints], ages: int) -> dict[str, str]:
+    """Return the columns that tell apart rows of the same age, year and sex."""
+    n = len(rows.table)
+    cell = pd.factorize(np.ravel_multi_index(keys, [key.max() + 1 for key in keys]))[0]
+    candidates = {}
+    for column in rows.others:
+        codes, levels = pd.factorize(rows.others[column], use_na_sentinel=False)
+        # A stratum's every level has a whole run of ages; counts and row numbers do not.
+        if 1 < len(levels) <= 1.5 * n / ages + 1 and codes.size and _spans_ages(codes, keys[0]):
+            candidates[column] = codes
+    strata: dict[str, str] = {}
+    for column, codes in candidates.items():
+        finer, distinct = pd.factorize(cell * (codes.max() + 1) + codes)
+        # A region's name beside its code, or a group of ages, tells no more rows apart.
+        if len(distinct) > cell.max() + 1:
+            name = axis_name(column)
+            taken = name in strata or name in ("age", "year", "sex")
+            strata[column if taken else name], cell = column, finer
+    return strata
+
+
+def _spans_ages(codes: Ints, age: Ints) -> bool:
+    """Tell whether most rows belong to levels that occur at most ages."""
+    ages = age.max() + 1
+    covered = np.bincount(np.unique(codes * ages + age) // ages)
+    return bool(np.mean(covered[codes] > ages / 2) > 0.5)
+
+
+def _stratum(rows: Rows, name: str, column: str) -> tuple[Axis, Ints]:
+    values = rows.others[column]
+    if values.hasnans:
+        row = rows.where(int(np.argmax(values.isna())))
+        raise ValueError(f"In {row}, {column!r} is empty. Fill it in, or leave it out of strata=.")
+    codes, found = pd.factorize(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels = [level for level in values.cat.categories if level in set(found)]
+    else:
+        counts = values.value_counts().sort_index().sort_values(kind="stable")
+        levels = _sorted(list({label.casefold(): label for label in counts.index}.values()))
+    position = {level.casefold(): k for k, level in enumerate(levels)}
+    return Axis.category(name, levels), np.array([position[x.casefold()] for x in found])[codes]
+
+
+def _cell(axes: list[Axis], index: tuple[int, ...]) -> str:
+    return ", ".join(f"{axis.name} {axis.labels[k]}" for axis, k in zip(axes, index, strict=True))
+
+
+def _check_duplicates(
+    rows: Rows, axes: list[Axis], first: Ints, stop: Ints, group: Ints, strata: set[str]
+) -> None:
+    order = np.lexsort((first, group))
+    clash = (np.diff(group[order]) == 0) & (first[order][1:] < stop[order][:-1])
+    if not clash.any():
+        return
+    k = int(np.argmax(clash))
+    one, other = int(order[k]), int(order[k + 1])
+    index = (first[other], *np.unravel_index(group[other], [len(axis) for axis in axes[1:]]))
+    pair = rows.others.iloc[[one, other]]
+    differ = [name for name in pair if name not in strata and pair[name].nunique(dropna=False) > 1]
+    lacking = [key for key in ("year", "sex") if key not in rows.table]
+    advice = "Remove one."
+    if differ:
+        advice = f"They differ in {listing(differ)}; if that is a stratum, name it in strata=."
+    if lacking:
+        advice += f" If they are for different {lacking[0]}s, name that column with {lacking[0]}=."
+    raise ValueError(
+        f"The life table has duplicate rows for {_cell(axes, index)}: {rows.where(one)} and "
+        f"{rows.where(other)}. {advice}".replace("sexs", "sexes")
+    )
+
+
+def _check_gaps(rows: Rows, axes: list[Axis], source: Ints) -> None:
+    """Refuse missing cells, except for a whole stratum, such as Wales by English deprivation."""
+    moving = tuple(k for k, axis in enumerate(axes) if axis.moves)
+    present = (source >= 0).any(axis=moving, keepdims=True)
+    names = [axis.name for axis in axes]
+    if "sex" in names:
+        # A stratum that has one sex must have the other, unless the whole table lacks it.
+        k = names.index("sex")
+        rest = tuple(j for j in range(len(axes)) if j != k)
+        present = present.any(axis=k, keepdims=True) & present.any(axis=rest, keepdims=True)
+    gaps = (source < 0) & present
+    if gaps.any():
+        index = np.unravel_index(gaps.argmax(), gaps.shape)
+        before = source[(max(index[0] - 1, 0), *index[1:])]
+        after = f", which should follow {rows.where(int(before))}" if before >= 0 else ""
+        raise ValueError(
+            f"The life table has no row for {_cell(axes, tuple(map(int, index)))}{after}. "
+            f"It lacks {int(gaps.sum()):,} of its {int((gaps | (source >= 0)).sum()):,} rows."
+        )
+
+
+def _close_oldest(rows: Rows, rates: Floats, source: Ints) -> Floats:
+    """Give the oldest ages that have no finite hazard that of the age before them."""
+    lacking = ~np.isfinite(rates) & (source >= 0)
+    if not lacking.any():
+        return rates
+    later = np.logical_or.accumulate(np.isfinite(rates)[::-1])[::-1]
+    if (inside := lacking & (later | ~later[0])).any():
+        row = int(source[inside][0])
+        raise ValueError(
+            f"In {rows.where(row)}, at age {rows.table['age'].iat[row]:g}, the value is missing or "
+            "says that all die. Only the oldest ages may lack a rate; correct it."
+        )
+    # That all die in the last age group is how every life table ends, and needs no remark.
+    if (blank := lacking & np.isnan(rates)).any():
+        row = int(source[blank][0])
+        warn(
+            f"The life table lacks {len(np.unique(source[blank])):,} values at the oldest ages, "
+            f"from age {rows.table['age'].iat[row]:g} in {rows.where(row)}. The rate of the age "
+            "before is carried forward.",
+            ExtrapolationWarning,
+        )
+    last = np.maximum(later.sum(axis=0) - 1, 0)
+    return np.where(lacking, rates[last, np.arange(rates.shape[1])], rates)

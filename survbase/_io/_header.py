@@ -1,0 +1,207 @@
+"""Find the table in a grid of cells, among titles, notes and empty rows."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import DroppedRowsWarning, shorten, warn
+from ._delimited import BLANKS, SAMPLE_ROWS, is_figure
+
+Cells = NDArray[np.object_]
+HeaderTest = Callable[[list[str]], bool]
+
+_INVISIBLE = " \t\n\r\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
+_TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table from a file. The index of `cells` holds the row numbers that its user sees."""
+
+    #: What messages call it.
+    label: str
+    #: Names may be empty or repeated.
+    cells: pd.DataFrame
+    #: The name of the worksheet, R object or file.
+    name: str = ""
+    #: The rows above the header, cell for cell over the columns.
+    titles: list[list[str]] = field(default_factory=list)
+    #: The separator of a text file.
+    sep: str | None = None
+    #: Whether the file declares each column's type.
+    typed: bool = False
+
+    def row(self, position: int) -> str:
+        """Name a row for a message."""
+        return f"row {self.cells.index[position]} of {self.label}"
+
+
+class NoTableError(ValueError):
+    """A grid of cells holds no header with rows beneath it."""
+
+
+def trim(cell: Any) -> Any:
+    """Return a cell without the blanks and invisible marks around it."""
+    return cell.strip(_INVISIBLE) if isinstance(cell, str) else cell
+
+
+def find_table(
+    cells: Cells,
+    label: str,
+    name: str,
+    *,
+    fields: NDArray[np.intp] | None = None,
+    sep: str | None = None,
+    skip: int | None = None,
+    is_header: HeaderTest | None = None,
+) -> Sheet:
+    """Return the table in `cells`. For a text file, `fields` counts the fields on each row."""
+    for k in range(cells.shape[1]):
+        codes, distinct = pd.factorize(cells[:, k])
+        cells[:, k] = np.array([*map(trim, distinct), ""], dtype=object)[codes]
+    filled = cells != ""
+    rows = np.flatnonzero(filled.any(axis=1))
+    rows_left = rows[rows >= (skip or 0)]
+    if len(rows_left) < 2:
+        raise NoTableError(f"{label} has no rows of data beneath a header.")
+    top = rows_left[0] if skip is not None else _header_row(cells, rows, label, is_header)
+    header = _texts(cells[top])
+    body = rows[rows > top]
+    body = body[~(cells[body] == cells[top]).all(axis=1)] if cells.shape[1] > 1 else body
+    body = _without_notes(cells, body, label)
+    if not len(body):
+        raise NoTableError(f"{label} has no rows of data beneath its header.")
+    if fields is not None:
+        if _has_row_names(cells, filled, fields, top, body, sep):
+            header = ["", *header[:-1]]
+        else:
+            _check_lengths(filled, fields, top, body, label, sep)
+    used = np.flatnonzero(filled[body].any(axis=0) | (np.array(header) != ""))
+    table = pd.DataFrame(
+        cells[np.ix_(body, used)], index=body + 1, columns=[header[k] for k in used], dtype=object
+    )
+    titles = [_texts(cells[row, used]) for row in rows[rows < top][-SAMPLE_ROWS:]]
+    return Sheet(label, table, name, titles, sep)
+
+
+def _texts(row: Cells) -> list[str]:
+    return [" ".join(str(cell).split()) for cell in row]
+
+
+def _figures(cells: Cells) -> NDArray[np.bool_]:
+    return np.vectorize(is_figure, otypes=[bool])(cells)
+
+
+def _header_row(
+    cells: Cells, rows: NDArray[np.intp], label: str, is_header: HeaderTest | None
+) -> int:
+    rows = rows[:SAMPLE_ROWS]
+    if is_header:
+        for row in rows[:-1]:
+            if is_header(_texts(cells[row])):
+                return int(row)
+    filled, figures = cells[rows] != "", _figures(cells[rows])
+    # Rows with figures show which columns the table fills, and which of them hold figures.
+    body = figures.any(axis=1) if figures.any() else np.ones(len(rows), dtype=bool)
+    used = filled[body].mean(axis=0) > 0.5
+    numeric = figures[body].mean(axis=0) > 0.5
+    like_data = figures[:, numeric].sum(axis=1) > np.minimum(
+        filled[:, numeric].sum(axis=1) - 1, numeric.sum() / 2
+    ).clip(0)
+    # The first column may be an unnamed index, and R leaves its name out altogether.
+    covered = filled[:, used].sum(axis=1)
+    full = (covered >= used.sum() - 1) & (covered >= min(used.sum(), 2))
+    start = np.argmax(full & like_data) if (full & like_data).any() else len(rows) - 1
+    comment = np.array([bool(re.match(r"#.* ", str(cells[row, 0]))) for row in rows])
+    candidates = np.flatnonzero((~like_data & ~comment & (2 * covered >= used.sum()))[:start])
+    if not len(candidates) or (len(rows) > 1 and covered[candidates].max() < min(used.sum(), 2)):
+        raise NoTableError(
+            f"{label} has no row of column names above its data, which start at row "
+            f"{rows[start] + 1}. Add one, or give sep= or skip= if they were misjudged."
+        )
+    if not numeric.any():
+        candidates = candidates[full[candidates]] if full[candidates].any() else candidates
+        return int(rows[candidates[0]])
+    widest = candidates[covered[candidates] == covered[candidates].max()]
+    # Of rows that are equally wide, those set apart by an empty row are titles.
+    breaks = np.flatnonzero(np.diff(rows[widest]) > np.diff(widest))
+    return int(rows[widest[breaks[-1] + 1 if len(breaks) else 0]])
+
+
+def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[np.intp]:
+    """Leave out comment lines, and the footnotes and totals beneath a table."""
+    if cells.shape[1] < 2 or not len(body):
+        return body
+    first = int(np.argmax((cells[body[:SAMPLE_ROWS]] != "").any(axis=0)))
+    codes, distinct = pd.factorize(cells[body, first])
+    marked = np.array([str(cell).startswith("#") and cell != "#N/A" for cell in distinct])[codes]
+    if marked.any():
+        marked[marked] = ~_figures(cells[body[marked]]).any(axis=1)
+        body = body[~marked]
+    tail = body[-SAMPLE_ROWS:]
+    figures = _figures(cells[tail])
+    if not figures.any():
+        return body
+    last = int(np.flatnonzero(figures.any(axis=1))[-1])
+    keyed_by_figures = figures[: last + 1, first].mean() > 0.5
+    end = len(tail)
+    for k in range(len(tail) - 1, last, -1):
+        text = str(cells[tail[k], first])
+        sparse = (cells[tail[k]] != "").sum() <= max(cells.shape[1] // 2, 1)
+        apart = tail[k] - tail[last] > k - last
+        if not (text and (apart or (sparse and (" " in text or keyed_by_figures)))):
+            break
+        end = k
+    if _TOTAL.fullmatch(str(cells[tail[end - 1], first])) and (
+        (cells[body, first] == cells[tail[end - 1], first]).sum() == 1
+    ):
+        end -= 1
+        warn(f"Row {tail[end] + 1} of {label} is a total, and was left out.", DroppedRowsWarning)
+    return body[: len(body) - len(tail) + end]
+
+
+def _has_row_names(
+    cells: Cells,
+    filled: NDArray[np.bool_],
+    fields: NDArray[np.intp],
+    top: int,
+    body: NDArray[np.intp],
+    sep: str | None,
+) -> bool:
+    """Tell whether R's write.table wrote this, with no name over the first column."""
+    return bool(
+        sep != ","
+        and (fields[body] == fields[top] + 1).all()
+        and filled[body, fields[top]].any()
+        and pd.Index(cells[body, 0]).is_unique
+    )
+
+
+def _check_lengths(
+    filled: NDArray[np.bool_],
+    fields: NDArray[np.intp],
+    top: int,
+    body: NDArray[np.intp],
+    label: str,
+    sep: str | None,
+) -> None:
+    named = np.flatnonzero(filled[top])[-1] + 1
+    short = body[fields[body] < named]
+    long = body[filled[body, fields[top] :].any(axis=1)]
+    # Between blanks, nothing shows which field a short row lacks.
+    if len(wrong := np.union1d(long, short) if sep == BLANKS else long):
+        raise ValueError(
+            f"Row {wrong[0] + 1} of {label} has {fields[wrong[0]]} fields, and the header in row "
+            f"{top + 1} has {fields[top]}. Put quotes around values that hold the separator "
+            f"{shorten(repr(sep))}, or give sep= or skip= if they were misjudged."
+        )
+    if len(short):
+        warn(
+            f"{len(short):,} row(s) of {label} stop short, such as row {short[0] + 1} with "
+            f"{fields[short[0]]} of {named} fields. The absent fields are read as missing."
+        )
