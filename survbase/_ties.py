@@ -8,7 +8,7 @@ from ._types import Floats
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 
-def merge_near_ties(*arrays: Floats) -> tuple[Floats, ...]:
+def merge_near_ties(*arrays: Floats, tolerance: float = TOLERANCE) -> tuple[Floats, ...]:
     """Give each run of nearly equal times, across all the arrays, its smallest value.
 
     Returns one array for each array given, so write `(time,) = merge_near_ties(time)`.
@@ -18,7 +18,7 @@ def merge_near_ties(*arrays: Floats) -> tuple[Floats, ...]:
     if not pooled.size or ((pooled == np.rint(pooled)).all() and np.abs(pooled).max() < 1e7):
         return arrays
     distinct = np.unique(pooled)
-    near = np.diff(distinct) <= TOLERANCE * np.abs(distinct).mean()
+    near = np.diff(distinct) <= tolerance * np.abs(distinct).mean()
     if not near.any():
         return arrays
     first = np.maximum.accumulate(np.where(np.r_[False, near], 0, np.arange(len(distinct))))
