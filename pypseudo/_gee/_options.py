@@ -1,0 +1,120 @@
+"""R's ways to name a family, links and a control, checked."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from survbase._checks import choice, flag, integer, number
+from survbase._errors import did_you_mean, listing, shorten
+
+from ._links import LINKS, VARIANCES, MeanModel
+from ._solver import Control
+
+MAX_ITERATIONS = 10_000
+
+_DEFAULT_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "Gamma": "inverse"}
+_ALIASES = {"gamma": "Gamma", "quasibinomial": "binomial", "quasipoisson": "poisson"}
+_FAMILY = re.compile(r"(\w+)(?:\((?:(?:link=)?(['\"]?)(\w+)\2)?\))?")
+
+
+def geese_control(
+    epsilon: float = 1e-4,
+    maxit: int = 25,
+    trace: bool = False,
+    scale_fix: bool = False,
+    jack: bool = False,
+    j1s: bool = False,
+    fij: bool = False,
+) -> dict[str, Any]:
+    """Collect the settings of the iteration, for the `control` of a GEE fit.
+
+    Parameters
+    ----------
+    epsilon : float
+        The iteration stops when no parameter moves by more than this.
+    maxit : int
+        The most iterations.
+    trace : bool
+        Print the parameters after each iteration.
+    scale_fix : bool
+        The same as the fitting function's own `scale_fix=True`.
+    jack, j1s, fij : bool
+        Compute the approximate, the one-step and the fully iterated jackknife variances. The
+        last two refit the model once for each cluster.
+
+    Returns
+    -------
+    dict
+        The settings, under R's names.
+    """
+    settings = {
+        "trace": flag("trace", trace),
+        "jack": flag("jack", jack),
+        "j1s": flag("j1s", j1s),
+        "fij": flag("fij", fij),
+        "maxit": integer("maxit", maxit, at_least=1, at_most=MAX_ITERATIONS),
+        "epsilon": number("epsilon", epsilon, above=0),
+    }
+    return settings | ({"scale.fix": True} if flag("scale_fix", scale_fix) else {})
+
+
+def read_control(
+    control: Mapping[str, Any] | None, keywords: Mapping[str, Any]
+) -> tuple[Control, bool]:
+    """Lay loose keywords over a control. Also say whether it fixes the scale."""
+    if control is not None and not isinstance(control, Mapping):
+        raise TypeError(f"control is {shorten(repr(control))}; give geese_control(...).")
+    given = {str(k).replace(".", "_"): v for k, v in {**(control or {}), **keywords}.items()}
+    known = [*Control.__dataclass_fields__, "scale_fix"]
+    for name in given:
+        if name not in known:
+            raise TypeError(
+                f"Got an unexpected keyword argument {name!r}.{did_you_mean(name, known)} The "
+                f"settings of geese_control are {listing(known)}."
+            )
+    settings = geese_control(**given)
+    fixed = settings.pop("scale.fix", False)
+    return Control(**settings), fixed
+
+
+def read_family(family: Any) -> tuple[str, str]:
+    """Return the variance and link meant by `"poisson"` or `"binomial(link = 'probit')"`."""
+    found = _FAMILY.fullmatch("".join(family[:200].split())) if isinstance(family, str) else None
+    if not found:
+        raise ValueError(
+            f"family is {shorten(repr(family))}; use one of {listing(_DEFAULT_LINKS)}, or with a "
+            "link, as in \"binomial(link = 'probit')\"."
+        )
+    variance = choice("family", _ALIASES.get(found[1], found[1]), VARIANCES)
+    return variance, choice("The link of family", found[3] or _DEFAULT_LINKS[variance], LINKS)
+
+
+def _several(name: str, value: Any, options: Iterable[str]) -> list[str]:
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    meant = (_ALIASES.get(v, v) if isinstance(v, str) else v for v in values or [value])
+    return [choice(name, v, options) for v in meant]
+
+
+def read_mean_model(mean_link: Any, variance: Any, sca_link: Any, link_same: bool) -> MeanModel:
+    """Return the links and variances: one of each, or without `link_same` one for each wave."""
+    names = [
+        _several("mean_link", mean_link, LINKS),
+        _several("variance", variance, VARIANCES),
+        _several("sca_link", sca_link, LINKS),
+    ]
+    kinds = max(map(len, names))
+    if any(len(given) not in (1, kinds) for given in names):
+        raise ValueError(
+            f"mean_link, variance and sca_link have lengths {listing(map(len, names))}; give "
+            "one name, or one for each wave."
+        )
+    if flag("link_same", link_same):
+        if any(len(set(given)) > 1 for given in names):
+            raise ValueError("Links or variances that differ by wave need link_same=False.")
+        names, kinds = [given[:1] for given in names], 1
+    links, variances, scale_links = (given * (kinds // len(given)) for given in names)
+    return MeanModel(
+        tuple(LINKS[name] for name in links),
+        tuple(VARIANCES[name] for name in variances),
+        tuple(LINKS[name] for name in scale_links),
+    )

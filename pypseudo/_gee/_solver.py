@@ -1,0 +1,157 @@
+"""Fisher scoring for estimating equations of a mean, a scale and an association.
+
+Each iteration takes one step for each set of parameters in turn, with the others held at their
+latest values (Yan and Fine, 2004, Statistics in Medicine 23: 859-874).
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol, Self, TypeAlias
+
+import numpy as np
+
+from survbase._errors import ConvergenceError
+from survbase._types import Floats
+
+from ._blocks import Block
+from ._products import Equation, Products
+
+MEAN, SCALE, ASSOCIATION = range(3)
+#: R's names for the three sets of parameters.
+PARTS = ("beta", "gamma", "alpha")
+#: The values of β, γ and α.
+Parameters: TypeAlias = list[Floats]
+
+_HALVINGS = 40
+
+
+@dataclasses.dataclass(frozen=True)
+class Control:
+    """When to stop, and which jackknife variances to compute."""
+
+    epsilon: float = 1e-4
+    maxit: int = 25
+    trace: bool = False
+    jack: bool = False
+    j1s: bool = False
+    fij: bool = False
+
+
+class Model(Protocol):
+    """Estimating equations over blocks of clusters. `means` holds a fitted state for each."""
+
+    @property
+    def blocks(self) -> Sequence[Block]: ...
+
+    @property
+    def estimated(self) -> tuple[int, ...]:
+        """The sets of parameters that are not held fixed."""
+
+    def with_blocks(self, blocks: Sequence[Block]) -> Self: ...
+
+    def means(self, beta: Floats) -> list[Any] | None:
+        """Return the state of each block, or None if β gives impossible means."""
+
+    def improves(self, old: list[Any], new: list[Any], theta: Parameters) -> bool:
+        """Say whether a step of β is acceptable."""
+
+    def allows(self, part: int, theta: Parameters) -> bool:
+        """Say whether the scale or association parameters are possible ones."""
+
+    def equation(self, part: int, block: Block, state: Any, theta: Parameters) -> Equation | None:
+        """Return one block's share of an equation, or None if it has none."""
+
+    def cross(
+        self, block: Block, state: Any, theta: Parameters
+    ) -> Iterator[tuple[int, int, Products]]:
+        """Yield minus the slope of later equations in earlier parameters."""
+
+    def explain(self, part: int, means: list[Any], theta: Parameters) -> str | None:
+        """Name a fault of the model that stops an equation from being solved, if one shows."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Iterate:
+    """Where the iteration stands, with the largest change in its last round."""
+
+    theta: Parameters
+    means: list[Any]
+    iterations: int = 0
+    converged: bool = False
+    change: float = np.inf
+
+
+def invert(information: Floats) -> Floats | None:
+    """Return the inverse of a matrix that need not be definite, or None if it has none."""
+    size = np.sqrt(np.abs(np.diag(information)))
+    if not (np.isfinite(information).all() and (size > 1e-150).all()):
+        return None
+    try:
+        inverse = np.linalg.inv(information / size / size[:, None])
+    except np.linalg.LinAlgError:
+        return None
+    return inverse / size / size[:, None] if np.abs(inverse).max() < 1e14 else None
+
+
+def failure(model: Model, part: int, means: list[Any], theta: Parameters) -> ConvergenceError:
+    """Return the error for an equation that cannot be solved."""
+    subject = ("mean", "scale", "correlation")[part]
+    cause = model.explain(part, means, theta) or (
+        f"the data do not determine every parameter of the {subject} model. Simplify it, or give "
+        "other starting values."
+    )
+    return ConvergenceError(f"The fit did not converge: {cause}")
+
+
+def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
+    """Iterate until no parameter moves by more than `epsilon`, or for `maxit` rounds."""
+    theta, means = list(start.theta), start.means
+    for iteration in range(1, control.maxit + 1):
+        settled, change = True, 0.0
+        for part in model.estimated:
+            step, decrement = _direction(model, part, means, theta)
+            size = float(np.abs(step).max())
+            rounding = size <= 1e-11 * np.abs(theta[part]).max()
+            # In small units a step can be below `epsilon` and yet large against its own error.
+            small = size <= control.epsilon and (part != MEAN or decrement < 1e-2)
+            settled &= bool(small or rounding)
+            change = max(change, size)
+            theta, means = _advance(model, part, step, means, theta)
+        if control.trace:
+            values = (f"{name} {np.round(v, 6)}" for name, v in zip(PARTS, theta, strict=True))
+            print(f"iteration {iteration}:", *values)
+        if settled:
+            break
+    return Iterate(theta, means, iteration, settled, change)
+
+
+def _direction(
+    model: Model, part: int, means: list[Any], theta: Parameters
+) -> tuple[Floats, float]:
+    """Return the scoring step, and its squared length in model-based standard errors."""
+    n = len(theta[part])
+    score, information = np.zeros(n), np.zeros((n, n))
+    for block, state in zip(model.blocks, means, strict=True):
+        if (equation := model.equation(part, block, state, theta)) is not None:
+            score += equation.total()
+            information += equation.information.total()
+    inverse = invert(information)
+    if inverse is None or not np.isfinite(score).all():
+        raise failure(model, part, means, theta)
+    step = inverse @ score
+    return step, abs(float(step @ score))
+
+
+def _advance(
+    model: Model, part: int, step: Floats, means: list[Any], theta: Parameters
+) -> tuple[Parameters, list[Any]]:
+    """Take the step, halved as often as it takes to land on possible values."""
+    trial = list(theta)
+    for halvings in range(_HALVINGS):
+        trial[part] = theta[part] + step / 2**halvings
+        if part != MEAN:
+            if model.allows(part, trial):
+                return trial, means
+        elif (new := model.means(trial[MEAN])) and model.improves(means, new, theta):
+            return trial, new
+    raise failure(model, part, means, theta)
