@@ -31,6 +31,8 @@ class Maximum:
     status: str
     #: For each parameter, +1 or -1 if it heads for that infinity, else 0.
     drift: Floats
+    #: The Newton step that would come next.
+    step: Floats
 
     @property
     def converged(self) -> bool:
@@ -113,13 +115,13 @@ def maximise(
         # keep their length while the gain vanishes.
         long: Bools = np.abs(step) * unit > 1e-3
         keeps_pace = long & (step * previous > 0) & (np.abs(step) > 0.7 * np.abs(previous))
-        steady = np.where(keeps_pace, steady + 1, 0)
+        steady = np.where(keeps_pace & (decrement < previous_decrement), steady + 1, 0)
         if decrement < max(1e-8, 100 * noise) and (steady >= 3).any():
             status, long = "runaway", steady >= 2
             break
         # Below the rounding error of the gradient, the decrement stops falling.
         if decrement <= tol or (decrement < noise and decrement >= previous_decrement):
-            if decrement < 1e-12 and long.any():
+            if decrement < 1e-14 and long.any():
                 status = "runaway"
             else:
                 status = "converged" if concave else "saddle"
@@ -147,7 +149,7 @@ def maximise(
         iterations += 1
 
     drift = np.sign(step) * long if status == "runaway" else np.zeros_like(theta)
-    return Maximum(theta, value, gradient, hessian, iterations, evaluations, status, drift)
+    return Maximum(theta, value, gradient, hessian, iterations, evaluations, status, drift, step)
 
 
 def _evaluate(objective: Objective, theta: Floats) -> tuple[float, Floats, Floats] | None:

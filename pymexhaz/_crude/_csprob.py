@@ -1,0 +1,282 @@
+"""Crude probabilities from two cause-specific `mexhaz` models."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks
+from survbase._delta import block_diagonal, delta_variance, interval
+from survbase._errors import ExtrapolationWarning, warn
+from survbase._result import Result, result
+from survbase._types import Data, Floats
+
+from .._mexhaz._baseline import ROUNDING
+from .._mexhaz._fit import MexhazFit
+from .._mexhaz._model import HazardModel, complete_rows, people_blocks
+from .._mexhaz._request import model_of, people_table
+from ._results import CrudeProbabilities, IndividualProbabilities, ProbabilityDifferences
+from ._trapezoid import CompetingHazards
+
+MAX_STEPS = 100_000
+
+
+@result
+class CauseSpecific(Result):
+    """Two models applied to a population. `predict_prob` reads the probabilities from it."""
+
+    time: Floats
+    frag: int
+    n: int
+    _models: tuple[HazardModel, HazardModel]
+    _rows: tuple[Floats, Floats] | None
+    _average: tuple[Floats, Floats]
+
+    def without_data(self) -> "CauseSpecific":
+        """Return a copy that holds the average only, and nobody's covariates."""
+        return dataclasses.replace(self, _rows=None)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the average probabilities, with a row for each cause and time."""
+        return predict_prob(self, pop=True).to_frame()
+
+    def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """Plot the average probabilities."""
+        return predict_prob(self, pop=True).plot(*args, **kwargs)
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return predict_prob(self, pop=True)._sections()
+
+
+def csprob(df: Data, modA: MexhazFit, modB: MexhazFit, time_max: float, frag: int) -> CauseSpecific:
+    """Turn two cause-specific hazard models into crude probabilities for each row of `df`.
+
+    F_j(t) = ∫₀ᵗ S₁ S₂ h_j is found by the trapezoid rule on the grid time_max × (1, ..., frag) /
+    frag, with the integrand taken as 0 at time 0. That understates F_j by about half a step times
+    h_j(0), so use many steps. A random intercept is set to 0.
+
+    Parameters
+    ----------
+    df : data frame
+        The covariates. For an adjusted probability, set one of them to the same value in all rows.
+    modA, modB : MexhazFit
+        The models of causes 1 and 2, each with the other cause censored.
+    time_max : float
+    frag : int
+        The number of steps.
+
+    Returns
+    -------
+    CauseSpecific
+        To be passed to `predict_prob`.
+
+    References
+    ----------
+    Kipourou, Charvat, Rachet and Belot (2019). Statistics in Medicine 38.
+    """
+    return _apply({"modA": modA, "modB": modB}, ("df", df), time_max, ("frag", frag))
+
+
+def cumIncidence_CS(
+    model1: MexhazFit,
+    model2: MexhazFit,
+    time_max: float,
+    subdiv: int,
+    data_val: Data = None,
+    alpha: float = 0.05,
+) -> CrudeProbabilities:
+    """Return one person's crude probabilities of two causes, by the rule of `csprob`.
+
+    Parameters
+    ----------
+    model1, model2 : MexhazFit
+        The cause-specific models.
+    time_max : float
+    subdiv : int
+        The number of steps.
+    data_val : data frame, optional
+        One row of covariates.
+    alpha : float
+        Intervals are at the level 1 − alpha.
+
+    Returns
+    -------
+    CrudeProbabilities
+        The components of `predict_prob` with `pop=True`.
+    """
+    level = 1 - _checks.number("alpha", alpha, above=0, below=1)
+    fits = {"model1": model1, "model2": model2}
+    applied = _apply(fits, ("data_val", data_val), time_max, ("subdiv", subdiv), single=True)
+    return _population(applied, level)
+
+
+def _apply(
+    fits: dict[str, MexhazFit],
+    data: tuple[str, Data],
+    time_max: Any,
+    steps: tuple[str, Any],
+    single: bool = False,
+) -> CauseSpecific:
+    first, second = (model_of(name, fit) for name, fit in fits.items())
+    frag = _checks.integer(*steps, at_least=1, at_most=MAX_STEPS)
+    time_max = _checks.number("time_max", time_max, above=0)
+    for name, fit in fits.items():
+        if fit.recurrent:
+            raise ValueError(f"{name} is a model of recurrent events, not of a cause of death.")
+        if fit.expected is not None:
+            warn(
+                f"{name} is an excess-hazard model, and the population's hazard is left out here. "
+                "For crude probabilities with a life table, use standsurv()."
+            )
+    if time_max > (end := min(first.max_time, second.max_time)) * (1 + ROUNDING):
+        warn(
+            f"time_max is {time_max:g}, beyond the longest follow-up ({end:g}). The hazards are "
+            "extrapolated from there on.",
+            ExtrapolationWarning,
+        )
+    table = people_table(data[1], data[0], first, second)
+    if single and table.n > 1:
+        raise ValueError(f"{data[0]} has {table.n:,} rows; give one, or use csprob() for many.")
+    rows = first.rows(table), second.rows(table)
+    if not (keep := complete_rows(data[0], *rows)).all():
+        rows = rows[0][keep], rows[1][keep]
+    times = time_max * np.arange(1, frag + 1) / frag
+    with np.errstate(over="ignore", invalid="ignore"):
+        average = CompetingHazards((first, second), times).average(rows)
+    if not np.isfinite(average[1]).all():
+        raise ValueError(
+            f"The hazards overflow before time_max={time_max:g}. Check that it and the covariates "
+            "are in the units of the fits."
+        )
+    return CauseSpecific(
+        time=times, frag=frag, n=len(rows[0]), _models=(first, second), _rows=rows, _average=average
+    )
+
+
+def predict_prob(csprobObj: CauseSpecific, pop: bool = True, *, level: float = 0.95) -> Any:
+    """Return crude probabilities with intervals, for a population or for each person.
+
+    The variance is the delta method's, over the parameters of both models, which are taken as
+    independent. Intervals are symmetric in log(−log(1 − F)).
+
+    Parameters
+    ----------
+    csprobObj : CauseSpecific
+        From `csprob`.
+    pop : bool
+        Whether to average the probabilities, and their gradients, over the people.
+    level : float
+
+    Returns
+    -------
+    CrudeProbabilities or IndividualProbabilities
+        With `pop`: `time`, `frag`, `CPr.1`, `CPr1Lo`, `CPr1Up`, `Var1`, and the same for cause 2.
+        Without: `CPr1.df`, `CPr1Lo.df`, `CPr1Up.df` and so on, as arrays of times x people.
+    """
+    if not isinstance(csprobObj, CauseSpecific):
+        raise TypeError(f"csprobObj is of type {type(csprobObj).__name__}; give csprob()'s result.")
+    return (_population if _checks.flag("pop", pop) else _individuals)(csprobObj, level)
+
+
+def _check_total(estimate: Floats, time: Floats) -> None:
+    """The trapezoid rule can overshoot where the hazard is high for the length of a step."""
+    total = (estimate[0] + estimate[1]).reshape(time.size, -1).max(axis=1)
+    if (over := total > 1 + 1e-3).any():
+        warn(
+            f"The probabilities add up to more than 1 from time {time[over][0]:g}; use more steps."
+        )
+
+
+def _population(x: CauseSpecific, level: float) -> CrudeProbabilities:
+    z, (estimate, gradient) = _checks.z_value("level", level), x._average
+    _check_total(estimate, x.time)
+    covariance = block_diagonal(*(model.covariance for model in x._models))
+    variance = delta_variance(gradient, covariance)
+    lower, upper = interval(estimate, np.sqrt(variance), z, "cloglog")
+    with np.errstate(all="ignore"):
+        on_scale = variance / ((1 - estimate) * np.log1p(-estimate)) ** 2
+    names = [f"{j}:{name}" for j, model in enumerate(x._models, 1) for name in model.layout.names]
+    parts: dict[str, Any] = {}
+    for i, j in enumerate((1, 2)):
+        parts |= {f"CPr_{j}": estimate[i], f"CPr{j}Lo": lower[i], f"CPr{j}Up": upper[i]}
+        parts |= {f"Var{j}": variance[i], f"Var{j}b": on_scale[i]}
+        parts[f"BGrad{j}"] = pd.DataFrame(gradient[i], columns=names)
+    return CrudeProbabilities(
+        time=x.time,
+        frag=x.frag,
+        level=level,
+        CovMat=pd.DataFrame(covariance, names, names),
+        n=x.n,
+        _models=x._models,
+        **parts,
+    )
+
+
+def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
+    z = _checks.z_value("level", level)
+    if x._rows is None:
+        raise ValueError("without_data() has left only the average in csprobObj; use pop=True.")
+    _checks.check_cells("With pop=False, frag steps for every person", 6, x.frag, x.n)
+    hazards = CompetingHazards(x._models, x.time)
+    out = np.empty((3, 2, x.frag, x.n))
+    for part in people_blocks(x.n, 2 * x.frag * len(hazards.covariance), "Crude probabilities"):
+        estimate, gradient = hazards.each((x._rows[0][part], x._rows[1][part]))
+        se = np.sqrt(delta_variance(gradient, hazards.covariance))
+        out[..., part] = estimate, *interval(estimate, se, z, "cloglog")
+    _check_total(out[0], x.time)
+    parts: dict[str, Any] = {
+        f"CPr{cause + 1}{limit}_df": out[i, cause]
+        for i, limit in enumerate(["", "Lo", "Up"])
+        for cause in range(2)
+    }
+    return IndividualProbabilities(time=x.time, frag=x.frag, level=level, **parts)
+
+
+def csprobdif(
+    predprob1: CrudeProbabilities, predprob2: CrudeProbabilities, *, level: float | None = None
+) -> ProbabilityDifferences:
+    """Return the first crude probabilities minus the second, with plain delta-method intervals.
+
+    Parameters
+    ----------
+    predprob1, predprob2 : CrudeProbabilities
+        From `predict_prob` with `pop=True`, or from `cumIncidence_CS`, with the same two models
+        and the same grid.
+    level : float, optional
+        By default, that of `predprob1`.
+
+    Returns
+    -------
+    ProbabilityDifferences
+        `time`, `ProbDif1`, `ProbDif1Lo`, `ProbDif1Up`, `Var1`, and the same for cause 2.
+    """
+    a, b = predprob1, predprob2
+    for name, given in {"predprob1": a, "predprob2": b}.items():
+        if not isinstance(given, CrudeProbabilities):
+            raise TypeError(
+                f"{name} is of type {type(given).__name__}; give predict_prob(..., pop=True)."
+            )
+    if a.frag != b.frag or not np.allclose(a.time, b.time, rtol=ROUNDING, atol=0):
+        raise ValueError(
+            f"The two sets of probabilities have different times: {a.frag} steps to "
+            f"{a.time[-1]:g}, and {b.frag} to {b.time[-1]:g}. Use the same time_max and frag."
+        )
+    for one, other in zip(a._models, b._models, strict=True):
+        same = one.layout.names == other.layout.names
+        if not (same and np.allclose(one.coefficients, other.coefficients, rtol=1e-8, atol=1e-10)):
+            raise ValueError(
+                "The two sets of probabilities come from different models, so the variance of "
+                "their difference is unknown. Use the same two fits, in the same order."
+            )
+    level = a.level if level is None else level
+    z = _checks.z_value("level", level)
+    parts: dict[str, Any] = {}
+    for j in (1, 2):
+        difference = a[f"CPr.{j}"] - b[f"CPr.{j}"]
+        gradient = (a[f"BGrad{j}"] - b[f"BGrad{j}"]).to_numpy()
+        variance = delta_variance(gradient, a.CovMat.to_numpy())
+        lower, upper = interval(difference, np.sqrt(variance), z)
+        parts |= {f"ProbDif{j}": difference, f"ProbDif{j}Lo": lower, f"ProbDif{j}Up": upper}
+        parts[f"Var{j}"] = variance
+    return ProbabilityDifferences(time=a.time, frag=a.frag, level=level, **parts)

@@ -1,0 +1,95 @@
+"""From a formula and a data frame to the checked arrays of a fit."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survbase._errors import listing, warn
+from survbase._formula import ModelFrame, model_frame
+from survbase._frames import as_factor, as_float
+from survbase._types import Data, Floats
+
+from ._layout import Layout
+from ._likelihood import Cohort
+
+#: Half a day in years, which stands in for a follow-up time of zero.
+HALF_A_DAY = 1 / 730.5
+
+
+class Dropped:
+    """Marks an argument that was left out of a copy of a fit."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """What a fit was made from. Any of it may hold patients' data."""
+
+    data: Data
+    expected: Any
+    random: Any
+    context: Mapping[str, Any] | None
+
+    def stripped(self) -> "Source":
+        """Return it with column names only."""
+        expected, random = (
+            value if value is None or isinstance(value, str) else Dropped
+            for value in (self.expected, self.random)
+        )
+        return Source(Dropped, expected, random, None)
+
+    def frame(self, formula: str) -> ModelFrame:
+        extras = {"expected": self.expected, "random": self.random}
+        for name, value in {"data": self.data, **extras}.items():
+            if value is Dropped:
+                raise ValueError(
+                    f"This fit no longer holds its {name} argument, which pickling and "
+                    "without_data() leave out. Give it again (update takes data=, and predictions "
+                    "take dataset=), or fit with keep_data=True."
+                )
+        return model_frame(
+            formula, self.data, context=self.context, specials=["nph"], extras=extras
+        )
+
+
+def exit_times(frame: ModelFrame) -> tuple[Floats, int]:
+    """Return the times of exit, with none left at zero, and how many were."""
+    time = frame.surv().time
+    zero = time == 0
+    if not zero.any():
+        return time, 0
+    warn(
+        f"{zero.sum():,} follow-up times of 0 were set to 1/730.5, half a day if time is in "
+        "years. In other units, replace them before fitting."
+    )
+    return np.where(zero, HALF_A_DAY, time), int(zero.sum())
+
+
+def make_cohort(
+    frame: ModelFrame, layout: Layout, matrix: Floats, time: Floats
+) -> tuple[Cohort, list[str]]:
+    """Return the arrays of the fit, and the names of its clusters."""
+    outcome = frame.surv()
+    event = outcome.status > 0
+    if not event.any():
+        raise ValueError(
+            f"There are no events among the {frame.n:,} rows used, so there is no hazard to "
+            "estimate. Check the event in Surv()."
+        )
+    expected = cluster = None
+    names: list[str] = []
+    if "expected" in frame.extras:
+        expected = as_float(frame.extras["expected"], "expected")
+        if (bad := (expected < 0) | np.isinf(expected)).any():
+            raise ValueError(
+                f"expected holds {listing(expected[bad], 3)}; population hazards must be finite "
+                "and not negative."
+            )
+    if "random" in frame.extras:
+        factor = as_factor(frame.extras["random"])
+        used = np.bincount(factor.codes, minlength=len(factor.categories)) > 0
+        cluster, names = (np.cumsum(used) - 1)[factor.codes], list(factor.categories[used])
+    entry = outcome.entry if outcome.entry is not None and outcome.entry.any() else None
+    covariates = layout.covariates(matrix, frame.offset)
+    return Cohort(covariates, entry, time, event, expected, cluster), names

@@ -1,0 +1,283 @@
+"""The function that fits hazard and excess-hazard models."""
+
+import dataclasses
+import time as clock
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks
+from survbase._errors import ConvergenceWarning, did_you_mean, listing, warn
+from survbase._frames import as_table
+from survbase._linalg import check_full_rank
+from survbase._maximise import Maximum
+from survbase._types import Data, Floats
+
+from ._baseline import BASES, MAX_NODES, check_events, make_baseline
+from ._cohort import Dropped, Source, exit_times, make_cohort
+from ._estimate import Estimate, Trace, estimate
+from ._fit import ClusterEffects, MexhazFit
+from ._layout import Layout, make_layout
+from ._likelihood import Cohort
+from ._model import HazardModel
+
+MAX_PARAMETERS = 2000
+#: Newton's method that has not arrived by now never will.
+_MAX_ITERATIONS = 300
+#: What R passes on to `nlm` and `optim`.
+_OPTIMISER_OPTIONS = (
+    "typsize",
+    "fscale",
+    "ndigit",
+    "stepmax",
+    "steptol",
+    "check_analyticals",
+    "control",
+)
+#: The codes of R's `nlm` that come closest to each way in which the search can end.
+_CODES = {"converged": 1, "stalled": 3, "saddle": 3, "iterations": 4, "runaway": 5}
+
+
+def mexhaz(
+    formula: str,
+    data: Data,
+    expected: Any = None,
+    base: str = "weibull",
+    degree: int = 3,
+    knots: Any = None,
+    bound: Any = None,
+    n_gleg: int = 20,
+    init: Any = None,
+    random: Any = None,
+    n_aghq: int = 10,
+    recurrent: bool = False,
+    fnoptim: str = "nlm",
+    verbose: int = 0,
+    method: str = "Nelder-Mead",
+    iterlim: int = 10000,
+    numHess: bool = False,
+    print_level: int = 1,
+    exactGradHess: bool = True,
+    gradtol: float | None = None,
+    testInit: bool = True,
+    keep_data: bool = False,
+    *,
+    context: Mapping[str, Any] | None = None,
+    **optimiser: Any,
+) -> MexhazFit:
+    """Fit a flexible model of the hazard, or of the excess hazard.
+
+    With a spline or step basis B, log h(t | x) = β₀ + B(t)'γ₀ + x'β + Σₖ zₖ B(t)'γₖ + w, where z
+    are the terms in `nph()` and w is a normal random intercept. The Weibull model has
+    H(t | x) = λ exp(x'β + w) t^(ρ exp(z'γ)). A person adds δ log(h + h_P) − (H(exit) − H(entry))
+    to the log-likelihood, which Newton's method maximises with exact derivatives.
+
+    Parameters
+    ----------
+    formula : str
+        Such as `"Surv(time, dead) ~ age + sex + nph(age)"`, or `Surv(entry, exit, dead)` for
+        delayed entry. A term in `nph()` has an effect that changes with time, and must also stand
+        outside it. Follow-up times of 0 become 1/730.5, with a warning.
+    data : data frame
+        Rows with a missing value are dropped, with a warning.
+    expected : str or array, optional
+        Each person's population hazard h_P at exit, in the unit of the follow-up time (see
+        `expected_rate`). It makes h an excess hazard.
+    base : {"weibull", "exp.bs", "exp.ns", "pw.cst"}
+        The Weibull hazard, the exponential of a B-spline or of a restricted cubic spline, or a
+        piecewise-constant hazard.
+    degree : {1, 2, 3}
+        The degree of the B-spline.
+    knots : number or sequence, optional
+        The interior knots, or the times at which the steps change.
+    bound : pair of numbers, optional
+        The boundary knots; by default 0 and the longest follow-up time.
+    n_gleg : int
+        Gauss-Legendre nodes between knots, for quadratic and cubic splines.
+    init : sequence, optional
+        Starting values, in the order of the coefficients, or named as they are. If the search
+        fails from there, it starts again from a constant hazard.
+    random : str or array, optional
+        The cluster of each person, for a random intercept.
+    n_aghq : int
+        Adaptive Gauss-Hermite nodes for the random intercept; 1 is Laplace's approximation.
+    recurrent : bool
+        The rows are successive spells of the person named by `random`. Entry times then imply no
+        selection of survivors, and `predict` gives rates and mean numbers of events.
+    verbose : int
+        Print the log-likelihood and the parameters at every `verbose`-th iteration.
+    iterlim : int
+        The most iterations; never more than 300 are made.
+    keep_data : bool
+        Keep the data in `fit.data`, and so in a pickle of the fit.
+    context : dict, optional
+        Values that R would find in the calling environment.
+    fnoptim, method, numHess, print_level, exactGradHess, gradtol, testInit, **optimiser
+        These tune R's optimisers and have no effect, as do `typsize`, `fscale`, `ndigit`,
+        `stepmax`, `steptol`, `check_analyticals` and `control`.
+
+    Returns
+    -------
+    MexhazFit
+        R's components (`coefficients`, `std_errors`, `vcov`, `loglik`, `mu_hat`, ...), with the
+        methods `summary`, `predict`, `update`, `fixef`, `ranef` and `without_data`.
+
+    References
+    ----------
+    Charvat and Belot (2021). mexhaz: an R package for fitting flexible hazard-based regression
+    models for overall and excess mortality with a random effect. Journal of Statistical
+    Software 98(14).
+    """
+    started = clock.perf_counter()
+    for name in optimiser:
+        if name not in _OPTIMISER_OPTIONS:
+            known = mexhaz.__code__.co_varnames[: mexhaz.__code__.co_argcount]
+            raise TypeError(f"mexhaz() has no argument {name!r}.{did_you_mean(name, known)}")
+    base = _checks.choice("base", base, BASES)
+    n_aghq = _checks.integer("n_aghq", n_aghq, at_least=1, at_most=MAX_NODES)
+    iterlim = _checks.integer("iterlim", iterlim, at_least=0)
+    verbose = _checks.integer("verbose", int(verbose) if isinstance(verbose, bool) else verbose)
+    fnoptim = _checks.choice("fnoptim", fnoptim, ["nlm", "optim"])
+    recurrent, keep_data = (
+        _checks.flag("recurrent", recurrent),
+        _checks.flag("keep_data", keep_data),
+    )
+
+    table = data if data is Dropped else as_table(_snapshot(data))
+    source = Source(table, _snapshot(expected), _snapshot(random), context)
+    frame = source.frame(formula)
+    time, n_time_0 = exit_times(frame)
+    baseline = make_baseline(base, degree, knots, bound, n_gleg, float(time.max()))
+    design, matrix = frame.design(intercept=True)
+    nph_names = list(frame.design("nph", intercept=False)[0].names)
+    layout = make_layout(baseline, design, nph_names, _label(random, "cluster"))
+    if layout.n_fixed > MAX_PARAMETERS:
+        raise ValueError(
+            f"The model has {layout.n_fixed:,} parameters; the limit is {MAX_PARAMETERS:,}. "
+            "Use fewer knots or fewer terms in nph()."
+        )
+    cohort, clusters = make_cohort(frame, layout, matrix, time)
+    check_full_rank(matrix, design.names)
+    check_events(baseline, cohort.entry, time[cohort.event])
+    if len(clusters) == 1:
+        raise ValueError(
+            f"random has the single cluster {listing(clusters)}; a random intercept needs several."
+        )
+    del matrix
+
+    found = estimate(
+        baseline,
+        cohort,
+        init=None if init is None else layout.inner(_starting_values(init, layout.names)),
+        n_aghq=n_aghq,
+        recurrent=recurrent,
+        max_iter=min(iterlim, _MAX_ITERATIONS),
+        trace=_printer(layout, verbose) if verbose > 0 else None,
+    )
+    found = _in_user_order(found, layout)
+    _report(found, layout, cohort)
+    maximum, names = found.maximum, pd.Index(layout.names)
+    settings = {"base": base, "degree": degree, "knots": knots, "bound": bound, "n_gleg": n_gleg}
+    settings |= {"n_aghq": n_aghq, "recurrent": recurrent, "iterlim": iterlim}
+    return MexhazFit(
+        formula=frame.formula.text,
+        expected=_label(expected, "expected"),
+        n_obs_tot=frame.n_total,
+        n_obs=frame.n,
+        n_events=int(cohort.event.sum()),
+        n_clust=len(clusters) or 1,
+        n_time_0=n_time_0,
+        recurrent=recurrent,
+        init=pd.Series(found.start, names),
+        gradient=pd.Series(-maximum.gradient, names),
+        hessian=pd.DataFrame(-maximum.hessian, names, names),
+        data=source.data.to_frame() if keep_data else None,
+        n_aghq=n_aghq,
+        fnoptim=fnoptim,
+        method=method if fnoptim == "optim" else None,
+        code=_CODES[maximum.status],
+        loglik=maximum.value,
+        iter=maximum.iterations,
+        eval=maximum.evaluations,
+        time_elapsed=clock.perf_counter() - started,
+        _model=HazardModel(layout, maximum.estimate, found.covariance, expected is not None),
+        _effects=None if found.modes is None else ClusterEffects(clusters, found.modes),
+        _settings={name: _snapshot(value) for name, value in settings.items()},
+        _source=source,
+    )
+
+
+def _snapshot(value: Any) -> Any:
+    """Keep a value for `update`, safe from what the caller does to it afterwards."""
+    if isinstance(value, pd.DataFrame):
+        # From version 3, pandas copies a column only when somebody writes to it.
+        return value.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
+    return value.copy() if isinstance(value, np.ndarray | pd.Series | list) else value
+
+
+def _label(given: Any, default: str) -> str | None:
+    if given is None or isinstance(given, str):
+        return given
+    return str(getattr(given, "name", None) or default)
+
+
+def _starting_values(init: Any, names: list[str]) -> Floats:
+    if isinstance(init, Mapping | pd.Series) and set(init.keys()) == set(names):
+        init = [init[name] for name in names]
+    values = _checks.vector("init", init)
+    if values.size != len(names):
+        raise ValueError(
+            f"init has {values.size} values, but the model has {len(names)} parameters: "
+            f"{listing(names, 30)}."
+        )
+    return values
+
+
+def _printer(layout: Layout, every: int) -> Trace:
+    def show(iteration: int, value: float, theta: Floats) -> None:
+        if iteration % every == 0:
+            print(f"Iteration {iteration}: log-likelihood {value:.6f}")
+            print(np.round(theta[layout.order], 4))
+
+    return show
+
+
+def _in_user_order(found: Estimate, layout: Layout) -> Estimate:
+    order, maximum, modes = layout.order, found.maximum, found.modes
+    square = np.ix_(order, order)
+    vectors = {name: getattr(maximum, name)[order] for name in ("estimate", "gradient", "drift")}
+    return Estimate(
+        found.start[order],
+        dataclasses.replace(maximum, hessian=maximum.hessian[square], **vectors),
+        found.covariance[square],
+        None if modes is None else dataclasses.replace(modes, gradient=modes.gradient[order]),
+    )
+
+
+def _report(found: Estimate, layout: Layout, cohort: Cohort) -> None:
+    """Say what, if anything, keeps the estimates from being a proper maximum."""
+    maximum: Maximum = found.maximum
+    if layout.random is not None and maximum.drift[-1] < 0:
+        warn(
+            f"The variance of the random intercept goes to zero: the clusters of "
+            f"{layout.random!r} differ no more than chance allows. The other estimates are those "
+            "of the model without it; leave out random.",
+            ConvergenceWarning,
+        )
+        if not maximum.drift[:-1].any():
+            return
+    hint = ""
+    if cohort.expected is not None:
+        hint = (
+            "An excess hazard cannot fall below zero: look for a group or a time with no more "
+            "deaths than expected, and check that expected is in the unit of the follow-up time."
+        )
+    maximum.check("mexhaz", layout.names, hint)
+    if maximum.converged and (lost := np.isnan(np.diag(found.covariance))).any():
+        warn(
+            f"The data do not determine {listing(np.array(layout.names)[lost])}, whose standard "
+            "errors are missing. Look for a group with nobody at risk in an interval.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,76 @@
+"""The log-likelihood Σ δ log(h + h_P) - (H(exit) - H(entry)), summed over blocks of people."""
+
+import dataclasses
+
+import numpy as np
+
+from survbase._linalg import blocks
+from survbase._types import Bools, Floats, Ints
+
+from ._baseline import Baseline
+from ._terms import Covariates, LogHazards, exposure
+
+#: The number of people in a block. Its arrays then stay in the processor's cache.
+BLOCK = 8192
+
+
+@dataclasses.dataclass(frozen=True)
+class Cohort:
+    """The checked arrays that a model is fitted to."""
+
+    covariates: Covariates
+    entry: Floats | None
+    time: Floats
+    event: Bools
+    expected: Floats | None
+    cluster: Ints | None
+
+    def take(self, rows: Ints) -> "Cohort":
+        return Cohort(
+            self.covariates.take(rows),
+            None if self.entry is None else self.entry[rows],
+            self.time[rows],
+            self.event[rows],
+            None if self.expected is None else self.expected[rows],
+            None if self.cluster is None else self.cluster[rows],
+        )
+
+    def log_hazards(self, baseline: Baseline) -> tuple[LogHazards, Floats | None]:
+        """Prepare the log hazards at the events, and pick out their population rates."""
+        rows = np.flatnonzero(self.event)
+        expected = None if self.expected is None else self.expected[rows]
+        return LogHazards(baseline, self.covariates.take(rows), self.time[rows]), expected
+
+
+class Likelihood:
+    """The log-likelihood of a model without a random effect, for every `stride`-th person."""
+
+    def __init__(self, baseline: Baseline, cohort: Cohort, stride: int = 1) -> None:
+        # In this order the people at risk in an interval are one run of rows.
+        interval = baseline.interval(cohort.time[::stride]).astype(np.int16)
+        interval += cohort.time[::stride] >= baseline.breaks[1:][interval]
+        order = stride * np.argsort(interval, kind="stable")
+        self.blocks = []
+        for rows in blocks(order.size, 1, BLOCK):
+            part = cohort.take(order[rows])
+            at_risk = exposure(baseline, part.covariates, part.entry, part.time)
+            self.blocks.append((at_risk, *part.log_hazards(baseline)))
+
+    def __call__(self, theta: Floats, nodes: int) -> tuple[float, Floats, Floats]:
+        value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
+        for at_risk, log_hazards, expected in self.blocks:
+            cumulative, events = at_risk(theta, nodes), log_hazards(theta)
+            everybody = np.ones(cumulative.value.size)
+            if expected is None:
+                share = everybody[: events.value.size]
+                value += events.value.sum()
+            else:
+                excess = np.exp(events.value)
+                total = excess + expected
+                share = excess / total
+                value += np.log(total).sum()
+                hessian += (events.gradient * (share * (1 - share))) @ events.gradient.T
+            value -= cumulative.value.sum()
+            gradient += events.gradient @ share - cumulative.gradient @ everybody
+            hessian += events.curvature(share) - cumulative.curvature(everybody)
+        return value, gradient, hessian

@@ -1,0 +1,182 @@
+"""The results of predictions from a `mexhaz` fit, and their plots."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks, _plot
+from survbase._result import Result, format_number, result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: More curves than this cannot be told apart.
+MAX_CURVES = 16
+TIME_LABEL = "Time (in the unit of the fit)"
+
+
+def draw(
+    ax: "Axes", table: pd.DataFrame, columns: list[str], band: bool, style: dict[str, Any]
+) -> None:
+    """Draw the first of `columns` against time, between the other two if there are any."""
+    table = table.sort_values("time.pts").replace([np.inf, -np.inf], np.nan)
+    shown = [table[name] for name in columns[: 3 if band else 1] if name in table]
+    _plot.draw_curve(ax, table["time.pts"], *shown, **style)
+
+
+def people(results: pd.DataFrame, n_times: int) -> list[pd.DataFrame]:
+    """Cut results into one table for each person, for plotting."""
+    count = len(results) // n_times
+    if count > MAX_CURVES:
+        raise ValueError(
+            f"There are curves for {count:,} people; a plot takes at most {MAX_CURVES}. Predict "
+            "for fewer rows, or average over them with adjsurv()."
+        )
+    return [results.iloc[i * n_times : (i + 1) * n_times] for i in range(count)]
+
+
+def current_axes(ax: "Axes | None") -> "Axes":
+    return _plot.pyplot().gca() if ax is None else ax
+
+
+@result
+class _Prediction(Result):
+    call: str
+    results: pd.DataFrame
+    variances: pd.DataFrame | None
+    vcov: pd.DataFrame | None
+    #: "multitime" for one person, "multiobs" for one time, or "multiboth".
+    type: str
+    #: "fixed", "conditional", "marginal", "posterior" or "rate".
+    type_me: str
+    ci_method: str
+    level: float
+    delta_type: pd.DataFrame | None
+    nb_sim: int | None
+    _gradients: list[Any]
+    _simulated: list[Any]
+    _n_times: int
+    _excess: bool
+
+    #: For each curve, the first being the default: its label, and its label with `expected`.
+    _LABELS: ClassVar[dict[str, tuple[str, str]]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `results`."""
+        return self.results
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        curves = [
+            labels[self._excess].partition(" (")[0].lower() for labels in self._LABELS.values()
+        ]
+        heading = f"Predicted {curves[1]} and {curves[0]}"
+        if self.type_me not in ("fixed", "rate"):
+            heading += f" ({self.type_me})"
+        if self.ci_method != "none":
+            how = "by the delta method" if self.ci_method == "delta" else "by simulation"
+            heading += f", with {100 * self.level:g}% intervals {how}"
+        return [heading, self.results]
+
+    def plot(
+        self,
+        which: str | None = None,
+        conf_int: bool = True,
+        *,
+        ax: "Axes | None" = None,
+        **style: Any,
+    ) -> "Axes":
+        """Plot each person's `"surv"` (the default) or `"hazard"`, with its band.
+
+        For recurrent events, `which` is `"mean"` or `"rate"`. `style` goes to matplotlib.
+        """
+        which = _checks.choice("which", which or next(iter(self._LABELS)), self._LABELS)
+        band, tables = _checks.flag("conf_int", conf_int), people(self.results, self._n_times)
+        ax, columns = _plot.axes(ax), [which, f"{which}.inf", f"{which}.sup"]
+        covariates = self.results.iloc[:, 1 : self.results.columns.get_loc(list(self._LABELS)[1])]
+        varying = [name for name in covariates if covariates[name].nunique() > 1]
+        for table in tables:
+            label = ", ".join(f"{name}={_text(table[name].iloc[0])}" for name in varying)
+            if which in ("surv", "mean") and self._n_times > 1 and table["time.pts"].iloc[0] > 0:
+                start = dict.fromkeys(table.columns.intersection(columns), float(which == "surv"))
+                table = pd.concat([pd.DataFrame(start | {"time.pts": [0.0]}), table])
+            draw(ax, table, columns, band, {"label": label or None} | style)
+        return _plot.finish(ax, TIME_LABEL, self._LABELS[which][self._excess])
+
+    def lines(
+        self,
+        which: str | None = None,
+        conf_int: bool = True,
+        *,
+        ax: "Axes | None" = None,
+        **style: Any,
+    ) -> "Axes":
+        """Add the curves to the current plot, or to `ax`."""
+        return self.plot(which, conf_int, ax=current_axes(ax), **style)
+
+    def points(
+        self,
+        which: str | None = None,
+        conf_int: bool = True,
+        *,
+        ax: "Axes | None" = None,
+        **style: Any,
+    ) -> "Axes":
+        """Add the predictions to the current plot, or to `ax`, as points."""
+        return self.lines(which, conf_int, ax=ax, **{"marker": "o", "linestyle": ""} | style)
+
+
+def _text(value: Any) -> str:
+    return format_number(value) if isinstance(value, float) else str(value)
+
+
+@result
+class HazardPrediction(_Prediction):
+    """Predicted hazard and survival. Components that were not asked for are None."""
+
+    _LABELS: ClassVar = {
+        "surv": ("Survival", "Net survival"),
+        "hazard": ("Hazard (per unit of time)", "Excess hazard (per unit of time)"),
+    }
+
+    @property
+    def grad_loghaz(self) -> Any:
+        return self._gradients[0]
+
+    @property
+    def grad_logcum(self) -> Any:
+        return self._gradients[1]
+
+    @property
+    def sim_haz(self) -> Any:
+        return self._simulated[0]
+
+    @property
+    def sim_surv(self) -> Any:
+        return self._simulated[1]
+
+
+@result
+class RatePrediction(_Prediction):
+    """The predicted rate and mean number of recurrent events."""
+
+    _LABELS: ClassVar = {
+        "mean": ("Mean number of events", "Mean number of excess events"),
+        "rate": ("Rate (per unit of time)", "Excess rate (per unit of time)"),
+    }
+
+    @property
+    def grad_lrate(self) -> Any:
+        return self._gradients[0]
+
+    @property
+    def grad_lmean(self) -> Any:
+        return self._gradients[1]
+
+    @property
+    def sim_rate(self) -> Any:
+        return self._simulated[0]
+
+    @property
+    def sim_mean(self) -> Any:
+        return self._simulated[1]
