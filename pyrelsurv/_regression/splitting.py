@@ -1,0 +1,124 @@
+"""`survsplit`: follow-up cut into episodes."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import check_cells, vector
+from survbase._errors import DroppedRowsWarning, listing, warn
+from survbase._frames import as_float, as_table, r_format
+from survbase._types import Data, Floats, Ints
+
+
+def episodes(entry: Floats, time: Floats, cuts: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """Cut each (entry, time] at the sorted `cuts`.
+
+    Returns the row, number, start and end of each episode, in order of number and then of row.
+    A cut within rounding error of a row's entry or exit leaves no sliver behind.
+    """
+    first = np.searchsorted(cuts, entry + 1e-12 * np.abs(entry), side="right")
+    last = np.maximum(np.searchsorted(cuts, time - 1e-12 * np.abs(time)), first)
+    count = np.where(time > entry, last - first + 1, 0)
+    check_cells("The episodes", int(count.sum()), 10)
+    row = np.repeat(np.arange(len(time)), count)
+    number = np.arange(len(row)) + (first + count - np.cumsum(count))[row]
+    order = np.argsort(number.astype(np.min_scalar_type(len(cuts))), kind="stable")
+    row, number = row[order], number[order]
+    edges = np.concatenate([[-np.inf], cuts, [np.inf]])
+    start = np.where(number == first[row], entry[row], edges[number])
+    return row, number, start, np.where(number == last[row], time[row], edges[number + 1])
+
+
+def interval_labels(cuts: Floats, closed_right: bool = False) -> list[str]:
+    """Name intervals as relsurv does. Whatever the name, each includes its right end."""
+    spans = [f"{r_format(a)},{r_format(b)}" for a, b in pairwise(cuts)]
+    if closed_right or len(spans) == 1:
+        return [f"[{spans[0]}]", *(f"({span}]" for span in spans[1:])]
+    return [f"[{span})" for span in spans]
+
+
+def survsplit(
+    data: Data,
+    cut: Any,
+    end: str,
+    event: str,
+    start: str,
+    id: str | None = None,
+    zero: Any = 0,
+    episode: str | None = None,
+    interval: Any = None,
+) -> pd.DataFrame:
+    """Split each row's follow-up at the times `cut`, also where rows have entry times already.
+
+    Parameters
+    ----------
+    data : data frame
+    cut : array-like
+    end, event : str
+        The columns that hold the time of exit and the event. The event stays with a row's last
+        episode, and the others get 0.
+    start : str
+        The column that holds the time of entry. It is created if `data` lacks it.
+    id : str, optional
+        A column to create, with the row labels of `data`.
+    zero : float or array-like
+        The time of entry, if `start` is not a column yet.
+    episode : str, optional
+        A column to create, with the number of cuts that come before the episode.
+    interval : array-like, optional
+        One more number than `cut`, from which the intervals are named. Follow-up then ends at the
+        last cut, and each interval gets an indicator column such as `fu [0,1)`.
+
+    Returns
+    -------
+    DataFrame
+        Everybody's first episodes, then the second ones, and so on. Rows with no follow-up, or a
+        missing time, are dropped with a warning.
+    """
+    table, cuts = as_table(data), np.unique(vector("cut", cut, empty=True))
+    names = [end, event, start, *(name for name in (id, episode) if name is not None)]
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError(
+            f"end, event, start, id and episode are {listing(names)}; give distinct column names."
+        )
+    time, status = (as_float(table.column(name), name) for name in (end, event))
+    if start in table:
+        entry = as_float(table.column(start), start)
+    else:
+        entry = vector("zero", zero, max_size=max(table.n, 1))
+        if len(entry) not in (1, table.n):
+            raise ValueError(f"zero has {len(entry):,} values; give 1, or {table.n:,}.")
+        entry = np.broadcast_to(entry, table.n)
+    if np.isinf(time).any() or np.isinf(entry).any():
+        raise ValueError(f"{start!r} and {end!r} must be finite.")
+    if dropped := int((~(time > entry)).sum()):
+        warn(
+            f"Dropped {dropped:,} of {table.n:,} rows whose {end!r} is missing, or not after "
+            f"their {start!r}.",
+            DroppedRowsWarning,
+        )
+    row, number, begins, ends = episodes(entry, time, cuts)
+    labels = []
+    if interval is not None:
+        interval = vector("interval", interval)
+        if len(interval) != len(cuts) + 1 or not len(cuts):
+            raise ValueError(
+                f"interval has {len(interval)} values; give one more than cut, which has {len(cuts)}."
+            )
+        labels = interval_labels(interval)
+        row, number, begins, ends = (x[number < len(cuts)] for x in (row, number, begins, ends))
+    check_cells("The split data", len(row), len(table.names) + len(labels))
+
+    out = table.take(row).to_frame().reset_index(drop=True)
+    status = np.where(ends == time[row], status[row], 0)
+    whole = np.array_equal(status, np.round(status))
+    out[start], out[end], out[event] = begins, ends, status.astype(int) if whole else status
+    if id is not None:
+        out[id] = table.index.to_flat_index()[row]
+    indicators = {f"fu {label}": (number == k).astype(int) for k, label in enumerate(labels)}
+    out = pd.concat([out, pd.DataFrame(indicators)], axis=1) if labels else out
+    if episode is not None:
+        out[episode] = number
+    return out

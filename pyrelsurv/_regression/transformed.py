@@ -1,0 +1,167 @@
+"""`rstrans` and `invtime`: time measured as the population's probability of having died."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import number, vector
+from survbase._errors import listing, warn
+from survbase._frames import as_table
+from survbase._lifetable import YEAR, RateTable, check_reach, place
+from survbase._result import Result, result
+from survbase._ties import merge_near_ties
+from survbase._types import Data
+
+from .cox_fit import CoxFit, Episodes, cox_options, fit_cox
+from .sample import MAX_YEARS, default_table, read_sample, years_argument
+
+
+def rstrans(
+    formula: str,
+    data: Data,
+    ratetable: RateTable | None = None,
+    int: Any = None,
+    na_action: str | None = None,
+    init: Any = None,
+    control: Mapping[str, Any] | None = None,
+    rmap: Any = None,
+    *,
+    ties: str = "efron",
+    context: Mapping[str, Any] | None = None,
+    **tuning: Any,
+) -> CoxFit:
+    """Fit a Cox model on the transformed time Y = 1 − S_P(T).
+
+    Y is the share of a patient's peers in the population who would have died by their time T.
+
+    Parameters
+    ----------
+    formula : str
+        `Surv(time, event) ~ terms` or `Surv(entry, exit, event) ~ terms`, with times in days.
+        `~ 1` gives the transformed times alone.
+    data : data frame
+    ratetable : RateTable, optional
+        By default `slopop`.
+    int : float, optional
+        Censor at this many years, before transforming.
+    na_action : {"na.omit", "na.fail"}, optional
+    init : array-like, optional
+        Starting values, by default 0.
+    control : dict, optional
+        As in `rsmul`.
+    rmap : dict or str, optional
+        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
+    ties : {"efron", "breslow"}
+    context : dict, optional
+        Values that the formula names and `data` lacks.
+
+    Returns
+    -------
+    CoxFit
+        As from `rsmul`. `y` holds the transformed times.
+
+    References
+    ----------
+    Stare, Henderson and Pohar (2005). Journal of the Royal Statistical Society C 54, 115–126.
+    """
+    years, options = years_argument(int), cox_options(control, tuning, ties)
+    sample, recipe, frame = read_sample(
+        formula, data, ratetable, rmap, years, na_action=na_action, context=context
+    )
+    span = np.ceil(sample.time.max() / YEAR) if years is None else years[-1]
+    start, end = merge_near_ties(
+        *(-np.expm1(-sample.people.cumhaz(time)) for time in (sample.entry, sample.time))
+    )
+    # Where the table's rate is 0 transformed time stands still, yet the row is at risk at its exit.
+    end = np.maximum(end, np.finfo(float).eps)
+    start = np.minimum(start, np.nextafter(end, 0))
+    rows = Episodes(np.arange(sample.n), start, end, sample.dead, sample.offset)
+    read = dataclasses.replace(sample, entry=start, time=end), recipe, frame
+    title = "Cox model on transformed time (the population's probability of death)"
+    return fit_cox("rstrans", title, read, rows, float(span), init, options)
+
+
+@result
+class InverseTime(Result):
+    """Transformed times `Y` and the times `T` that they stand for: numbers, or arrays of them."""
+
+    Y: Any
+    T: Any
+    _people: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the age in days, sex, date, `Y` and `T` of each person."""
+        return self._people.assign(Y=self.Y, T=self.T)
+
+
+def _days(lower: Any, upper: Any, age: Any) -> tuple[Any, Any]:
+    """Return the first and last day to search. By default the search goes on to the age of 110."""
+    if (lower is None) != (upper is None):
+        raise ValueError("Give both lower and upper, or neither.")
+    if lower is None:
+        return 0 * age, np.ceil(np.maximum(np.round(110 - age / YEAR), 1) * (YEAR + 1))
+    low = max(np.floor(number("lower", lower)), 0.0)
+    high = np.ceil(number("upper", upper, above=low, at_most=MAX_YEARS * YEAR))
+    return np.full(len(age), low), np.full(len(age), high)
+
+
+def invtime(
+    y: Any = 0.1,
+    age: Any = 23011,
+    sex: Any = "male",
+    year: Any = "1986-01-01",
+    scale: float = 1,
+    ratetable: RateTable | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
+) -> InverseTime:
+    """Turn transformed times back into days: the last whole day T with 1 − S_P(T) ≤ y.
+
+    Parameters
+    ----------
+    y : float or array-like
+        Transformed times, from 0 to 1.
+    age, sex, year : scalar or array-like
+        The age in days, sex and date at time 0, for one person or for each value of `y`.
+    scale : float
+        Divides the result; 365.241 gives years.
+    ratetable : RateTable, optional
+        With the axes age, sex and year; by default `slopop`.
+    lower, upper : float, optional
+        The days between which to search. An answer on their edge gets a warning.
+
+    Returns
+    -------
+    InverseTime
+        `Y` and `T`.
+    """
+    table, scale = default_table(ratetable), number("scale", scale, above=0)
+    given = {"age": vector("age", age, at_least=0), "sex": sex, "year": year}
+    rows = as_table(given | {"Y": vector("y", y, at_least=0, at_most=1)}, "invtime's arguments")
+    if isinstance(table, RateTable) and not set(table.dimid) <= set(given):
+        raise ValueError(
+            f"The life table has the axes {listing(table.dimid)}; invtime knows age, sex and year "
+            "only. Pick one level of the others with ratetable.select()."
+        )
+    people, target = place(rows, table, name="invtime's arguments"), np.asarray(rows.column("Y"))
+    first, last = _days(lower, upper, np.asarray(rows.column("age")))
+    low, high = first - 1, last + 1
+    while (open_ := high - low > 1).any():
+        middle = np.floor((low + high) / 2)
+        below = -np.expm1(-people.cumhaz(np.maximum(middle, 0))) <= target
+        low, high = np.where(open_ & below, middle, low), np.where(open_ & ~below, middle, high)
+    if edge := int(((low < first) | (low == last)).sum()):
+        warn(
+            f"{edge:,} of {rows.n:,} times lie outside the days searched, and T is only the bound "
+            "that they pass. Give a wider lower and upper."
+        )
+    check_reach(people, low)
+    single = all(np.ndim(value) == 0 for value in (y, age, sex, year))
+    return InverseTime(
+        Y=float(target[0]) if single else target,
+        T=float(low[0] / scale) if single else low / scale,
+        _people=rows.to_frame().drop(columns="Y"),
+    )
