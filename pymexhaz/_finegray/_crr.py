@@ -1,0 +1,219 @@
+"""Fine and Gray's regression on the subdistribution hazard."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks
+from survbase._delta import delta_covariance
+from survbase._errors import listing, warn
+from survbase._formula import model_frame
+from survbase._frames import as_column, as_factor, as_float, r_format
+from survbase._linalg import check_full_rank, invert_information, standardise
+from survbase._maximise import Maximum, maximise
+from survbase._ties import merge_near_ties
+from survbase._types import Floats, Ints
+
+from ._inputs import check_same_order, named_columns
+from ._likelihood import PseudoLikelihood
+from ._results import FineGrayFit
+from ._risk import CENSORED, COMPETING, FAILED, RiskSets
+
+
+def crr(
+    ftime: Any,
+    fstatus: Any,
+    cov1: Any = None,
+    cov2: Any = None,
+    tf: Callable[[Floats], Any] | None = None,
+    cengroup: Any = None,
+    failcode: Any = 1,
+    cencode: Any = 0,
+    subset: Any = None,
+    na_action: str | None = None,
+    gtol: float = 1e-6,
+    maxiter: int = 10,
+    init: Any = None,
+    variance: bool = True,
+) -> FineGrayFit:
+    """Fit Fine and Gray's model for the subdistribution hazard, as `crr` of R's cmprsk.
+
+    The model is −log(1 − F(t|x)) = ∫₀ᵗ exp(x(u)'β) dΛ₀(u), with F the crude probability of the
+    cause `failcode`. People who fail from another cause at T stay at risk, with weight
+    G(t−)/G(T−), where G is the Kaplan-Meier estimate for censoring. After one sort, the time
+    taken is linear in the number of patients.
+
+    Parameters
+    ----------
+    ftime, fstatus : array-like
+        Each patient's time of exit, and its cause as a number or a label.
+    cov1 : data frame, matrix or vector, optional
+        Numeric covariates with constant effects. `model_matrix` codes factors.
+    cov2 : data frame, matrix or vector, optional
+        Covariates that are multiplied by functions of time.
+    tf : callable, optional
+        Takes an array of times and returns one column for each column of `cov2`.
+    cengroup : array-like, optional
+        Groups within which G is estimated.
+    failcode, cencode : number or str
+        The values of `fstatus` for the cause of interest and for censoring.
+    subset : array-like of bool, optional
+        The rows to use.
+    na_action : {"na.omit", "na.fail"}, optional
+        Rows with a missing value are dropped with a warning, or refused.
+    gtol, maxiter
+        The fit has converged if, within `maxiter` Newton steps, the relative gradient falls
+        below `gtol`. It is then always carried on to full precision. With `maxiter=0` the
+        likelihood and the score are evaluated at `init`.
+    init : array-like, optional
+        Starting values; zeros by default.
+    variance : bool
+        False leaves out the variance and the residuals.
+
+    Returns
+    -------
+    FineGrayFit
+        R's components, with `summary` and `predict`.
+
+    References
+    ----------
+    Fine and Gray (1999). A proportional hazards model for the subdistribution of a competing
+    risk. Journal of the American Statistical Association 94.
+    """
+    gtol = _checks.number("gtol", gtol, at_least=0)
+    maxiter = _checks.integer("maxiter", maxiter, at_least=0)
+    variance = _checks.flag("variance", variance)
+    check_same_order(ftime=ftime, fstatus=fstatus, cov1=cov1, cov2=cov2, cengroup=cengroup)
+    (names, fixed), (varying_names, varying) = map(named_columns, (cov1, cov2), ("cov1", "cov2"))
+    if not fixed and not varying:
+        raise ValueError("There are no covariates; give cov1, or cov2 with tf.")
+    if bool(varying) != (tf is not None):
+        raise ValueError("cov2 and tf go together: tf gives the functions that multiply cov2.")
+    columns = {f"column {j + 1} of cov1": column for j, column in enumerate(fixed)}
+    columns |= {f"column {j + 1} of cov2": column for j, column in enumerate(varying)}
+    given = {"ftime": ftime, "fstatus": fstatus, "cengroup": cengroup}
+    extras = {k: as_column(v, k) for k, v in given.items() if v is not None or k != "cengroup"}
+    rows = pd.DataFrame(
+        index=ftime.index if isinstance(ftime, pd.Series) else range(len(extras["ftime"]))
+    )
+    frame = model_frame("~ 1", rows, extras=extras | columns, subset=subset, na_action=na_action)
+
+    time = as_float(frame.extras["ftime"], "ftime")
+    _checks.vector("ftime", time, at_least=0, max_size=time.size)
+    (time,) = merge_near_ties(time)
+    order = np.argsort(time)
+    status = _status(frame.extras["fstatus"], failcode, cencode)
+    group = np.zeros(frame.n, dtype=np.intp)
+    if cengroup is not None:
+        group = pd.factorize(as_factor(frame.extras["cengroup"]).codes)[0]
+    sets = RiskSets(time[order], status[order], group[order])
+    x = np.array([frame.extras[label][order] for label in columns])
+
+    labels, functions = _functions(tf, sets.grid, len(varying))
+    names += [f"{a}*{b}" for a, b in zip(varying_names, labels, strict=True)]
+    check_full_rank(x[: len(fixed)].T, names[: len(fixed)], intercept=True)
+    for j in range(len(fixed), len(x)):
+        check_full_rank(x[[j]].T, [names[j]], intercept=True)
+    scaled, scaling = standardise(x.T)
+    size = np.sqrt(np.mean(functions**2, axis=1))
+    unit = scaling.spread * np.r_[np.ones(len(fixed)), size]
+    likelihood = PseudoLikelihood(sets, scaled.T, functions / size[:, None])
+
+    start = np.zeros(len(x)) if init is None else _checks.vector("init", init)
+    if start.size != len(x):
+        raise ValueError(f"init has {start.size} values, but the model has {len(x)} coefficients.")
+    best = _maximum(likelihood, start * unit, unit, gtol, maxiter)
+    if maxiter:
+        best.check("crr", names, "Raise maxiter." if best.status == "iterations" else "")
+    beta, seen = best.estimate / unit, likelihood.moments(best.estimate)
+    information = inverse = covariance = np.full((len(x), len(x)), np.nan)
+    residuals = None
+    if variance:
+        information = -best.hessian * unit * unit[:, None]
+        inverse = invert_information(information, names)
+        influence = likelihood.influence(best.estimate, seen) * unit[:, None]
+        covariance = delta_covariance(inverse, influence @ influence.T)
+        residuals = pd.DataFrame((likelihood.observed - seen.mean * sets.count).T * unit)
+        residuals.columns = pd.Index(names)
+    centre = (beta * scaling.centre)[:, None] * np.vstack(
+        [np.ones((len(fixed), sets.grid.size)), functions]
+    )
+    null = likelihood.moments(np.zeros(len(x))).total
+    return FineGrayFit(
+        coef=pd.Series(beta, names),
+        loglik=best.value,
+        score=pd.Series(best.gradient * unit, names),
+        inf=pd.DataFrame(information, names, names),
+        var=pd.DataFrame(covariance, names, names),
+        res=residuals,
+        uftime=sets.grid,
+        tfs=functions.T,
+        converged=best.converged,
+        n=frame.n,
+        n_missing=_selected(subset, frame.n_total) - frame.n,
+        loglik_null=float(-sets.count @ np.log(null)),
+        invinf=pd.DataFrame(inverse, names, names),
+        n_events=len(sets.failed),
+        _log_jumps=np.log(sets.count / seen.total) - centre.sum(axis=0),
+        _columns=(tuple(names[: len(fixed)]), tuple(varying_names)),
+    )
+
+
+def _selected(subset: Any, n: int) -> int:
+    return n if subset is None else int(np.nansum(as_float(as_column(subset, "subset"), "subset")))
+
+
+def _status(values: Any, failcode: Any, cencode: Any) -> Ints:
+    factor = as_factor(values)
+    levels = np.array(factor.categories, dtype=object)
+    if not isinstance(values, pd.Categorical):
+        levels = np.array([{"TRUE": "1", "FALSE": "0"}.get(v, v) for v in levels], dtype=object)
+    failure, censoring = (
+        r_format(int(c) if isinstance(c, bool) else c) for c in (failcode, cencode)
+    )
+    if failure == censoring:
+        raise ValueError(f"failcode and cencode are both {failcode!r}; they must differ.")
+    status = np.select([levels == failure, levels == censoring], [FAILED, CENSORED], COMPETING)
+    if not (status[factor.codes] == FAILED).any():
+        raise ValueError(
+            f"There are no events: failcode is {failcode!r}, and fstatus holds {listing(levels)}."
+        )
+    if censoring not in levels and (isinstance(values, pd.Categorical) or censoring != "0"):
+        warn(
+            f"cencode is {cencode!r}, but fstatus holds {listing(levels)}, so nobody counts as "
+            "censored."
+        )
+    return status[factor.codes]
+
+
+def _functions(tf: Any, grid: Floats, count: int) -> tuple[list[str], Floats]:
+    """Evaluate `tf` at the times of failure, with a row for each function."""
+    if tf is None:
+        return [], np.empty((0, grid.size))
+    if not callable(tf):
+        raise TypeError("tf must be a function of time, such as numpy.log.")
+    with np.errstate(all="ignore"):
+        labels, columns = named_columns(tf(grid.copy()), "tf")
+    if len(columns) != count or len(columns[0]) != grid.size:
+        raise ValueError(
+            f"tf must return {grid.size:,} rows (one per time) and {count} columns (one per column "
+            "of cov2). Join several functions with numpy.column_stack."
+        )
+    functions = np.array(columns)
+    if (bad := ~np.isfinite(functions).all(axis=0)).any():
+        raise ValueError(f"tf is not finite at the time of failure {grid[bad][0]:g}.")
+    if not functions.any(axis=1).all():
+        raise ValueError("A column of tf is zero at every time of failure; remove it.")
+    return labels, functions
+
+
+def _maximum(
+    likelihood: PseudoLikelihood, start: Floats, unit: Floats, gtol: float, maxiter: int
+) -> Maximum:
+    best = maximise(likelihood, start, scale=1.0, max_iter=maxiter)
+    relative = np.abs(best.gradient) * np.maximum(np.abs(best.estimate), unit)
+    if maxiter and best.status == "iterations" and relative.max() < max(abs(best.value), 1) * gtol:
+        return maximise(likelihood, best.estimate, scale=1.0)
+    return best

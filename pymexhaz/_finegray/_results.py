@@ -1,0 +1,207 @@
+"""A fitted Fine-Gray model, its summary and its predictions."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks, _plot
+from survbase._delta import two_sided_p
+from survbase._errors import listing
+from survbase._result import Result, result
+from survbase._types import Floats
+
+from ._inputs import named_columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@result
+class FineGraySummary(Result):
+    """Subdistribution hazard ratios with intervals, as R's `summary.crr`."""
+
+    converged: bool
+    n: int
+    n_missing: int
+    loglik: float
+    coef: pd.DataFrame
+    conf_int: pd.DataFrame
+    logtest: pd.Series
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.concat([self.coef, self.conf_int.iloc[:, 2:]], axis=1).reset_index(names="term")
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        missing = f" ({self.n_missing:,} dropped for missing values)" * bool(self.n_missing)
+        return [
+            "Fine-Gray regression" + ("" if self.converged else " (NOT CONVERGED)"),
+            self.coef,
+            self.conf_int,
+            f"Patients: {self.n:,}{missing}\nPseudo log-likelihood: {self.loglik:.3f}\n"
+            f"Pseudo likelihood ratio: {self.logtest['test']:.2f} on {self.logtest['df']:.0f} df",
+        ]
+
+
+@result
+class FineGrayPrediction(Result):
+    """Crude probabilities. As an array it is R's matrix: the times, then a column per person."""
+
+    time: Floats
+    cif: pd.DataFrame
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.column_stack([self.time, self.cif]).astype(dtype or float)
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(key) if isinstance(key, str) else np.asarray(self)[key]
+
+    def to_frame(self) -> pd.DataFrame:
+        long = self.cif.melt(ignore_index=False, var_name="row", value_name="cif")
+        return long.reset_index()[["row", "time", "cif"]]
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return ["Crude probability from a Fine-Gray model", self.cif]
+
+    def plot(self, ax: "Axes | None" = None, xlab: str = "Time", **style: Any) -> "Axes":
+        """Draw a step curve for each person. `style` goes to `Axes.plot`."""
+        ax = _plot.axes(ax)
+        for row, curve in self.cif.items():
+            label = f"row {row}" if 1 < self.cif.shape[1] <= 12 else None
+            _plot.draw_curve(
+                ax, np.r_[0, self.time], np.r_[0, curve], label=label, step=True, **style
+            )
+        return _plot.finish(ax, xlab, "Crude probability")
+
+
+@result
+class FineGrayFit(Result):
+    """The result of `crr`.
+
+    Attributes
+    ----------
+    coef, score : Series
+        The log subdistribution hazard ratios, and the gradient there.
+    var, inf, invinf : DataFrame
+        The sandwich covariance, the information, and its inverse.
+    loglik, loglik_null : float
+        The log pseudo-likelihood at `coef` and at zero.
+    uftime, bfitj : ndarray
+        The distinct times of failure, and the jumps there of the baseline cumulative hazard.
+    res : DataFrame or None
+        The contribution of each of those times to the score: Schoenfeld residuals.
+    tfs : ndarray
+        `tf` at those times.
+    """
+
+    coef: pd.Series
+    loglik: float
+    score: pd.Series
+    inf: pd.DataFrame
+    var: pd.DataFrame
+    res: pd.DataFrame | None
+    uftime: Floats
+    tfs: Floats
+    converged: bool
+    n: int
+    n_missing: int
+    n_events: int
+    loglik_null: float
+    invinf: pd.DataFrame
+    # On the log scale, as the baseline of an uncentred calendar year may be too small to hold.
+    _log_jumps: Floats
+    _columns: tuple[tuple[str, ...], tuple[str, ...]]
+
+    @property
+    def bfitj(self) -> Floats:
+        return np.exp(self._log_jumps)
+
+    @property
+    def coefficients(self) -> pd.Series:
+        return self.coef
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        return self.var
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self.var)), self.coef.index)
+
+    def without_data(self) -> "FineGrayFit":
+        """Return the fit without `res`, from which patients' covariates could be worked out."""
+        return dataclasses.replace(self, res=None)
+
+    def summary(self, conf_int: float = 0.95, digits: int | None = None) -> FineGraySummary:
+        """Tabulate the effects. `digits` rounds the p-values, which R always does."""
+        z = _checks.z_value("conf_int", conf_int)
+        beta, se = self.coef, self.std_errors
+        p = two_sided_p(beta / se)
+        if digits is not None:
+            digits = _checks.integer("digits", digits, at_least=1, at_most=17)
+            p = np.array([float(f"{value:.{digits}g}") for value in p])
+        low, high = (f"{50 * (1 + side * conf_int):.4g}%" for side in (-1, 1))
+        with np.errstate(over="ignore"):
+            ratios = np.exp(np.column_stack([beta, -beta, beta - z * se, beta + z * se]))
+        tests = np.column_stack([beta, ratios[:, 0], se, beta / se, p])
+        return FineGraySummary(
+            converged=self.converged,
+            n=self.n,
+            n_missing=self.n_missing,
+            loglik=self.loglik,
+            coef=pd.DataFrame(tests, beta.index, ["coef", "exp(coef)", "se(coef)", "z", "p-value"]),
+            conf_int=pd.DataFrame(ratios, beta.index, ["exp(coef)", "exp(-coef)", low, high]),
+            logtest=pd.Series({"test": 2 * (self.loglik - self.loglik_null), "df": len(beta)}),
+        )
+
+    def predict(self, cov1: Any = None, cov2: Any = None) -> FineGrayPrediction:
+        """Predict the crude probability at each time of failure.
+
+        `cov1` and `cov2` are as in the fit, with a row for each person; a flat list is one person.
+        """
+        parts = [
+            _people(values, names, name)
+            for values, names, name in zip(
+                (cov1, cov2), self._columns, ("cov1", "cov2"), strict=True
+            )
+        ]
+        if len({len(part) for part in parts if part.size}) > 1:
+            raise ValueError("cov1 and cov2 must have the same number of rows.")
+        _checks.check_cells("The prediction", self.uftime.size, max(map(len, parts)))
+        beta, fixed = self.coef.to_numpy(), len(self._columns[0])
+        linear = parts[0] @ beta[:fixed] + (self.tfs * beta[fixed:]) @ parts[1].T
+        with np.errstate(over="ignore"):
+            cumulative = np.cumsum(np.exp(linear + self._log_jumps[:, None]), axis=0)
+        first = cov1 if fixed else cov2
+        rows = first.index if isinstance(first, pd.DataFrame) else None
+        cif = pd.DataFrame(-np.expm1(-cumulative), pd.Index(self.uftime, name="time"), rows)
+        return FineGrayPrediction(time=self.uftime, cif=cif)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.summary().to_frame()
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return [
+            f"Fine-Gray regression: {self.n:,} patients, {self.n_events:,} events"
+            + ("" if self.converged else " (NOT CONVERGED)"),
+            self.summary().coef,
+        ]
+
+
+def _people(values: Any, names: tuple[str, ...], name: str) -> Floats:
+    """Return a row of covariates for each person. Named columns are matched by name."""
+    labels, columns = named_columns(values, name)
+    if bool(names) != bool(columns):
+        raise ValueError(f"Give {name} exactly if the fit had it.")
+    if not names:
+        return np.zeros((1, 0))
+    matrix = np.column_stack(columns)
+    if len(columns) == 1 < len(names) and np.ndim(values) == 1:
+        matrix = matrix.T
+        labels = list(map(str, values.index)) if isinstance(values, pd.Series) else []
+    if set(names) <= set(labels) and list(names) != labels and len(set(labels)) == len(labels):
+        matrix = matrix[:, [labels.index(label) for label in names]]
+    if matrix.shape[1] != len(names):
+        raise ValueError(f"{name} has {matrix.shape[1]} columns, but the fit has {listing(names)}.")
+    return matrix
