@@ -174,7 +174,7 @@ class MarginalModel:
                 )
 
     def explain(self, part: int, means: list[Fitted], theta: Parameters) -> str | None:
-        if cause := self._out_of_range(means):
+        if cause := self.out_of_range(means):
             return cause
         if not self.scale_fix:
             scales = [self.scale(block, theta)[0] for block in self.blocks]
@@ -193,7 +193,7 @@ class MarginalModel:
             )
         return None
 
-    def _out_of_range(self, means: list[Fitted]) -> str | None:
+    def out_of_range(self, means: list[Fitted]) -> str | None:
         """Describe fitted means that press against the end of their range, if there are any."""
         bounds = [self.family.bounds(kind) for kind in range(len(self.family.links))]
         count, total = 0, 0.0

@@ -163,3 +163,16 @@ def starting_values(what: str, values: Any, names: Sequence[str]) -> Floats | No
             f"{what}: got {len(start)} values for the {len(names)} parameters {listing(names)}."
         )
     return start
+
+
+def start_from_rows(problem: Problem, eta: Floats | None, mean: Floats | None) -> Floats | None:
+    """Return the coefficients nearest to a starting linear predictor or mean, if they are usable."""
+    link, (lower, upper) = problem.family.links[0], problem.family.bounds(0)
+    offset = 0.0 if problem.offset is None else problem.offset
+    with np.errstate(all="ignore"):
+        target = link.link(mean) if eta is None else eta
+        if not np.isfinite(target).all():
+            raise ValueError(f"mustart holds values that the {link.name} link cannot take.")
+        beta = np.linalg.lstsq(problem.x, target - offset)[0]
+        fitted = link.inverse(problem.x @ beta + offset)[0]
+    return beta if ((fitted > lower) & (fitted < upper)).all() else None

@@ -1,0 +1,76 @@
+"""`relRisk`: risk ratios for clustered binary responses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survbase._checks import number
+from survbase._formula import model_frame
+from survbase._types import Data
+
+from . import _inputs as inputs
+from ._geese import fitted, frame_columns, model_options
+from ._options import read_control
+from ._problem import Problem
+from ._results import Geese
+
+
+def relRisk(
+    formula: str,
+    id: Any = "id",
+    waves: Any = None,
+    data: Data = None,
+    subset: Any = None,
+    contrasts: Mapping[str, Any] | None = None,
+    na_action: str | None = None,
+    corstr: str = "indep",
+    ncopy: float = 1000,
+    control: Mapping[str, Any] | None = None,
+    b: Any = None,
+    alpha: Any = None,
+    *,
+    context: Mapping[str, Any] | None = None,
+) -> Geese:
+    """Fit a log-binomial GEE by the COPY method, so that exp(β) are risk ratios.
+
+    The plain model often has its solution on the edge, with a fitted risk of 1. Here the data get
+    the weight 1 - 1/ncopy, and a copy of each cluster with the responses reversed gets 1/ncopy,
+    which keeps every risk below 1. The copies count as clusters of their own. See `geese` for the
+    other arguments.
+
+    Parameters
+    ----------
+    formula : str
+        With a binary response.
+    corstr : {"independence", "exchangeable", "ar1", "unstructured"}
+    ncopy : float
+        The larger it is, the nearer the fit is to the plain log-binomial model.
+
+    Returns
+    -------
+    Geese
+    """
+    share = 1 / number("ncopy", ncopy, above=2)
+    options = model_options("binomial(log)", corstr=corstr, scale_fix=True)
+    extras = {"id": "id" if id is None else id, "waves": waves}
+    frame = model_frame(
+        formula, data, context=context, extras=extras, subset=subset, na_action=na_action
+    )
+    contrasts = inputs.read_contrasts(contrasts)
+    design, own = frame_columns(frame, contrasts, "binomial")
+    inputs.check_contrasts(contrasts, design)
+    weights = np.ones(frame.n) if own["weights"] is None else own["weights"]
+    repeated = {"x": own["x"], "offset": frame.offset}
+    repeated["waves"] = inputs.wave_numbers(frame.extras.get("waves"))
+    options |= {k: None if v is None else np.concatenate([v, v]) for k, v in repeated.items()}
+    problem = Problem(
+        names=design.names,
+        y=np.concatenate([own["y"], 1 - own["y"]]),
+        weights=np.concatenate([weights * (1 - share), weights * share]),
+        codes=np.concatenate([own["codes"], own["codes"] + len(own["ids"])]),
+        ids=own["ids"].append("copy of " + own["ids"].astype(str)),
+        control=read_control(control, {})[0],
+        **options,
+    )
+    return fitted(problem, (b, alpha, None), "relRisk", frame.formula.text, design)
