@@ -1,6 +1,7 @@
 """The one parallel map, and progress bars for long work."""
 
 import functools
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -21,7 +22,9 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
     """Pass the items on, with a bar on standard error once the loop has run for a while."""
     from tqdm import tqdm
 
-    yield from tqdm(items, desc=description, total=total, delay=QUIET_SECONDS, leave=False)
+    # A log file keeps every redraw, so redraw seldom unless a terminal shows the bar.
+    redraw = 0.2 if sys.stderr is not None and sys.stderr.isatty() else QUIET_SECONDS
+    yield from tqdm(items, description, total, leave=False, delay=QUIET_SECONDS, mininterval=redraw)
 
 
 def spawn_seeds(seed: Any, n: int) -> list[np.random.SeedSequence]:

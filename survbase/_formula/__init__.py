@@ -7,6 +7,7 @@ from .frame import Groups as Groups
 from .frame import ModelFrame as ModelFrame
 from .frame import model_frame as model_frame
 from .frame import model_matrix
+from .frame import per_row as per_row
 from .syntax import Node as Node
 from .syntax import deparse as deparse
 from .syntax import names_in as names_in

@@ -135,7 +135,8 @@ class ModelFrame:
         return Groups(codes, tuple(crossed.categories), table)
 
 
-def _extra(label: str, given: Any, table: Table, context: Mapping[str, Any] | None) -> Any:
+def per_row(label: str, given: Any, table: Table, context: Mapping[str, Any] | None = None) -> Any:
+    """Read an argument with a value for each row: a column name, an expression or an array."""
     if isinstance(given, str | Node):
         try:
             value = evaluate(given, table, context)
@@ -170,14 +171,12 @@ def _in_row_order(given: Any, table: Table) -> Any:
 def _selected(subset: Any, table: Table, context: Mapping[str, Any] | None) -> Bools:
     if subset is None:
         return np.ones(table.n, dtype=bool)
-    value = _extra("subset", subset, table, context) if isinstance(subset, str) else None
-    if value is None:
-        value = as_column(_in_row_order(subset, table), "subset")
+    value = per_row("subset", subset, table, context)
     if not is_logical(value):
         raise TypeError(
             'subset must be true or false for each row, such as "age > 50" or a boolean array.'
         )
-    return to_length(value, table.n, "subset").to_numpy(dtype=bool, na_value=False)
+    return value.to_numpy(dtype=bool, na_value=False)
 
 
 def _complete(values: Mapping[str, Any], keep: Bools, action: str | None, name: str) -> Bools:
@@ -245,7 +244,7 @@ def model_frame(
         label = deparse(formula.response)
         left[label] = Variable(label, formula.response, Memory()).read(table, context)
     values = {label: variable.read(table, context) for label, variable in variables.items()}
-    more = {k: _extra(k, v, table, context) for k, v in (extras or {}).items() if v is not None}
+    more = {k: per_row(k, v, table, context) for k, v in (extras or {}).items() if v is not None}
 
     keep = _selected(subset, table, context)
     if not keep.any():
@@ -293,3 +292,6 @@ def model_matrix(
     frame = model_frame(formula, data, context=context)
     design, x = frame.design(fitting=False)
     return pd.DataFrame(x, index=frame.index, columns=list(design.names), copy=False)
+
+
+_extra = per_row

@@ -1,0 +1,105 @@
+"""Running the replicates of a simulation study."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import integer
+from survbase._errors import ConvergenceWarning, shorten, warn
+from survbase._parallel import parallel_map, spawn_seeds
+from survbase._result import Result, result
+
+MAX_REPLICATES = 1_000_000
+
+
+@result
+class Replicates(Result):
+    """What `replicate` returns.
+
+    Attributes
+    ----------
+    n : int
+        The number of replicates that were run, the failed ones included.
+    results : DataFrame
+        The rows of all that worked, under their number in the column `replicate`.
+    failures : DataFrame
+        The number (`replicate`) and the `message` of each that failed.
+    """
+
+    n: int
+    results: pd.DataFrame
+    failures: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `results`."""
+        return self.results
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        heading = f"{self.n:,} replicates, of which {len(self.failures):,} failed"
+        return [heading, self.results.head(10), *([self.failures] if len(self.failures) else [])]
+
+
+def _attempt(
+    function: Callable[[np.random.Generator], Any], seed: np.random.SeedSequence
+) -> pd.DataFrame | str:
+    try:
+        value = function(np.random.default_rng(seed))
+    except (ValueError, ArithmeticError) as error:
+        return f"{type(error).__name__}: {error}"
+    if isinstance(value, pd.DataFrame):
+        return value if isinstance(value.index, pd.RangeIndex) else value.reset_index()
+    if isinstance(value, Mapping | pd.Series):
+        columns = dict(value.items())
+        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
+    raise TypeError(f"function returned {shorten(repr(value))}; return a data frame or a dict.")
+
+
+def replicate(
+    function: Callable[[np.random.Generator], Any],
+    n: int,
+    *,
+    seed: Any = None,
+    n_jobs: int | None = None,
+) -> Replicates:
+    """Run one replicate of a study `n` times, each with its own stream of random numbers.
+
+    The results are the same for any number of workers and any back end of joblib.
+
+    Parameters
+    ----------
+    function : callable
+        Takes a `numpy.random.Generator`, which it can pass on as any `seed`, and returns a data
+        frame or a dict. A `ValueError` (a fit that does not converge is one) or an
+        `ArithmeticError` counts the replicate as failed; any other error stops the study.
+    n : int
+    seed : int, Generator or SeedSequence, optional
+    n_jobs : int, optional
+        The number of workers, or -1 for all cores. By default `joblib.parallel_config` decides.
+
+    Returns
+    -------
+    Replicates
+        With `results`, `failures` and `n`. Pass it to `simsum`. Failures also give a warning.
+    """
+    if not callable(function):
+        raise TypeError(f"function is {shorten(repr(function))}; give a function of a generator.")
+    n = integer("n", n, at_least=1, at_most=MAX_REPLICATES)
+    outcomes = parallel_map(
+        partial(_attempt, function), spawn_seeds(seed, n), n_jobs=n_jobs, description="Replicates"
+    )
+    failed = {k: found for k, found in enumerate(outcomes, 1) if isinstance(found, str)}
+    worked = {k: found for k, found in enumerate(outcomes, 1) if k not in failed}
+    if not worked:
+        raise ValueError(f"All {n:,} replicates failed. The first said: {failed[1]}")
+    if failed:
+        warn(
+            f"{len(failed):,} of {n:,} replicates failed; see .failures. "
+            f"The first said: {next(iter(failed.values()))}",
+            ConvergenceWarning,
+        )
+    results = pd.concat(worked, names=["replicate"]).reset_index(level=0).reset_index(drop=True)
+    failures = pd.DataFrame({"replicate": list(failed), "message": list(failed.values())})
+    return Replicates(n=n, results=results, failures=failures)
