@@ -114,7 +114,7 @@ def test_summary(r, d, formula, options):
 
 def test_quantiles(r, d):
     want = r(
-        "lapply(quantile(survfit(Surv(time, dead) ~ arm, d), c(0.1, 0.5, 0.8)), function(x) c(t(x)))",
+        "lapply(quantile(survfit(Surv(time, dead) ~ arm, d), c(.1, .5, .8)), function(x) c(t(x)))",
         packages=["survival"],
         d=d,
     )

@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Direct regression on pseudo-observations."""
+
+from ._pseudoglm import pseudoglm
+
+__all__ = ["pseudoglm"]

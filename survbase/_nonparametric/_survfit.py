@@ -61,7 +61,7 @@ def survfit(
     stype
         1 for the product limit, 2 for exp(−cumulative hazard).
     ctype
-        1 for the Nelson-Aalen cumulative hazard, 2 for Fleming and Harrington's correction for ties.
+        1 for the Nelson-Aalen cumulative hazard, 2 for the Fleming-Harrington correction for ties.
     id
         Identifies people who have several rows.
     cluster
@@ -82,15 +82,15 @@ def survfit(
     start_time
         Condition on being under observation at this time.
     type
-        The older way to set `stype` and `ctype`: `"kaplan-meier"`, `"fleming-harrington"` or `"fh2"`.
+        Sets `stype` and `ctype` together: `"kaplan-meier"`, `"fleming-harrington"` or `"fh2"`.
     context
         Values that the formula names and the data lack.
 
     Returns
     -------
     SurvivalCurves or StateCurves
-        R's components (`time`, `n_risk`, `n_event`, `surv` or `pstate`, `std_err`, `lower`, `upper`,
-        `cumhaz`, `strata`), with `summary`, `plot` and `to_frame`.
+        R's components (`time`, `n_risk`, `n_event`, `surv` or `pstate`, `std_err`, `lower`,
+        `upper`, `cumhaz`, `strata`), with `summary`, `plot` and `to_frame`.
 
     References
     ----------

@@ -1,0 +1,61 @@
+"""The plot of pseudo-residuals (Pohar Perme and Andersen, 2008, Statistics in Medicine 27).
+
+Single pseudo-residuals fall into bands and show nothing, so the plot draws their local means.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._frames import as_factor, as_float
+from survbase._plot import PALETTE, axes, finish
+from survbase._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def binned_means(column: Any, residuals: Floats, bins: int) -> pd.DataFrame:
+    """Return the mean residual and its standard error, by level or in bins of equal size."""
+    if isinstance(column, np.ndarray):
+        known = np.isfinite(column)
+        x, residuals = as_float(column, "against")[known], residuals[known]
+        edges = np.unique(x)
+        if len(edges) > bins:
+            edges = np.unique(np.quantile(x, np.arange(1, bins + 1) / bins, method="inverted_cdf"))
+        codes: Ints = np.searchsorted(edges, x)
+        place: Any = np.bincount(codes, x) / np.bincount(codes)
+    else:
+        factor = as_factor(column).remove_unused_categories()
+        known = factor.codes >= 0
+        codes, residuals, place = factor.codes[known], residuals[known], list(factor.categories)
+    groups = pd.Series(residuals).groupby(codes)
+    return pd.DataFrame({"x": place, "mean": groups.mean(), "se": groups.sem()})
+
+
+def draw_residuals(
+    ax: "Axes | None", means: dict[str, pd.DataFrame], z: float, xlabel: str, title: str
+) -> "Axes":
+    """Draw one line of local means for each label, with error bars."""
+    ax = axes(ax)
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    for k, (label, table) in enumerate(means.items()):
+        levels = not pd.api.types.is_numeric_dtype(table["x"])
+        x = np.arange(len(table), dtype=float) if levels else table["x"].to_numpy()
+        if levels:
+            ax.set_xticks(x, table["x"], parse_math=False)
+        # Shifted a little, so that the bars of different times do not hide one another.
+        shift = (k - (len(means) - 1) / 2) / len(means) * 0.04 * (np.ptp(x) or 1)
+        ax.errorbar(
+            x + shift,
+            table["mean"],
+            z * table["se"],
+            color=PALETTE[k % len(PALETTE)],
+            marker="o",
+            markersize=4,
+            linestyle="none" if levels else "-",
+            elinewidth=0.7,
+            label=label,
+        )
+    return finish(ax, xlabel, "Mean pseudo-residual", title)
