@@ -11,13 +11,15 @@ from ._from_r import ratetable_from_r as ratetable_from_r
 from ._locate import Locator as Locator
 from ._match import check_days as check_days
 from ._match import check_reach as check_reach
+from ._match import check_start as check_start
 from ._population import Population as Population
 from ._rmap import as_days as as_days
 from ._rmap import place as place
 from ._rmap import population_frame as population_frame
+from ._survexp import survexp
 from ._table import RateTable
 from ._table import check_ratetable as check_ratetable
 from ._table import check_table_size as check_table_size
 from ._walk import Pieces as Pieces
 
-__all__ = ["RateTable", "expected_rate", "joinrate", "popsurv", "transrate"]
+__all__ = ["RateTable", "expected_rate", "joinrate", "popsurv", "survexp", "transrate"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import number, vector
-from .._formula.frame import _extra
+from .._formula import per_row
 from .._frames import Dates, as_float, as_table, r_format
 from .._types import Data
 from ._match import check_days, check_reach, counts_days
@@ -60,14 +60,14 @@ def expected_rate(
     """
     table, ratetable = as_table(data), check_ratetable(ratetable)
     scale = number("scale", scale, above=0)
-    column = _extra("time", time, table, context)
+    column = per_row("time", time, table, context)
     if isinstance(column, Dates):
         raise TypeError("time holds dates; give the time from diagnosis to exit.")
     exit = as_float(column, "time")
     people, known = place_complete(table, ratetable, rmap, context, ~np.isnan(exit))
     days = vector("time", exit[known], at_least=0, max_size=table.n) * scale
     if counts_days(ratetable):
-        check_days(days, "time" if scale == 1 else "time multiplied by scale")
+        check_days(days, "time, multiplied by scale,")
         check_reach(people, days)
     rate = np.full(table.n, np.nan)
     rate[known] = people.rate(days) * scale

@@ -26,7 +26,7 @@ class Population:
         For each axis, codes from 0 for categories, or days on the scale of the axis's cuts.
     like_relsurv : bool
         In tables whose year changes on the birthday, count the days from 1 January to the
-        birthday as relsurv does, which can be one day more or less than survival does.
+        birthday as relsurv does, which can move the birthday by a day from survival's.
     """
 
     table: RateTable
@@ -128,11 +128,7 @@ class Population:
 
     def _birthday(self, born: Floats) -> Floats:
         """Return the days from 1 January to birth, by which a person's calendar is held back."""
-        days = born - new_year(year_of(born + TOLERANCE))
-        if not self.like_relsurv:
-            return days
-        # relsurv takes the date ten years too early, so leap days fall differently. Around New
-        # Year that would put a person in the wrong year for good, and there we do not follow it.
-        early = born + EPOCH_1960
-        theirs = early - new_year(year_of(early + TOLERANCE))
-        return np.where(np.abs(theirs - days) < 3, theirs, days)
+        if self.like_relsurv:
+            # relsurv reads the date as if it counted from 1960, so leap days fall differently.
+            born = born + EPOCH_1960
+        return born - new_year(year_of(born + TOLERANCE))

@@ -8,8 +8,7 @@ import pandas as pd
 
 from .._columns import is_missing
 from .._errors import did_you_mean, listing, shorten
-from .._formula import ModelFrame, model_frame, parse_arguments, parse_formula
-from .._formula.frame import _extra
+from .._formula import ModelFrame, model_frame, parse_arguments, parse_formula, per_row
 from .._frames import Dates, Table, as_column, as_table
 from .._surv import Surv
 from .._types import Bools, Data, Floats
@@ -63,7 +62,9 @@ def population_frame(
         subset=subset,
         na_action=na_action,
     )
-    people = _placed(ratetable, [frame.extras[label] for label in sources], like_relsurv)
+    entry = getattr(frame.response, "entry", None)
+    columns = [frame.extras[label] for label in sources]
+    people = _placed(ratetable, columns, like_relsurv, 0.0 if entry is None else entry * scale)
     if isinstance(frame.response, Surv) and counts_days(ratetable):
         days = frame.surv(causes=True).time * scale
         check_days(days)
@@ -107,7 +108,7 @@ def axis_columns(
 ) -> list[Any]:
     """Return the patients' values for each axis, as they are in the data."""
     sources = _sources(table, ratetable, rmap, context, name)
-    return [_extra(label, source, table, context) for label, source in sources.items()]
+    return [per_row(label, source, table, context) for label, source in sources.items()]
 
 
 def as_days(value: Any, name: str) -> Floats:
@@ -122,13 +123,15 @@ def as_days(value: Any, name: str) -> Floats:
     return column.days
 
 
-def _placed(ratetable: RateTable, columns: list[Any], like_relsurv: bool) -> Population:
+def _placed(
+    ratetable: RateTable, columns: list[Any], like_relsurv: bool, entry: Any = 0.0
+) -> Population:
     if not len(columns[0]):
         raise ValueError("No row of the data has all the values that the life table needs.")
     positions = tuple(match_axis(ratetable, k, column) for k, column in enumerate(columns))
     people = Population(ratetable, positions, like_relsurv)
     check_strata(people)
-    check_start(people)
+    check_start(people.later(entry))
     return people
 
 
@@ -148,7 +151,7 @@ def _sources(
         if key not in ratetable.dimid:
             raise ValueError(
                 f"rmap names {key!r}, which is no axis of the life table."
-                f"{did_you_mean(str(key), ratetable.dimid)} Its axes are {listing(ratetable.dimid)}."
+                f"{did_you_mean(str(key), ratetable.dimid)} It has {listing(ratetable.dimid)}."
             )
     known = {*table.names, *(context or ())}
     sources = {}

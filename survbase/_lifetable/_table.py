@@ -147,7 +147,7 @@ class RateTable:
         """Return part of the table, as `table[, "male", ]` does in R.
 
         Each keyword names an axis and gives a label or a list of labels, as in
-        `table.select(sex="male", year=range(1990, 2000))`. One label, not in a list, drops its axis.
+        `table.select(sex="male", year=range(1990, 2000))`. A single label drops its axis.
         """
         rates, axes = self.rates, list(self.axes)
         for name, wanted in labels.items():

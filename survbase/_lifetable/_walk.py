@@ -6,6 +6,7 @@ leading slice, so a step is a few operations on contiguous arrays and nothing is
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -149,7 +150,7 @@ class Walker:
             locator, grid = steps
             point, exit_point = locator.left(now), locator.left(exit)
         done = 0
-        for m, going in zip(walking[:-1], walking[1:], strict=True):
+        for m, going in itertools.pairwise(walking):
             out = slice(done, done + m)
             done += m
             person[out], cell[out], start[out], cumhaz[out] = who[:m], here[:m], now, hazard[:m]

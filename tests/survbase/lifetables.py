@@ -1,6 +1,7 @@
 """Small life tables, and a slow, obvious walk through them."""
 
 import datetime
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -65,5 +66,4 @@ def slow_cumhaz(people, i, time):
     """List every time at which anything could change, and look up the rate in between."""
     pairs = zip(people.table.axes, slow_position(people, i), strict=True)
     times = sorted({0, time} | {c - x for a, x in pairs for c in a.cuts if 0 < c - x < time})
-    spans = zip(times, times[1:], strict=False)
-    return sum((b - a) * slow_rate(people, i, (a + b) / 2) for a, b in spans)
+    return sum((b - a) * slow_rate(people, i, (a + b) / 2) for a, b in pairwise(times))

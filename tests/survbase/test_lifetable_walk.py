@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -84,11 +86,7 @@ def test_on_a_grid_the_rate_is_read_at_the_start_of_each_step(name):
     grid = np.unique(np.r_[np.arange(0, 1500, 50.0), np.arange(5) * YEAR, 2500])
     exit = np.resize(grid[::-5], 15)
     want = [
-        sum(
-            (b - a) * slow_rate(people, i, a)
-            for a, b in zip(grid, grid[1:], strict=False)
-            if b <= exit[i]
-        )
+        sum((b - a) * slow_rate(people, i, a) for a, b in pairwise(grid) if b <= exit[i])
         for i in range(15)
     ]
     assert_allclose(people.cumhaz(exit, grid=grid), want, rtol=1e-12)
@@ -115,15 +113,12 @@ def test_the_rate_on_a_birthday_survives_rounding_error():
     assert_array_equal(people.rate(3 * YEAR, before=True), table.rates[ages + 2, 0, 0])
 
 
-def test_a_birth_at_new_year_keeps_its_year_in_either_convention():
+def test_a_birth_at_new_year_keeps_its_year_despite_rounding_error():
     table = random_table(birthday=True)
-    born = np.r_[new_year(np.arange(1930, 1950)), new_year(np.arange(1930, 1950)) - 1]
-    age = np.full(40, 60.5 * YEAR)
-    positions = (age, np.zeros(40, int), born + age)
-    assert_array_equal(
-        Population(table, positions, like_relsurv=True).rate(0),
-        Population(table, positions).rate(0),
-    )
+    age = np.full(20, 22_100.0)
+    people = Population(table, (age, np.zeros(20, int), new_year(np.arange(1930, 1950)) + age))
+    for days in np.arange(1, 30) / 7:
+        assert_array_equal(people.later(days).rate(0), table.rates[60, 0, 10:30])
 
 
 def test_many_people_give_what_each_gives_alone():

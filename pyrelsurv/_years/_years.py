@@ -1,0 +1,217 @@
+"""`years`: life years lost against the general population."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import RateTable
+from survbase import data as shipped_data
+from survbase._checks import choice, flag, integer, number, vector, z_value
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
+from survbase._formula import ModelFrame
+from survbase._lifetable import Population, check_reach, check_start, population_frame
+from survbase._ties import merge_near_ties
+from survbase._types import Bools, Data, Floats
+
+from .._estimators.grid import ROUNDING, check_steps, distinct
+from ._bootstrap import bootstrap_errors
+from ._measures import MEASURES, Curves, Sample, area_at_exits, greenwood_errors
+from ._result import LifeYears
+
+#: The most bootstrap replicates.
+MAX_REPLICATES = 100_000
+
+
+def years(
+    formula: str,
+    data: Data,
+    measure: str = "yd",
+    ratetable: RateTable | None = None,
+    rmap: Any = None,
+    var_estimator: str = "none",
+    B: int = 100,
+    precision: float = 30,
+    add_times: Any = None,
+    na_action: str | None = None,
+    conf_int: float = 0.95,
+    timefix: bool = False,
+    *,
+    seed: Any = None,
+    n_jobs: int | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> LifeYears:
+    """Estimate the life years that a cohort loses against the general population.
+
+    With F_O = 1 - S the Kaplan-Meier probability of death, the measures up to time t are:
+
+    - "yd", the life years difference: the integral of F_O - F_P. The hazard of F_P is the mean of
+      the patients' population hazards, each weighted by population survival since entry.
+    - "yl2017": the mean over patients of the integral, from their entry, of F_O given survival to
+      entry less their own population probability of death.
+    - "yl2013": the integral of F_E, the crude probability of death from the excess hazard.
+
+    Parameters
+    ----------
+    formula : str
+        `"Surv(time, status) ~ 1"`, or `"Surv(entry, exit, status) ~ 1"` on the scale of age. All
+        times are in days. If most patients' exits come before their age in `rmap`, entry and exit
+        are taken as time since diagnosis instead.
+    data : data frame
+    measure : {"yd", "yl2017", "yl2013"}
+    ratetable : RateTable, default slopop
+    rmap : mapping or str, optional
+        For each axis of the table, the value at diagnosis: `{"age": "age * 365.241"}`.
+    var_estimator : {"none", "bootstrap", "greenwood"}
+        Greenwood's formula is for "yd" only, and takes the population's curve as known.
+    B : int, default 100
+        The number of bootstrap replicates.
+    precision : float, default 30
+        The longest step of the grid of integration, in days.
+    add_times : array_like, optional
+        Further times at which to report. Past the last exit the curves stay flat, with a warning.
+    na_action : {"na.omit", "na.fail"}, optional
+    conf_int : float, default 0.95
+    timefix : bool
+        Accepted for R's sake. Times that differ by rounding error only are always one time.
+    seed : int or numpy.random.Generator, optional
+        The seed of the bootstrap.
+    n_jobs : int, optional
+        The number of workers for the bootstrap. The result does not depend on it.
+    context : mapping, optional
+        Values that the formula or `rmap` use and `data` does not hold.
+
+    Returns
+    -------
+    LifeYears
+        With the tables `years`, and `F_O` and `F_P` or `F_E`. See also `plot_f`, `plot_years`.
+
+    References
+    ----------
+    The measures are those that relsurv credits to Andersen (2013), Andersen (2017) and Manevski,
+    Ružić Gorenjec, Andersen and Pohar Perme (2022).
+    """
+    measure = choice("measure", measure, ["yd", "yl2017", "yl2013"])
+    variance = choice("var_estimator", var_estimator, ["none", "bootstrap", "greenwood"])
+    replicates = integer("B", B, at_least=2, at_most=MAX_REPLICATES)
+    precision = number("precision", precision, above=0)
+    z = z_value("conf_int", conf_int)
+    flag("timefix", timefix)
+    added = vector("add_times", [] if add_times is None else add_times, at_least=0, empty=True)
+    if variance == "greenwood" and measure != "yd":
+        warn(
+            f"Greenwood's formula is for measure='yd' only, so {measure!r} comes without standard "
+            "errors. Use var_estimator='bootstrap'."
+        )
+        variance = "none"
+
+    table = shipped_data("slopop") if ratetable is None else ratetable
+    frame, people = population_frame(
+        formula, data, table, rmap, na_action=na_action, context=context, reach=False
+    )
+    sample, time_scale = _sample(frame, people)
+    sample, added = _without_gap(sample, added)
+    end = sample.time.max()
+    check_reach(sample.people, sample.time)
+    times, reported = _grid(sample, precision, added)
+    if times[-1] > end:
+        warn(
+            f"add_times reaches {times[-1]:g} days, but follow-up ends at {end:g}. The curves are "
+            "held flat from there, while the areas under them grow.",
+            ExtrapolationWarning,
+        )
+
+    curves, errors = MEASURES[measure](sample, times), {}
+    if variance == "greenwood":
+        errors = greenwood_errors(sample, times)
+    elif variance == "bootstrap":
+        errors = bootstrap_errors(
+            measure, sample, times, curves, replicates=replicates, seed=seed, n_jobs=n_jobs
+        )
+    tables = _tables(times, reported, curves, errors, z)
+    if measure == "yl2017" and sample.entry is None:
+        tables["F_O"]["area"] = area_at_exits(sample, times[reported])
+    elif measure == "yl2017":
+        # Before the end, the mean would count people who have not yet entered.
+        tables = {name: part.tail(1).reset_index(drop=True) for name, part in tables.items()}
+    return LifeYears(
+        **tables,
+        measure=measure,
+        var_estimator=variance,
+        conf_int=number("conf_int", conf_int),
+        n=sample.people.n,
+        events=int(sample.dead.sum()),
+        time_scale=time_scale,
+    )
+
+
+def _sample(frame: ModelFrame, people: Population) -> tuple[Sample, str]:
+    """Return the outcomes, with everybody placed in the table at time 0, and name the scale."""
+    if frame.values or frame.offset is not None:
+        raise ValueError(
+            "years takes no covariates: end the formula with ~ 1, and call it once for each group."
+        )
+    y = frame.surv()
+    if not y.time.max() > 0:
+        raise ValueError("Every follow-up time is 0, so there are no years to count.")
+    if y.entry is None:
+        return Sample(people, *merge_near_ties(y.time), y.status, None), "follow-up"
+    entry, time = merge_near_ties(y.entry, y.time)
+    age, scale = people.age, "follow-up"
+    if age is not None and np.mean(age > time + 366) < 0.5:
+        people, scale = people.later(-age), "age"
+        if age.any():
+            check_start(people.later(entry))
+    sample = Sample(people, time, y.status, entry)
+    if empty := int((entry == time).sum()):
+        if empty == frame.n:
+            raise ValueError("Every row leaves at the time it enters; nobody is at risk.")
+        warn(f"Dropped {empty:,} rows that leave at the time they enter.", DroppedRowsWarning)
+        sample = sample.take(entry < time)
+    return sample, scale
+
+
+def _without_gap(sample: Sample, added: Floats) -> tuple[Sample, Floats]:
+    kept = sample.until_gap()
+    if kept is sample:
+        return sample, added
+    end = kept.time.max()
+    warn(
+        f"Nobody is at risk just after time {end:g}, so the estimate stops there and leaves out "
+        f"the {sample.people.n - kept.people.n:,} of {sample.people.n:,} people who enter later. "
+        "To start after the gap, leave out those who exit before it.",
+        DroppedRowsWarning,
+    )
+    return kept, added[added <= end]
+
+
+def _grid(sample: Sample, precision: float, added: Floats) -> tuple[Floats, Bools]:
+    """Return the grid, and which of its times the observed curve is reported at."""
+    entry = np.zeros(1) if sample.entry is None else sample.entry
+    start, end = entry.min(), sample.time.max()
+    check_steps(end - start, precision)
+    regular = start + precision * np.arange((end - start) // precision + 1)
+    times = distinct(np.append(entry, sample.time), added, regular)
+    if added.min(initial=start) <= ROUNDING:
+        times = np.append(0.0, times)
+    reported = np.zeros(times.size, dtype=bool)
+    reported[times.searchsorted(np.append(sample.time, start))] = True
+    reported[times.searchsorted(added - ROUNDING)] = True
+    return times, reported
+
+
+def _tables(
+    times: Floats, reported: Bools, curves: Curves, errors: Curves, z: float
+) -> dict[str, pd.DataFrame]:
+    columns: dict[str, dict[str, Floats]] = {name: {"time": times} for name, _ in curves}
+    for suffix, found in (("", curves), (".se", errors)):
+        for (name, column), values in found.items():
+            columns[name][column + suffix] = values
+    if errors:
+        est, margin = curves["years", "est"], z * errors["years", "est"]
+        columns["years"] |= {"lower": est - margin, "upper": est + margin}
+    tables = {name: pd.DataFrame(part) for name, part in columns.items()}
+    if "F_O" in tables:
+        tables["F_O"] = tables["F_O"][reported].reset_index(drop=True)
+    return tables
