@@ -9,10 +9,11 @@ from . import _direct
 from ._direct import *
 from . import _cuminc
 from ._cuminc import *
+from ._least_false import least_false
 import survbase
 from survbase import *
 
-__all__: list[str] = []
+__all__: list[str] = ["least_false"]
 __all__ += _jackknife.__all__
 __all__ += _gee.__all__
 __all__ += _direct.__all__

@@ -1,0 +1,73 @@
+"""What a direct model estimates when its form is not the true one."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyrelsurv import Scenario
+from survbase._checks import choice, vector
+from survbase._errors import shorten
+from survbase._formula import model_frame, parse_formula
+from survbase._types import Data
+
+from ._direct._measures import read_measure
+from ._direct._model import Covariates, MeanStructure
+from ._direct._pseudoglm import _solve
+from ._gee._solver import Control
+
+_CAUSES = {"causeSpec": "cancer", "population": "other"}
+
+
+def least_false(
+    scenario: Scenario,
+    formula: str,
+    data: Data,
+    measure: str = "cif",
+    cause: str = "causeSpec",
+    times: Any = None,
+    link: str = "identity",
+) -> pd.Series:
+    """Compute the coefficients to which `pseudoglm` converges in cohorts from a scenario.
+
+    A pseudo-observation's expectation tends to the person's true value θ_i(t). So the limit
+    solves the independence estimating equations with θ_i(t), found by quadrature, in its place:
+
+        Σ_i Σ_t ∂μ_it/∂β (θ_i(t) − μ_it) = 0.
+
+    Where the model holds, these are the true coefficients. Nothing is simulated.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    formula : str
+        The covariates, such as `"~ agecr + sex"`. A left side is not read.
+    data : data frame
+        The covariates of the cohort.
+    measure, cause, times, link
+        As in `pseudoglm` with a life table, for one cause. `times` is in the scenario's units.
+
+    Returns
+    -------
+    Series
+        Under the names that `pseudoglm` gives its coefficients.
+    """
+    if not isinstance(scenario, Scenario):
+        raise TypeError(f"scenario is {shorten(repr(scenario))}; give a Scenario.")
+    what, link = read_measure(measure, link)
+    cause = choice("cause", cause, _CAUSES)
+    at = np.unique(vector("times", times, above=0))
+    right = dataclasses.replace(parse_formula(formula, ["nph"]), response=None)
+    frame = model_frame(right, data, context=scenario.context, na_action="na.fail")
+    if frame.offset is not None or not right.main.intercept:
+        raise ValueError("The model has an intercept and no offset; remove offset(), - 1 or + 0.")
+    (main, x), (varying, z) = frame.design(intercept=True), frame.design("nph", intercept=False)
+    covariates = Covariates(main, varying)
+    by_cause = what.name in ("cif", "lyl")
+    model = MeanStructure.of(what, link, covariates, [cause] * by_cause, at)
+    column = f"{what.name}_{_CAUSES[cause]}" if by_cause else what.name
+    truth = scenario.true_values(data, at, individual=True)[column].to_numpy().reshape(-1, len(at))
+    control = Control(epsilon=1e-10, maxit=100)
+    solution = _solve(model, covariates.join(x, z), truth.T, "independence", control)
+    return pd.Series(solution.beta, model.terms.index)
