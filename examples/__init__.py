@@ -1,0 +1,1 @@
+"""The published analyses, as scripts to run and to read."""
