@@ -57,7 +57,8 @@ def tidy_times(*times: Floats) -> list[Floats]:
     if all(np.array_equal(t, w) for t, w in zip(times, whole, strict=True)):
         return whole
     snapped = [np.where(abs(t - w) < ROUNDING, w, t) for t, w in zip(times, whole, strict=True)]
-    return list(merge_near_ties(*snapped))
+    # relsurv merges no times, so only those that rounding alone can have parted are merged here.
+    return list(merge_near_ties(*snapped, tolerance=1e-11))
 
 
 def distinct(times: Floats, *extra: Floats) -> Floats:

@@ -22,7 +22,7 @@ def indicator_labels(frame: ModelFrame, groups: Groups) -> dict[int, str]:
     values = {label: value[example] for label, value in frame.values.items()}
     examples = dataclasses.replace(frame, rows=frame.rows[example], values=values)
     try:
-        design, x = examples.design(intercept=False)
+        design, x = examples.design(intercept=False, fitting=False)
     except ValueError:
         # A factor of one level has no indicators, but it is a good enough group.
         return plain

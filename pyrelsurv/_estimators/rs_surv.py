@@ -9,7 +9,7 @@ import pandas as pd
 
 from survbase._checks import choice, number, vector, z_value
 from survbase._errors import warn
-from survbase._lifetable import RateTable
+from survbase._lifetable import RateTable, check_days
 from survbase._lifetable._match import ISO_DATE
 from survbase._nonparametric._curves import Curve, SurvivalCurves, curve_fields
 from survbase._nonparametric._intervals import confidence_limits
@@ -158,6 +158,8 @@ def rs_surv(
             f"method is {method!r}, which follows the whole cohort from diagnosis. With delayed "
             "entry or a period, use 'pohar-perme' or 'ederer2'."
         )
+    if add_times is not None and add_times.max(initial=0) < cohort.time.max() / 50:
+        check_days(add_times, "of add_times")
     if method == "hakulinen":
         cohort = with_potential_times(cohort, frame.extras.get("fin_date"))
     groups = groups_of(frame)

@@ -1,6 +1,7 @@
 """Standard populations: the groups of patients, and the weight that each group is given."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -70,7 +71,7 @@ def read_standard(
         )
     order = np.argsort(ages)
     ages, shares = ages[order], shares[order] / shares.sum()
-    labels = [f"age {a:g} to <{b:g}" for a, b in zip(ages[:-1], ages[1:], strict=True)]
+    labels = [f"age {a:g} to <{b:g}" for a, b in itertools.pairwise(ages)]
     return Standard((*labels, f"age {ages[-1]:g}+"), shares, ages)
 
 

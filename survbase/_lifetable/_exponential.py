@@ -2,7 +2,7 @@
 
 On a piece of follow-up with rate λ, a person's exp(±Λ(u)) is a constant times exp(±λu). Over a
 narrow band of rates, exp(±λu) is a fixed blend of exp(±μu) at a dozen Chebyshev nodes μ, to about
-twelve digits at every u. So each piece adds its blend to a dozen running totals when it starts
+eleven digits at every u. So each piece adds its blend to a dozen running totals when it starts
 and takes it off when it ends, and the cost is that of pieces plus steps, not of their product.
 """
 
@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from .._types import Floats, Ints
 from ._grid import Grid, sum_from_end
 
-_NODES = chebpts1(13)
+_NODES = chebpts1(12)
 _TO_NODES = np.linalg.inv(chebvander(_NODES, len(_NODES) - 1))
 #: The width of a band of rates, times the length of the grid.
 _BAND = 4.0
@@ -55,49 +55,89 @@ def value_at_middle(grid: Grid, start: Floats, rate: Floats, cumhaz: Floats, sig
             f"expected survival over {grid.time[-1]:,.0f} days is too small to compute with. "
             "Check that the rates are per day, or end follow-up earlier."
         )
-    return np.exp(exponent if sign > 0 else -exponent)
+    if sign < 0:
+        np.negative(exponent, out=exponent)
+    return np.exp(exponent, out=exponent)
 
 
 def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: int) -> Sums:
-    """Add up the pieces that count in each step. `rates` is the flattened life table."""
+    """Add up the pieces that count in each step. `rates` is the flattened life table.
+
+    The blocks are used up: their values are overwritten.
+    """
+    bands = _Bands(rates, grid, sign)
     sums = np.zeros((4, grid.size))
-    batch: list[Spans] = []
-    for block in blocks:
-        batch.append(block)
-        if sum(len(spans.cell) for spans in batch) > max(_BATCH, 4 * grid.size):
-            sums += _batch_sums(batch, rates, grid, sign)
-            batch = []
-    if batch:
-        sums += _batch_sums(batch, rates, grid, sign)
-    return Sums(*sums)
+    lowest = np.zeros((grid.size + 1, len(_NODES)))
+    # Most pieces are in the lowest band. The rest wait, so that each band's totals are made once.
+    waiting: list[Spans] = []
+    for spans in blocks:
+        row = bands.rows(spans.cell)
+        spans = spans._replace(cell=row)
+        higher = np.flatnonzero((bands.band > 0).take(row))
+        waiting.append(_take(spans, higher))
+        spans.middle[higher] = 0
+        bands.add(lowest, spans)
+        if sum(len(part.cell) for part in waiting) > max(_BATCH, 4 * grid.size):
+            sums += bands.sums_of(waiting)
+            waiting = []
+    return Sums(*(sums + bands.sums_of(waiting) + bands.read(lowest, 0)))
 
 
-def _batch_sums(batch: list[Spans], rates: Floats, grid: Grid, sign: int) -> Floats:
-    from scipy.sparse import coo_array
+def _take(spans: Spans, rows: Ints) -> Spans:
+    first, last, cell, middle = spans
+    return Spans(first.take(rows), last.take(rows), cell.take(rows), middle.take(rows))
 
-    first, last, cell, middle = (np.concatenate(part) for part in zip(*batch, strict=True))
-    uses = np.bincount(cell)
-    used = np.flatnonzero(uses)
-    column = (np.cumsum(uses > 0, dtype=np.int32) - 1).take(cell)
-    width = _BAND / grid.time[-1]
-    band, within = np.divmod(rates[used] / width, 1)
-    blend = chebvander(2 * within - 1, len(_NODES) - 1) @ _TO_NODES
-    # Nearly everybody is in the lowest band, so the others are picked out once.
-    higher = np.flatnonzero((band > 0).take(column))
-    band_of_higher = band.take(column[higher])
-    sums = np.zeros((4, grid.size))
-    for k in np.unique(band):
-        mine = higher[band_of_higher == k] if k else slice(None)
-        shape, shares = (grid.size + 1, len(used)), blend * (band == k)[:, None]
-        change = coo_array((middle[mine], (first[mine], column[mine])), shape) @ shares
-        change -= coo_array((middle[mine], (last[mine], column[mine])), shape) @ shares
+
+class _Bands:
+    """The band and the blend of each rate that has been met. `Spans.cell` here is a row of them."""
+
+    def __init__(self, rates: Floats, grid: Grid, sign: int) -> None:
+        self._rates, self._grid, self._sign = rates, grid, sign
+        self._width = _BAND / grid.time[-1]
+        self._row = np.full(len(rates), -1, dtype=np.int32)
+        self._blend = np.zeros((0, len(_NODES)))
+        self.band = np.zeros(0)
+
+    def rows(self, cell: Ints) -> Ints:
+        """Return the row of each cell of the life table, adding rows for new ones."""
+        row = self._row.take(cell)
+        unmet = np.flatnonzero(row < 0)
+        if unmet.size:
+            new = np.flatnonzero(np.bincount(cell[unmet]))
+            self._row[new] = len(self.band) + np.arange(len(new))
+            band, within = np.divmod(self._rates[new] / self._width, 1)
+            blend = chebvander(2 * within - 1, len(_NODES) - 1) @ _TO_NODES
+            self.band, self._blend = np.append(self.band, band), np.vstack([self._blend, blend])
+            row[unmet] = self._row.take(cell[unmet])
+        return row
+
+    def add(self, change: Floats, spans: Spans) -> None:
+        """Record the pieces' blends where they start, and the opposite where they end."""
+        from scipy.sparse import coo_array
+
+        shape = (len(change), len(self.band))
+        change += coo_array((spans.middle, (spans.first, spans.cell)), shape) @ self._blend
+        change -= coo_array((spans.middle, (spans.last, spans.cell)), shape) @ self._blend
+
+    def read(self, change: Floats, band: float) -> Floats:
+        """Turn the changes of one band into its part of the four sums."""
+        sign, grid = self._sign, self._grid
         # Totals run in the direction in which the exponentials shrink, and rounding error too.
         totals = sum_from_end(change[1:]) if sign > 0 else np.cumsum(change[:-1], axis=0)
-        del change
-        nodes = width * (k + (_NODES + 1) / 2)
+        nodes = self._width * (band + (_NODES + 1) / 2)
         growth = np.outer(grid.points - grid.time[-1] / 2, sign * nodes)
         np.exp(growth, out=growth)
         factors = -sign * np.array([np.ones_like(nodes), nodes])
-        sums[:2] += factors @ (totals * growth[:-1]).T
-        sums[2:] += factors @ (totals * growth[1:]).T
-    return sums
+        return np.vstack([factors @ (totals * side).T for side in (growth[:-1], growth[1:])])
+
+    def sums_of(self, parts: list[Spans]) -> Floats:
+        """Return the four sums of pieces from any bands."""
+        sums = np.zeros((4, self._grid.size))
+        if parts:
+            spans = Spans(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+            bands = self.band.take(spans.cell)
+            for band in np.unique(self.band[self.band > 0]):
+                change = np.zeros((self._grid.size + 1, len(_NODES)))
+                self.add(change, _take(spans, np.flatnonzero(bands == band)))
+                sums += self.read(change, band)
+        return sums

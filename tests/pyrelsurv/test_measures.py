@@ -1,0 +1,129 @@
+"""The table of measures."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from pyrelsurv import cmp_rel, rs_measures, rs_surv, survfit
+from survbase._lifetable import YEAR
+from tests.pyrelsurv.estimator_oracles import TABLE, patients, table_of
+
+ALL, BY_SEX = "Surv(time, dead) ~ 1", "Surv(time, dead) ~ sex"
+YEARS = np.array([0.5, 1, 2])
+DAYS = YEARS * YEAR
+
+
+def measures(d, formula=ALL, table=TABLE, **options):
+    options = {"times": YEARS, "given": 0.5, "n_boot": 0} | options
+    return rs_measures(formula, d, table, **options)
+
+
+def column(fit, measure, name="estimate"):
+    return fit.table.loc[fit.table.measure == measure, name].to_numpy()
+
+
+def test_figures_are_those_of_the_single_estimators():
+    d = patients(150)
+    fit = measures(d)
+    overall = survfit(ALL, d)
+    net = rs_surv(ALL, d, TABLE, add_times=DAYS)
+    for name, want in [("overall survival", overall), ("net survival", net)]:
+        at = want.summary(DAYS)
+        for ours, theirs in {"estimate": "surv", "lower": "lower", "n.risk": "n.risk"}.items():
+            assert_allclose(column(fit, name, ours), at[theirs])
+        later = at.surv[1:] / at.surv[0]
+        noise = (at.std_err / at.surv) ** 2
+        assert_allclose(column(fit, f"conditional {name}"), later)
+        error = column(fit, f"conditional {name}", "std.err")
+        assert_allclose(error, later * np.sqrt(noise[1:] - noise[0]))
+    crude = cmp_rel(ALL, d, TABLE, add_times=DAYS).summary(YEARS)
+    for k, cause in enumerate(["disease", "other causes"]):
+        assert_allclose(column(fit, f"crude probability, {cause}"), crude.est.iloc[k])
+        assert_allclose(column(fit, f"crude probability, {cause}", "upper"), crude.upper.iloc[k])
+    means = pd.DataFrame([overall.summary(rmean=day, scale=YEAR).table for day in DAYS])
+    assert_allclose(column(fit, "restricted mean survival"), means["rmean"])
+    assert_allclose(column(fit, "restricted mean survival", "std.err"), means["se(rmean)"])
+
+
+@pytest.mark.parametrize("options", [{}, {"standard": {0: 1, 60: 2}, "weights": "w"}], ids=str)
+def test_the_parts_add_up_to_the_whole(options):
+    fit = measures(patients(150, whole=False), "Surv(entry, time, dead) ~ 1", **options)
+    states = ["overall survival", "crude probability, disease", "crude probability, other causes"]
+    assert_allclose(sum(column(fit, name) for name in states), 1, rtol=1e-12)
+    time = ["restricted mean survival", "years lost, disease", "years lost, other causes"]
+    assert_allclose(sum(column(fit, name) for name in time), YEARS, rtol=1e-12)
+    assert_allclose(fit.curves[""][["disease", "other", "alive"]].sum(axis=1), 1)
+
+
+def test_restricted_mean_net_survival_follows_the_curve_between_deaths():
+    fit = measures(patients(12).assign(time=800, dead=0), table=table_of(0.01 / YEAR))
+    assert_allclose(column(fit, "restricted mean net survival"), np.expm1(YEARS / 100) * 100, 1e-4)
+
+
+def test_the_bootstrap_agrees_with_the_formula_where_both_apply():
+    # Without population deaths, years lost to the disease are the restricted mean time lost.
+    fit = measures(patients(200), table=table_of(0.0), n_boot=300, precision=30, times=2)
+    lost, formula = (
+        fit.table[fit.table.measure == name].iloc[0]
+        for name in ("years lost, disease", "restricted mean time lost")
+    )
+    assert_allclose(lost["estimate"], formula["estimate"])
+    # Three Monte Carlo errors of a standard deviation from 300 samples.
+    assert_allclose(lost["std.err"], formula["std.err"], rtol=3 / np.sqrt(600))
+    assert_allclose(lost["lower"], formula["lower"], atol=0.5 * formula["std.err"])
+
+
+def test_a_seed_fixes_the_intervals_for_any_row_order_and_workers():
+    d = patients(80)
+    want = measures(d, BY_SEX, n_boot=12, seed=3).table
+    pd.testing.assert_frame_equal(
+        measures(d, BY_SEX, n_boot=12, seed=3, n_jobs=2).table, want, check_exact=True
+    )
+    pd.testing.assert_frame_equal(measures(d[::-1], BY_SEX, n_boot=12, seed=3).table, want)
+    assert not measures(d, BY_SEX, n_boot=12, seed=4).table.lower.equals(want.lower)
+
+
+def test_a_patient_with_several_rows_is_drawn_whole():
+    d = patients(60).assign(who=np.arange(60))
+    early = d.assign(entry=0, dead=d.dead * (d.time <= YEAR), time=np.minimum(d.time, YEAR))
+    split = pd.concat([early, d[d.time > YEAR].assign(entry=YEAR)])
+    got = measures(split, "Surv(entry, time, dead) ~ 1", id="who", n_boot=10)
+    pd.testing.assert_frame_equal(got.table, measures(d, id="who", n_boot=10).table)
+
+
+def test_small_and_short_groups_are_reported_and_stop_nothing():
+    d = patients(120).assign(ward=np.repeat(["big", "short", "tiny", "young"], [60, 30, 3, 27]))
+    d.loc[d.ward == "short", "time"] = np.minimum(d.time, 400)
+    d.loc[d.ward == "young", "age"] = 30 * YEAR
+    standard = {0: 1, 60: 1}
+    fit = measures(d, "Surv(time, dead) ~ ward", standard=standard, n_boot=5)
+    rows = dict(list(fit.table.groupby("group")))
+    assert_allclose(rows["ward=big"].estimate, measures(d[:60], standard=standard).table.estimate)
+    assert rows["ward=big"].lower.notna().all()
+    assert (rows["ward=short"].estimate.isna() == (rows["ward=short"].time == 2)).all()
+    assert set(rows["ward=tiny"].note) == {"too few patients (3, fewer than 10)"}
+    assert set(rows["ward=young"].note) == {"no patients of age 60+"}
+    assert (fit.table.estimate.isna() == (fit.table.note != "")).all()
+    assert "ends on day 400" in repr(pickle.loads(pickle.dumps(fit)))
+    assert [panel.get_title() for panel in fit.plot()] == ["ward=big", "ward=short"]
+    assert len(fit.plot(group="ward=big").collections) == 3
+    with pytest.raises(ValueError, match="ward=big"):
+        fit.plot(group="ward=tiny")
+
+
+def test_a_group_that_the_period_leaves_empty_is_in_the_table():
+    d = patients(200)
+    fit = measures(d.assign(late=d.year > "2003"), "Surv(time, dead) ~ late", period=(2001, 2002))
+    assert set(fit.table.note[fit.table.n == 0]) == {"too few patients (0, fewer than 10)"}
+
+
+@pytest.mark.parametrize(
+    ("options", "text"),
+    [({"times": 1826}, "in years"), ({"times": 0}, "times"), ({"n_boot": 1}, "n_boot")],
+)
+def test_bad_options_are_named(options, text):
+    with pytest.raises(ValueError, match=text):
+        measures(patients(20), **options)
