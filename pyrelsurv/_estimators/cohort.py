@@ -141,7 +141,7 @@ def with_potential_times(cohort: Cohort, fin_date: Any) -> Cohort:
     """Add how long those who died could have been followed. `fin_date` is a column or None."""
     date = diagnosis_dates(cohort.population, "Hakulinen's method")
     if fin_date is None:
-        closing = np.max(date + cohort.time)
+        closing = np.full(cohort.n, np.max(date + cohort.time))
     elif isinstance(fin_date, np.ndarray):
         raise TypeError(f"fin_date holds the number {fin_date[0]:g}; give dates: '1997-01-01'.")
     else:

@@ -9,7 +9,7 @@ import pandas as pd
 from survbase._checks import check_cells, vector
 from survbase._labels import r_literal, sort_key
 from survbase._lifetable import YEAR, Population, RateTable
-from survbase._lifetable._sums import FollowUp, survival_sums
+from survbase._lifetable._sums import FollowUp, expected_alive
 from survbase._parallel import progress
 from survbase._result import Result, result
 from survbase._types import Data, Floats, Ints
@@ -128,7 +128,7 @@ def _expected_alive(people: Population, days: Floats) -> Floats:
     if len(days) == 1:
         return np.array([float(people.n)])
     everybody = FollowUp(people, np.full(people.n, days[-1]))
-    return np.append(people.n, survival_sums(everybody, Grid(days[1:]), -1).level)
+    return np.append(people.n, expected_alive(everybody, Grid(days[1:])))
 
 
 def _mean_lifetime(people: Population) -> float:

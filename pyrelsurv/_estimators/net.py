@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._lifetable._sums import population_hazard, stepped_inverse_survival, survival_sums
+from survbase._lifetable._sums import (
+    expected_alive,
+    population_hazard,
+    stepped_inverse_survival,
+    survival_sums,
+)
 from survbase._nonparametric._risk import ratio
 from survbase._types import Floats, Ints
 
@@ -59,7 +64,7 @@ class Estimator:
             return Hazards(observed, ratio(expected, counts.at_risk), noise)
         if self.method == "ederer1":
             everybody = dataclasses.replace(cohort, time=np.full(cohort.n, grid.time[-1]))
-            alive = survival_sums(everybody, grid, -1).level
+            alive = expected_alive(everybody, grid)
             return Hazards(observed, 0.0, noise, alive / counts.at_risk[0])
         return Hazards(observed, 0.0, noise, _hakulinen(cohort, grid))
 

@@ -6,12 +6,13 @@ hazard is integrated exactly.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Bools, Floats
 from ._exponential import Spans, Sums, exponential_sums, value_at_middle
 from ._grid import Grid, sum_from_end
 from ._population import Population
@@ -96,33 +97,50 @@ def survival_sums(people: FollowUp, grid: Grid, sign: int) -> SurvivalSums:
     def spans() -> Iterator[Spans]:
         for pieces in people.pieces(grid):
             cumhaz[pieces.rows] = pieces.total
-            first, last = grid.completed(pieces.start), grid.completed(pieces.end)
-            own = pieces.person - pieces.rows.start
-            size = len(pieces.total)
-            at_entry = np.empty(size)
-            at_entry[own[:size]] = pieces.cumhaz[:size]
-
-            # Keep the pieces that hold the end of a step, person by person in order of time.
-            kept = np.flatnonzero(last > first)
-            kept = kept[np.argsort(own[kept].astype(np.min_scalar_type(size)), kind="stable")]
-            if not kept.size:
-                continue
-            first, last, own = first[kept], last[kept], own[kept]
-            start, rate, before = pieces.start[kept], pieces.rate[kept], pieces.cumhaz[kept]
-            weight = 1.0 if people.weight is None else people.weight[pieces.rows][own]
-            middle = weight * value_at_middle(grid, start, rate, before, sign)
-
-            # Only in its first step does a piece share the hazard with those before it.
-            reached = before + rate * (grid.time[first] - start)
-            previous = np.roll(before + rate * (grid.points[last] - start), 1)
-            new = np.flatnonzero(np.diff(own, prepend=-1))
-            previous[new] = at_entry[own[new]]
-            extra = reached - previous - rate * grid.width[first]
-            correction[0] += grid.total(first, weight * np.exp(sign * reached) * extra)
-            shortfall = -np.exp(sign * previous) * np.expm1(sign * extra)
-            correction[1] += grid.total(first, weight * shortfall)
-            yield Spans(first.astype(np.int32), last.astype(np.int32), pieces.cell[kept], middle)
+            found, weight = _exact_spans(people, pieces, grid, sign)
+            # A piece stands for the whole of its first step, where earlier rates had a part.
+            # `assumed` is the Λ at the start of that step which its own rate would imply.
+            origin = pieces.cumhaz - pieces.rate * pieces.start
+            assumed = origin + pieces.rate * grid.points.take(found.first)
+            left = origin + pieces.rate * grid.points.take(found.last)
+            true = _latest(pieces, left, found.last > found.first)
+            level = weight * np.exp(sign * assumed)
+            error = assumed - true
+            growth = np.exp(sign * pieces.rate * grid.width.take(found.first, mode="clip"))
+            correction[0] += grid.total(found.first, level * growth * error)
+            correction[1] += grid.total(found.first, weight * np.exp(sign * true) - level)
+            yield found
 
     sums = exponential_sums(spans(), people.population.table.rates.ravel(), grid, sign)
     hazard = sums.end_rated * grid.width + correction[0]
     return SurvivalSums(sums.end, hazard, cumhaz, sums.start + correction[1])
+
+
+def expected_alive(people: FollowUp, grid: Grid) -> Floats:
+    """Return Σ Y_i S_Pi at the end of each step: `survival_sums().level` alone, and sooner."""
+    spans = (_exact_spans(people, pieces, grid, -1)[0] for pieces in people.pieces(grid))
+    return exponential_sums(spans, people.population.table.rates.ravel(), grid, -1).end
+
+
+def _exact_spans(people: FollowUp, pieces: Pieces, grid: Grid, sign: int) -> tuple[Spans, Floats]:
+    """Count each piece in the steps whose ends it holds. One that holds none has weight 0."""
+    first, last = (grid.completed(time).astype(np.int32) for time in (pieces.start, pieces.end))
+    weight = (last > first).astype(float)
+    if people.weight is not None:
+        weight *= people.weight.take(pieces.person)
+    middle = value_at_middle(grid, pieces.start, pieces.rate, pieces.cumhaz, sign)
+    middle *= weight
+    return Spans(first, last, pieces.cell, middle), weight
+
+
+def _latest(pieces: Pieces, values: Floats, valid: Bools) -> Floats:
+    """Give each piece the last valid value among the same person's earlier ones, or Λ at entry.
+
+    The walk goes in rounds, and the people of each round are the first of the round before.
+    """
+    out, known = np.empty_like(values), pieces.cumhaz[: len(pieces.total)].copy()
+    rounds = np.flatnonzero(pieces.person == pieces.person[0]).tolist()
+    for low, high in itertools.pairwise([*rounds, len(values)]):
+        out[low:high] = known[: high - low]
+        np.copyto(known[: high - low], values[low:high], where=valid[low:high])
+    return out
