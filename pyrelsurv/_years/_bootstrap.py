@@ -36,7 +36,7 @@ def bootstrap_errors(
     task = functools.partial(_moments, measure, sample, times, np.array([*curves.values()]))
     batches = [seeds[k::_TASKS] for k in range(min(_TASKS, replicates))]
     done = parallel_map(task, batches, n_jobs=n_jobs, description="Bootstrap")
-    count, first, second = (sum(part) for part in zip(*done, strict=True))
+    count, first, second = (np.sum(part, axis=0) for part in zip(*done, strict=True))
     if (few := count < 2).any():
         warn(
             f"Fewer than two of the {replicates} bootstrap samples reach time "

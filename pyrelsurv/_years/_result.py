@@ -77,7 +77,8 @@ class LifeYears(Result):
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the measure, with its band if it has one. `options` are those of `plot_years`."""
-        return plot_years(self, ax=ax, **({"conf_int": "lower" in self.years} | options))
+        options.setdefault("conf_int", "lower" in self.years)
+        return plot_years(self, ax=ax, **options)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         lines = [_TITLES[self.measure], f"{self.n:,} people, {self.events:,} deaths"]
@@ -86,7 +87,7 @@ class LifeYears(Result):
             lines[1] += f"; {100 * self.conf_int:g}% intervals by {method}"
         lines.append("est is in years; above 0, the patients lose more than the population.")
         table = self.summary()
-        table.insert(1, f"{self.time_scale} (years)", (table["time"] / YEAR).round(1))
+        table.insert(1, f"{self.time_scale} (years)", (table["time"] / YEAR).round(2))
         return ["\n".join(lines), table.rename(columns={"time": "time (days)"})]
 
 

@@ -156,7 +156,7 @@ def _sample(frame: ModelFrame, people: Population) -> tuple[Sample, str]:
     if not y.time.max() > 0:
         raise ValueError("Every follow-up time is 0, so there are no years to count.")
     if y.entry is None:
-        return Sample(people, *merge_near_ties(y.time), y.status, None), "follow-up"
+        return Sample(people, merge_near_ties(y.time)[0], y.status, None), "follow-up"
     entry, time = merge_near_ties(y.entry, y.time)
     age, scale = people.age, "follow-up"
     if age is not None and np.mean(age > time + 366) < 0.5:

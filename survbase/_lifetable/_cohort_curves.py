@@ -101,7 +101,8 @@ class ExpectedSurvival(Result):
         for group, surv in pd.DataFrame(self.surv).items():
             label = f"Expected, {group}" if isinstance(group, str) else "Expected"
             curve = np.append(0, self.time / divisor), np.append(1, surv)
-            draw_curve(ax, *curve, **({"label": label} | style))
+            options: dict[str, Any] = {"label": label} | style
+            draw_curve(ax, *curve, **options)
         days = self.scale * divisor
         unit = {1: "days", 30: "months", 365: "years"}.get(int(days), f"units of {days:g} days")
         return finish(ax, ax.get_xlabel() or f"Time ({unit})", ax.get_ylabel() or "Survival")

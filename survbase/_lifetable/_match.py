@@ -165,7 +165,7 @@ def counts_days(table: RateTable) -> bool:
 
 
 def _in_days(axis: Axis) -> bool:
-    return axis.origin is not None or len(axis) == 1 or np.median(np.diff(axis.cuts)) > 12
+    return axis.origin is not None or len(axis) == 1 or float(np.median(np.diff(axis.cuts))) > 12
 
 
 def _check_ages(axis: Axis, age: Floats) -> None:

@@ -136,7 +136,7 @@ def survexp(
     if frame.offset is not None or any(len(term) > 1 for term in frame.terms().terms):
         raise ValueError("survexp takes no interactions or offsets; join the groups with +.")
     groups = frame.groups()
-    shown = np.unique(*merge_near_ties(exit)) if at is None else at
+    shown = np.unique(merge_near_ties(exit)[0]) if at is None else at
     check_reach(people, np.minimum(exit, shown[-1]))
     check_cells("The expected curves", shown.size, len(groups.labels))
     curves = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import did_you_mean, listing, shorten
+from .._errors import UnitsWarning, did_you_mean, listing, shorten, warn
 from .._types import Floats
 from ._axis import KINDS, YEAR, Axis, date_text, days_of, label_text
 
@@ -61,6 +61,7 @@ class RateTable:
     rates: Floats
 
     def __init__(self, rates: Any, axes: Mapping[str, Any] | Sequence[Axis]) -> None:
+        by_hand = isinstance(axes, Mapping)
         if isinstance(axes, Mapping):
             axes = [_axis_from_values(str(name), values) for name, values in axes.items()]
         if not isinstance(axes, Sequence) or not all(isinstance(axis, Axis) for axis in axes):
@@ -74,6 +75,12 @@ class RateTable:
         object.__setattr__(self, "axes", tuple(axes))
         object.__setattr__(self, "rates", values)
         self._check()
+        if by_hand and self.age_axis is not None and (highest := np.nanmax(values)) > 0.05:
+            warn(
+                f"The rates reach {highest:.3g} and look like rates per year, but are read as "
+                f"rates per day. Divide them by {YEAR}.",
+                UnitsWarning,
+            )
 
     def _check(self) -> None:
         if len(set(self.dimid)) < len(self.axes):

@@ -9,6 +9,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,6 @@ class _Track:
         self.stride = math.prod(table.shape[k + 1 :])
         # Without the first cut, the first and last intervals both reach outwards for ever.
         self.locator = Locator(cuts[1:])
-        self.upper = np.append(cuts[1:], np.inf)
 
 
 class Walker:
@@ -80,6 +80,15 @@ class Walker:
         self._rates = table.rates.ravel()
         self._cell = cell
         self._tracks = [_Track(table, k, origin) for k, origin in origins.items()]
+        # A person's spot is their flat position over the moving axes alone.
+        shape = tuple(table.shape[k] for k in origins)
+        index = np.indices(shape).reshape(len(shape), math.prod(shape))
+        self._moves = [math.prod(shape[j + 1 :]) for j in range(len(shape))]
+        self._offset = np.array([track.stride for track in self._tracks], dtype=np.intp) @ index
+        self._upper = [
+            np.append(table.axes[k].cuts[1:], np.inf).take(i)
+            for k, i in zip(origins, index, strict=True)
+        ]
 
     def cell_at(self, time: Floats, *, before: bool) -> Ints:
         """Return the cell at each time (one row for each person), or just before that time."""
@@ -101,15 +110,15 @@ class Walker:
         elif entry.any():
             for early in self.walk(entry, None, grid, block):
                 carried[early.rows] = early.total
-        steps = None if grid is None else (Locator(grid), np.append(grid, np.inf))
+        steps = None if grid is None else _Steps(grid)
         for low in range(0, n, _PEOPLE_AT_ONCE):
             rows = slice(low, min(low + _PEOPLE_AT_ONCE, n))
             count = np.ones(rows.stop - low, dtype=np.intp)
-            index = []
-            for track in self._tracks:
-                index.append(track.locator.right(track.origin[rows] + entry[rows]))
-                count += track.locator.left(track.origin[rows] + exit[rows]).clip(index[-1], None)
-                count -= index[-1]
+            spot = np.zeros_like(count)
+            for track, move in zip(self._tracks, self._moves, strict=True):
+                index = track.locator.right(track.origin[rows] + entry[rows])
+                count += np.maximum(track.locator.left(track.origin[rows] + exit[rows]) - index, 0)
+                spot += move * index
             running = np.cumsum(count)
             parts = -(-int(running[-1]) // block)
             ends = np.unique(running.searchsorted(running[-1] * np.arange(1, parts + 1) / parts))
@@ -117,7 +126,7 @@ class Walker:
                 yield self._block(
                     slice(low + int(a), low + int(b)),
                     count[a:b],
-                    [i[a:b] for i in index],
+                    spot[a:b],
                     (entry, exit, carried),
                     steps,
                 )
@@ -126,64 +135,48 @@ class Walker:
         self,
         rows: slice,
         count: Ints,
-        index: list[Ints],
+        spot: Ints,
         people: tuple[Floats, Floats, Floats],
-        steps: tuple[Locator, Floats] | None,
+        steps: "_Steps | None",
     ) -> Pieces:
         most = int(count.max())
         # Small integers are sorted by radix, in linear time.
         order = np.argsort((most - count).astype(np.min_scalar_type(most)), kind="stable")
         walking = (count.size - np.cumsum(np.bincount(count))).tolist()
-        who = order + rows.start
+        who, spot = order + rows.start, spot.take(order)
         now, exit, hazard = (values.take(who) for values in people)
-        index = [i.take(order) for i in index]
         origins = [track.origin.take(who) for track in self._tracks]
-        here = self._cell.take(who)
-        for track, i in zip(self._tracks, index, strict=True):
-            here += track.stride * i
+        stratum = self._cell.take(who)
 
         size = sum(walking)
-        start, end, rate, cumhaz = np.empty((4, size))
-        person, cell = np.empty((2, size), dtype=np.intp)
-        first, last = np.empty((2, size if steps else 0), dtype=np.intp)
+        # In one allocation the memory of the block before last is reused, not mapped afresh.
+        store = np.empty((8 if steps else 6, size))
+        start, end, rate, cumhaz = store[:4]
+        person, cell, *points = store[4:].view(np.int64)
+        first, last = points or (cell[:0], cell[:0])
         if steps:
-            locator, grid = steps
-            point, exit_point = locator.left(now), locator.left(exit)
+            point, exit_point = steps.at_or_after(now), steps.at_or_after(exit)
         done = 0
         for m, going in itertools.pairwise(walking):
             out = slice(done, done + m)
             done += m
-            person[out], cell[out], start[out], cumhaz[out] = who[:m], here[:m], now, hazard[:m]
-            self._rates.take(here[:m], out=rate[out], mode="clip")
+            person[out], start[out], cumhaz[out] = who[:m], now, hazard[:m]
+            np.add(self._offset.take(spot), stratum[:m], out=cell[out])
+            self._rates.take(cell[out], out=rate[out], mode="clip")
             stop = end[out]
             stop[going:] = exit[going:m]
             if steps:
-                first[out], last[out] = point, exit_point[:m]
+                first[out], last[out][going:] = point, exit_point[going:m]
             if going:
-                cuts = [t.upper.take(i[:going]) for t, i in zip(self._tracks, index, strict=True)]
-                due = [cut - origin[:going] for cut, origin in zip(cuts, origins, strict=True)]
-                change = due[0] if len(due) == 1 else np.minimum(due[0], due[1])
-                for more in due[2:]:
-                    np.minimum(change, more, out=change)
-                crossing = [when == change for when in due]
-                # One axis at a time, so that the pieces number exactly as counted.
-                for k in range(1, len(crossing)):
-                    for earlier in crossing[:k]:
-                        crossing[k] &= ~earlier
-                for track, i, crosses in zip(self._tracks, index, crossing, strict=True):
-                    i[:going] += crosses
-                    here[:going] += track.stride * crosses
+                spot, origins = spot[:going], [origin[:going] for origin in origins]
+                change, move = self._next_change(spot, origins)
                 if steps:
-                    at = locator.left(change - TOLERANCE)
-                    then = grid.take(at)
-                    # On a knife's edge the sum decides, as it does for one who looks up each step.
-                    for cut, origin, crosses in zip(cuts, origins, crossing, strict=True):
-                        at += crosses & (origin[:going] + then < cut)
-                    point = np.minimum(np.maximum(at, point[:going]), exit_point[:going])
-                    last[out][:going] = point
-                    change = grid.take(point)
+                    at, change = self._wait_for_grid(steps, change, spot, origins)
+                    np.maximum(at, point[:going], out=at)
+                    point = np.minimum(at, exit_point[:going], out=last[out][:going])
+                spot += move
+                np.maximum(change, now[:going], out=change)
                 np.minimum(change, exit[:going], out=stop[:going])
-                np.maximum(stop[:going], now[:going], out=stop[:going])
             gained = stop - now
             gained *= rate[out]
             hazard[:m] += gained
@@ -191,3 +184,52 @@ class Walker:
         total = np.empty_like(hazard)
         total[order] = hazard
         return Pieces(rows, person, start, end, rate, cell, cumhaz, total, first, last)
+
+    def _next_change(self, spot: Ints, origins: list[Floats]) -> tuple[Floats, Any]:
+        """Return when each person next crosses a cut point, and how their spot then changes.
+
+        They cross one axis at a time, so that their pieces number exactly as counted.
+        """
+        change = self._upper[0].take(spot)
+        change -= origins[0]
+        move: Any = self._moves[0]
+        for upper, origin, step in zip(self._upper[1:], origins[1:], self._moves[1:], strict=True):
+            due = upper.take(spot)
+            due -= origin
+            sooner = (due < change).astype(np.intp)
+            sooner *= step - move
+            sooner += move
+            move = sooner
+            np.minimum(change, due, out=change)
+        return change, move
+
+    def _wait_for_grid(
+        self, steps: "_Steps", change: Floats, spot: Ints, origins: list[Floats]
+    ) -> tuple[Ints, Floats]:
+        """Return the first point of the grid, and its time, at which each change has happened."""
+        at = steps.at_or_after(change - TOLERANCE)
+        then = steps.time.take(at)
+        if (edge := np.flatnonzero(then < change)).size:
+            # On a knife's edge the sum decides, as it does for one who looks up each step.
+            for upper, origin in zip(self._upper, origins, strict=True):
+                cut, base = upper.take(spot[edge]), origin[edge]
+                short = edge[(cut - base == change[edge]) & (base + then[edge] < cut)]
+                at[short] += 1
+                then[short] = steps.time.take(at[short])
+        return at, then
+
+
+class _Steps:
+    """A grid at whose points alone the table is read."""
+
+    def __init__(self, grid: Floats) -> None:
+        self.time = np.append(grid, np.inf)
+        self._size = grid.size
+        self._locator = None if np.array_equal(grid, np.arange(grid.size)) else Locator(grid)
+
+    def at_or_after(self, times: Floats) -> Ints:
+        """Return the position of the first point at or after each time."""
+        if self._locator:
+            return self._locator.left(times)
+        days = np.ceil(times)
+        return np.minimum(days, self._size, out=days).astype(np.intp)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from survbase import RateTable, joinrate, transrate
-from survbase._errors import ExtrapolationWarning
+from survbase._errors import ExtrapolationWarning, UnitsWarning
 from survbase._lifetable import YEAR, Axis, new_year, ratetable_from_r
 from tests.survbase.lifetables import random_table
 
@@ -35,6 +35,11 @@ def test_a_table_cannot_be_changed_even_after_pickling():
             array[0] = 1
     with pytest.raises(AttributeError):
         copy.rates = rates
+
+
+def test_rates_per_year_get_a_warning():
+    with pytest.warns(UnitsWarning, match="Divide them by 365.241"):
+        RateTable([0.01, 0.3], {"age": [0, 90 * YEAR]})
 
 
 def test_select():

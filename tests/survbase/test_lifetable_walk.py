@@ -81,9 +81,11 @@ def test_pieces_tile_follow_up_at_the_right_rates(table, block, late):
 
 
 @pytest.mark.parametrize("name", ["yearly", "abridged", "three clocks", "no clock"])
-def test_on_a_grid_the_rate_is_read_at_the_start_of_each_step(name):
+@pytest.mark.parametrize("daily", [False, True])
+def test_on_a_grid_the_rate_is_read_at_the_start_of_each_step(name, daily):
     people = people_in(TABLES[name], 15)
     grid = np.unique(np.r_[np.arange(0, 1500, 50.0), np.arange(5) * YEAR, 2500])
+    grid = np.arange(400.0) if daily else grid
     exit = np.resize(grid[::-5], 15)
     want = [
         sum((b - a) * slow_rate(people, i, a) for a, b in pairwise(grid) if b <= exit[i])
