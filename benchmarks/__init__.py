@@ -1,0 +1,1 @@
+"""Speed and memory, measured beside R in the same run."""
