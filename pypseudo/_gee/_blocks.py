@@ -99,6 +99,16 @@ def gather(values: Any, rows: Ints) -> Any:
     return np.ascontiguousarray(np.moveaxis(values.take(rows, axis=0), -1, 0))
 
 
+def arrange(x: Floats, groups: list[Group], overwrite: bool) -> list[Floats]:
+    """Return each group's design as a view of one array, which with `overwrite` is `x` itself."""
+    order = np.concatenate([group.rows.ravel() for group in groups])
+    columns = x.T if overwrite and x.flags.f_contiguous else np.empty(x.shape[::-1])
+    for source, column in zip(x.T, columns, strict=True):
+        column[:] = source.take(order)
+    parts = np.split(columns, np.cumsum([group.rows.size for group in groups])[:-1], axis=1)
+    return [part.reshape(len(part), *g.rows.shape) for part, g in zip(parts, groups, strict=True)]
+
+
 @dataclasses.dataclass(frozen=True)
 class Layout:
     """The rows of each cluster. `order` lists the rows cluster by cluster."""

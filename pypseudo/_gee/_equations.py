@@ -140,8 +140,8 @@ class MarginalModel:
             return None
         correlation, slope = found
         standard = state.pearson / np.sqrt(self.scale(block, theta)[0])
-        residual, weight = correlation.moments(standard, block.row_weights())
-        return Equation(Products(slope, slope, weight), residual)
+        excess, pair_weight = correlation.moments(standard, block.row_weights())
+        return Equation(Products(slope, slope, pair_weight), excess)
 
     def cross(
         self, block: Block, state: Fitted, theta: Parameters

@@ -130,6 +130,7 @@ def geese(
     problem = Problem(
         **columns,
         **options,
+        reuse_x=True,
         waves=inputs.wave_numbers(frame.extras.get("waves")),
         corp=inputs.numbers("corp", frame.extras.get("corp")),
         zcor=None if zcor is None else inputs.matrix("zcor", zcor, "alpha:"),
@@ -272,7 +273,7 @@ def fitted(
 ) -> Geese:
     """Solve a problem from the starting values (b, alpha, gm), and label the solution."""
     family = problem.family
-    parts = {
+    parts: dict[str, Any] = {
         "mean.link": family.links,
         "variance": family.variances,
         "sca.link": family.scale_links,

@@ -77,7 +77,7 @@ def checked_weights(column: Any) -> Floats | None:
     weights = numbers("weights", column)
     if weights is not None and (weights.min() < 0 or not weights.any()):
         raise ValueError(
-            f"weights holds {weights.min():g}; no weight may be negative, and some must be positive."
+            f"weights holds {weights.min():g}; none may be negative, and some must be positive."
         )
     return weights
 

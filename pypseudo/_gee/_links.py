@@ -174,5 +174,7 @@ def by_kind(options: list[Any], kinds: Ints | None) -> Floats:
 
 
 def _inverse(links: tuple[Link, ...], eta: Floats, kinds: Ints | None) -> tuple[Floats, Floats]:
+    if kinds is None:
+        return links[0].inverse(eta)
     values, slopes = zip(*(link.inverse(eta) for link in links), strict=True)
     return by_kind(list(values), kinds), by_kind(list(slopes), kinds)

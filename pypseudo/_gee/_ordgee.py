@@ -16,15 +16,10 @@ from survbase._types import Data, Floats
 
 from . import _inputs as inputs
 from ._blocks import Block, Group, Layout, gather
-from ._equations import MarginalModel
-from ._fit import solve, well_conditioned
-from ._links import MeanModel
 from ._options import read_control
-from ._ordinal import OrdinalModel
+from ._ordinal_fit import fit_ordinal
 from ._problem import shared, starting_values
 from ._results import Geese
-from ._solver import MEAN, Iterate
-from ._start import independence_fit
 from ._variance import check_jackknife
 from ._zcor import WavePairs
 
@@ -82,7 +77,8 @@ def ordgee(
     exact : bool
         Weight by the true covariance of the cumulative indicators. geepack's working covariance,
         the default, is not that one when there are more than two levels: its estimates are
-        consistent, but less precise.
+        consistent but less precise, and at times erratic. They come with a warning if they lie
+        far from the exact ones, which replace them if they do not converge.
 
     Returns
     -------
@@ -120,24 +116,25 @@ def ordgee(
     for group in layout.groups(len(names) * cuts, (cuts**4 + len(alpha_names)) * bool(alpha_names)):
         rows = np.repeat(group.rows, cuts, axis=0)
         stacked = rows * cuts + np.arange(len(rows))[:, None] % cuts
-        columns = {name: None if v is None else v[rows] for name, v in given.items()}
+        columns: dict[str, Any] = {
+            name: None if v is None else v[rows] for name, v in given.items()
+        }
         columns |= association(group)
         blocks.append(Block(y=y[stacked], x=gather(x, stacked), clusters=group.clusters, **columns))
     beta, alpha = starting_values("b", b, names), starting_values("alpha", alpha, alpha_names)
-    # Both indicators are 1 when the rarer one is. geepack takes the commoner one.
-    product = (np.maximum if rev != exact else np.minimum).outer(*[np.arange(cuts)] * 2)
     with np.errstate(all="ignore"):
-        safe, gram, basis = well_conditioned(blocks, names)
-        binary = MarginalModel(safe, names, MeanModel.of(link, "binomial"))
-        if beta is None:
-            beta = independence_fit(binary, gram).theta[MEAN]
-        elif basis is not None:
-            beta = np.linalg.solve(basis, beta)
-        theta = [beta, np.ones(1), np.zeros(len(alpha_names)) if alpha is None else alpha]
-        if not (means := binary.means(beta)):
-            raise ValueError("b gives impossible probabilities; give other starting values.")
-        model = OrdinalModel(binary, product, bool(alpha_names), exact)
-        solution = solve(model, Iterate(theta, means), rules, alpha_names, basis)
+        solution = fit_ordinal(
+            blocks,
+            names,
+            alpha_names,
+            link=link,
+            cuts=cuts,
+            rev=rev,
+            exact=exact,
+            control=rules,
+            beta=beta,
+            alpha=alpha,
+        )
     described = {"mean.link": link, "variance": "binomial", "sca.link": None, "cor.link": "log"}
     return Geese.of(
         solution,

@@ -154,7 +154,7 @@ class OrdinalModel:
         variance = np.einsum("kpaej,kpbfj->kpabef", half, terms[:, second])
         variance += np.einsum("kpae,kpbf->kpabef", within[:, first], within[:, second])
         variance -= np.einsum("kpab,kpef->kpabef", sigma, sigma)
-        counted = self._by_response(block.row_weights() > 0)
+        counted = self._by_response(block.row_weights()) > 0
         slope = pair.by_log_odds * (counted[:, first, :, None] & counted[:, second, None, :])
         gradient = design * slope.reshape(k, -1).T
         solved = _solve(

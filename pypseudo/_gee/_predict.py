@@ -24,7 +24,8 @@ def predict_rows(
 ) -> Any:
     """Predict each row, with errors if `covariance` is given. `rows` is the data or its index."""
     index = rows if isinstance(rows, pd.Index) else as_table(rows, "newdata").index
-    fit, slope = x @ beta.to_numpy() + (0.0 if offset is None else offset), np.ones(1)
+    fit = x @ beta.to_numpy() + (0.0 if offset is None else offset)
+    slope: Floats = np.ones(1)
     if choice("type", type, ["link", "response"]) == "response":
         with np.errstate(all="ignore"):
             fit, slope = LINKS[link].inverse(fit)

@@ -13,7 +13,7 @@ from survbase._errors import listing
 from survbase._linalg import check_full_rank
 from survbase._types import Floats, Ints
 
-from ._blocks import Block, Group, Layout, gather
+from ._blocks import Block, Group, Layout, arrange, gather
 from ._fit import Solution, solve_gee
 from ._links import MeanModel
 from ._solver import Control
@@ -44,6 +44,8 @@ class Problem:
     cor_link: str = "identity"
     scale_fix: bool = False
     scale_value: float | None = None
+    #: Solving may rearrange `x` where it lies, which halves the memory needed.
+    reuse_x: bool = False
 
     def solve(self, b: Any = None, alpha: Any = None, gm: Any = None) -> Solution:
         """Fit the model, from the given starting values if any."""
@@ -57,10 +59,11 @@ class Problem:
         layout = Layout.of(self.codes, position)
         design, alpha_names, pair_width = self._association(layout)
         kinds = self._kinds(layout)
+        groups = list(layout.groups(len(self.names), pair_width))
         blocks = [
             Block(
                 y=group.take(self.y),
-                x=group.take(self.x),
+                x=x,
                 clusters=group.clusters,
                 weights=group.take(self.weights),
                 offset=group.take(self.offset),
@@ -70,8 +73,9 @@ class Problem:
                 association_design=design(group),
                 position=self._distinct(group.take(position), group),
             )
-            for group in layout.groups(len(self.names), pair_width)
+            for group, x in zip(groups, arrange(self.x, groups, self.reuse_x), strict=True)
         ]
+        del groups, layout
         return solve_gee(
             blocks,
             self.names,
@@ -166,7 +170,7 @@ def starting_values(what: str, values: Any, names: Sequence[str]) -> Floats | No
 
 
 def start_from_rows(problem: Problem, eta: Floats | None, mean: Floats | None) -> Floats | None:
-    """Return the coefficients nearest to a starting linear predictor or mean, if they are usable."""
+    """Return the coefficients nearest to a starting linear predictor or mean, if usable."""
     link, (lower, upper) = problem.family.links[0], problem.family.bounds(0)
     offset = 0.0 if problem.offset is None else problem.offset
     with np.errstate(all="ignore"):

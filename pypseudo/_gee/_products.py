@@ -30,6 +30,8 @@ def _expand(factor: Floats, vectors: Floats) -> Floats:
 
 
 def _flat(factor: Floats, shape: tuple[int, ...]) -> Floats:
+    if factor.shape[1:] == shape:
+        return factor.reshape(len(factor), -1)
     return np.broadcast_to(factor, (len(factor), *shape)).reshape(len(factor), -1)
 
 

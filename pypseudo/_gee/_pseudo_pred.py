@@ -35,8 +35,8 @@ def pseudo_pred(
     times : sequence of float, optional
         Values of the model's time variable. Leave it out if the model has none, as for years lost.
     time : str, optional
-        The name of the time variable: by default `tpseudo`, or else the one variable of the model
-        that `data` lacks.
+        The name of the time variable: by default `tpseudo`, or else, with several times, the one
+        variable of the model that `data` lacks.
     conf_int : float
         The confidence level.
 
@@ -94,10 +94,17 @@ def _time_variable(
         if time:
             raise ValueError(f"The model depends on {time}; give times.")
         return None
+    if time is not None:
+        return time
     absent = [name for name in variables if name not in table]
-    if time is None and len(grid) > 1 and len(absent) != 1:
-        raise ValueError(
-            f"Say with time= which of the model's variables ({listing(variables)}) takes the "
-            "values in times, or leave times out if none does."
-        )
-    return time or (absent[0] if len(grid) > 1 else None)
+    if len(grid) > 1 and len(absent) == 1:
+        return absent[0]
+    advice = (
+        f"Say with time= which of the model's variables ({listing(variables)}) takes the values "
+        "in times, or leave times out if none does."
+    )
+    # With one time the model may have no time variable, and an absent column may be an oversight.
+    if len(grid) > 1 or absent:
+        raise ValueError(advice)
+    warn(f"The model has no tpseudo, so times only labels the result. {advice}")
+    return None

@@ -63,9 +63,8 @@ def first_guess(model: MarginalModel, gram: Floats) -> tuple[Floats, list[Fitted
         ]
         return by_kind(etas, block.kinds) - (0 if block.offset is None else block.offset)
 
-    inverse = invert(gram)
-    for target in (flat, shrunk) if inverse is not None else ():
-        beta = inverse @ _right_side(model.blocks, target)
+    for target in (flat, shrunk):
+        beta = np.linalg.solve(gram, _right_side(model.blocks, target))
         if means := model.means(beta):
             return beta, means
     raise ConvergenceError(

@@ -45,7 +45,7 @@ def variances(model: Model, fit: Iterate, control: Control) -> tuple[dict[str, F
     joint = {name: np.zeros((ends[-1], ends[-1])) for name in ("", "_ajs", "_j1s", "_fij")}
     stable = np.zeros((sizes[ASSOCIATION],) * 2)
     for block, state in zip(model.blocks, fit.means, strict=True):
-        scores = [np.zeros((size, len(block.clusters))) for size in sizes]
+        scores: list[Floats] = [np.zeros((size, len(block.clusters))) for size in sizes]
         own = {}
         for part in model.estimated:
             if (equation := model.equation(part, block, state, fit.theta)) is not None:
