@@ -85,7 +85,7 @@ class _Job:
         levels = [_level(value) for value in groups.table.iloc[:, 0]]
         if unknown := [level for level in split if level not in levels]:
             raise ValueError(
-                f"split_transitions holds {listing(unknown)}; the transitions are {listing(levels)}."
+                f"split_transitions holds {listing(unknown)}; the data have {listing(levels)}."
             )
         models = {}
         for code, level in enumerate(levels):
@@ -139,7 +139,7 @@ def _check_solved(deaths: Floats, solved: Bools, times: Floats) -> None:
     if lost.any():
         first, last = times[lost > 0][[0, -1]]
         warn(
-            f"{lost.sum():,.0f} of {deaths.sum():,.0f} events, at times from {first:g} to {last:g}, "
+            f"{lost.sum():,.0f} of {deaths.sum():,.0f} events, from time {first:g} to {last:g}, "
             "add nothing to the estimates: too few are at risk to tell the terms apart."
         )
 

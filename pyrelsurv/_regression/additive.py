@@ -74,7 +74,7 @@ def rsadd(
     rmap : dict or str, optional
         What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
     exact : bool
-        Avoid three faults of relsurv, which are otherwise reproduced with a warning. Its "EM"
+        Avoid the faults of relsurv, which are otherwise reproduced with a warning. Its "EM"
         stops after 25 iterations, and understates the standard errors; its grouped methods read
         the life table at the wrong age if intervals are unequal. "max.lik" is exact either way.
     context : dict, optional

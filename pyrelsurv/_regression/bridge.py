@@ -7,10 +7,12 @@ import pandas as pd
 
 from survbase._checks import choice, flag, number
 from survbase._cox import Deaths
+from survbase._errors import warn
 from survbase._plot import PALETTE, draw_curve, finish
 from survbase._result import Result, result
 from survbase._types import Floats
 
+from .additive_fit import AdditiveFit
 from .diagnostics import chosen, panels, partial_residuals
 from .fit import Fit
 
@@ -26,6 +28,7 @@ class BridgeTest(Result):
     #: For each row of `table`, the columns `timescale` (from 0 to 1) and `bb`.
     bbt: list[pd.DataFrame]
     rho: float
+    _caveat: str
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, with the terms in a column."""
@@ -34,7 +37,8 @@ class BridgeTest(Result):
     def _sections(self) -> list[str | pd.DataFrame]:
         kind = "largest excursion" if self.table.columns[0] == "max" else "Cramér-von Mises"
         weights = f"; weights are the number at risk to the power {self.rho:g}" if self.rho else ""
-        return [f"Brownian-bridge test of proportional hazards ({kind}{weights})", self.table]
+        title = f"Brownian-bridge test of proportional hazards ({kind}{weights})"
+        return [title, self.table, *([self._caveat] if self._caveat else [])]
 
     def plot(
         self,
@@ -82,8 +86,26 @@ def _bridge(deaths: Deaths, residuals: Floats, variances: Floats, rho: float) ->
     return pd.DataFrame({"timescale": clock, "bb": path - clock * path[-1]})
 
 
+def _test(test: str, bridges: list[pd.DataFrame]) -> dict[str, Floats]:
+    from scipy.special import kolmogorov
+
+    if test == "max":
+        statistic = np.array([bridge["bb"].abs().max() for bridge in bridges])
+        return {test: statistic, "p": kolmogorov(statistic)}
+    # The variance of a bridge has Watson's law: that of its squared maximum, divided by π².
+    statistic = np.array([bridge["bb"].var(ddof=0) for bridge in bridges])
+    return {test: statistic, "p": kolmogorov(np.pi * np.sqrt(statistic))}
+
+
 def rs_br(
-    fit: Fit, sc: Any = None, rho: float = 0, test: str = "max", global_: bool = True, **alias: Any
+    fit: Fit,
+    sc: Any = None,
+    rho: float = 0,
+    test: str = "max",
+    global_: bool = True,
+    *,
+    exact: bool = False,
+    **alias: Any,
 ) -> BridgeTest:
     """Test proportional hazards by the Brownian bridge of the standardised partial residuals.
 
@@ -102,6 +124,9 @@ def rs_br(
     global_ : bool
         Test the linear predictor too, if there are several terms. It is R's `global`, which Python
         reserves; `**{"global": False}` works as well.
+    exact : bool
+        For `rsadd` fits, relsurv's global test adds the residuals of d tied deaths without
+        dividing by √d, and rejects too often. By default that is reproduced, with a warning.
 
     Returns
     -------
@@ -112,27 +137,27 @@ def rs_br(
     ----------
     Stare, Pohar and Henderson (2005). Statistics in Medicine 24, 3911–3925.
     """
-    from scipy.special import kolmogorov
-
     overall = flag("global_", alias.pop("global", global_))
     if alias:
         raise TypeError(f"rs_br() got an unexpected keyword argument {next(iter(alias))!r}")
     test, rho = choice("test", test, ["max", "cvm"]), number("rho", rho)
+    exact, caveat = flag("exact", exact), ""
     sc, deaths = partial_residuals("rs_br", fit, sc)
     names, residuals = fit._terms(), sc.res.to_numpy()
     bridges = [_bridge(deaths, residuals[:, j], sc.varr[j, j], rho) for j in range(len(names))]
     if overall and len(names) > 1:
         beta = fit._beta()
         variances = np.einsum("a,abk,b->k", beta, sc.varr, beta)
-        names, bridges = (
-            [*names, "GLOBAL"],
-            [*bridges, _bridge(deaths, residuals @ beta, variances, rho)],
-        )
-    if test == "max":
-        statistic = size = np.array([bridge["bb"].abs().max() for bridge in bridges])
-    else:
-        # The variance of a bridge has Watson's law: that of its squared maximum, divided by π².
-        statistic = np.array([bridge["bb"].var(ddof=0) for bridge in bridges])
-        size = np.pi * np.sqrt(statistic)
-    table = pd.DataFrame({test: statistic, "p": kolmogorov(size)}, index=names)
-    return BridgeTest(table=table, bbt=bridges, rho=rho)
+        combined, ties = residuals @ beta, deaths.count[deaths.slot]
+        bridge = _bridge(deaths, combined, variances, rho)
+        if not exact and isinstance(fit, AdditiveFit) and ties.max() > 1:
+            proper = _test(test, [bridge])["p"][0]
+            bridge = _bridge(deaths, combined * np.sqrt(ties), variances, rho)
+            caveat = (
+                "GLOBAL is relsurv's, which gives tied deaths too much weight and so rejects too "
+                f"often. With exact=True its p-value is {proper:.3g}."
+            )
+            warn(caveat)
+        names, bridges = [*names, "GLOBAL"], [*bridges, bridge]
+    table = pd.DataFrame(_test(test, bridges), index=names)
+    return BridgeTest(table=table, bbt=bridges, rho=rho, _caveat=caveat)

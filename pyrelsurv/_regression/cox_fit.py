@@ -16,7 +16,7 @@ from survbase._result import Result, result
 from survbase._types import Bools, Data, Floats, Ints
 
 from .concordance import concordance
-from .fit import Fit, chi_square_test, common_fields, test_line
+from .fit import Fit, chi_square_test, common_fields, describe_test
 from .sample import Recipe, Sample, settings, starting_values
 from .schoenfeld import PartialResiduals, package
 
@@ -60,7 +60,7 @@ class CoxSummary(Result):
     def _sections(self) -> list[str | pd.DataFrame]:
         tests = {"Likelihood ratio": self.logtest, "Wald": self.waldtest, "Score": self.sctest}
         lines = ["Concordance = {:.3f} (se = {:.3f})".format(*self.concordance)]
-        lines += [test_line(f"{name} test", t) for name, t in tests.items() if t is not None]
+        lines += [describe_test(f"{name} test", t) for name, t in tests.items() if t is not None]
         sections = [self._heading, self.coefficients, self.conf_int, "\n".join(lines)]
         return [section for section in sections if len(section)]
 
@@ -229,8 +229,9 @@ def fit_cox(
     shared = common_fields(
         frame, sample, recipe, terms, beta, var / np.outer(scaling.spread, scaling.spread)
     )
+    shared["n"] = len(episodes.row)
     return CoxFit(
-        **shared | {"n": len(episodes.row)},
+        **shared,
         method=ties,
         loglik=np.array([first, best.value]),
         iter=best.iterations,

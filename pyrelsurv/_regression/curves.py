@@ -13,7 +13,7 @@ from survbase._lifetable import Population, check_reach
 from survbase._linalg import blocks
 from survbase._nonparametric._intervals import confidence_limits
 from survbase._nonparametric._layout import time_axis
-from survbase._plot import axes, draw_curve, finish
+from survbase._plot import PALETTE, axes, draw_curve, finish
 from survbase._result import Result, result
 from survbase._types import Data, Floats
 
@@ -45,7 +45,7 @@ class _Predictor:
         cumhaz = np.outer(baseline, risk)
         if self.people is not None:
             cumhaz += self.people.cumhaz_at(times).T
-        surv, std_err, limits = np.exp(-cumhaz), None, (None, None)
+        surv, std_err, lower, upper = np.exp(-cumhaz), None, None, None
         gradient = fit._baseline_gradient(times) if self.se_fit else None
         if gradient is not None:
             std_err, var = np.empty_like(surv), fit.var.to_numpy()
@@ -57,14 +57,14 @@ class _Predictor:
             if self.conf_type != "none":
                 z = z_value("conf_int", self.conf_int)
                 found = confidence_limits(surv, std_err, self.conf_type, z)
-                limits = tuple(np.where(std_err == 0, surv, x) for x in found)  # type: ignore[assignment]
+                lower, upper = (np.where(std_err == 0, surv, x) for x in found)
         return PredictedCurves(
             n=fit.n,
             time=times,
             surv=surv,
             std_err=std_err,
-            lower=limits[0],
-            upper=limits[1],
+            lower=lower,
+            upper=upper,
             conf_type=self.conf_type,
             conf_int=self.conf_int,
             _predictor=self,
@@ -140,11 +140,11 @@ class PredictedCurves(Result):
         if few:
             layers = [x for x in (shown.surv, shown.lower, shown.upper) if x is not None]
             for j, label in enumerate(index):
-                named = {"label": f"Row {label}" if len(index) > 1 else None, "step": step}
-                draw_curve(ax, points / xscale, *(x[:, j] for x in layers), **named | style)
+                own = {"label": f"Row {label}" if len(index) > 1 else None, "step": step, **style}
+                draw_curve(ax, points / xscale, *(x[:, j] for x in layers), **own)
         else:
-            faint = {"color": "#0072B2", "alpha": 0.2, "linewidth": 0.6, "step": step}
-            draw_curve(ax, points / xscale, shown.surv, **faint | style)
+            faint = {"color": PALETTE[0], "alpha": 0.2, "linewidth": 0.6, "step": step, **style}
+            draw_curve(ax, points / xscale, shown.surv, **faint)
         ax.set_ylim(0, 1.03)
         return finish(ax, xlab or time_label, ylab or self._label(), main)
 
@@ -231,7 +231,7 @@ def survfit_rsadd(
     fit = check_additive("formula", formula)
     if flag("individual", individual):
         raise ValueError(
-            "individual=True is not available (relsurv ignores it); each row of newdata is a person."
+            "individual=True is not available (relsurv ignores it); each row is one person."
         )
     X, offset, index = fit._new_rows(newdata)
     times = fit._prediction_times(times, len(X))

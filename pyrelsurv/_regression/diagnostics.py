@@ -43,7 +43,7 @@ def chosen(var: Any, names: Sequence[str]) -> list[int]:
     """Return the positions of the terms in `var`, given by name or by number from 1, as in R."""
     if var is None:
         return list(range(len(names)))
-    places = {**{name: j for j, name in enumerate(names)}, **{j + 1: j for j in range(len(names))}}
+    places = {key: j for j, name in enumerate(names) for key in (name, j + 1)}
     wanted = [var] if np.ndim(var) == 0 else list(var)
     if not wanted or not all(item in places for item in wanted):
         raise ValueError(

@@ -22,9 +22,20 @@ def chi_square_test(statistic: float, df: int) -> pd.Series:
     return pd.Series({"test": statistic, "df": df, "pvalue": float(chi_square_p(statistic, df))})
 
 
-def test_line(name: str, test: pd.Series) -> str:
+def describe_test(name: str, test: pd.Series) -> str:
+    """Spell a chi-squared test in one line."""
     p = "< 1e-16" if test["pvalue"] < 1e-16 else f"= {test['pvalue']:.3g}"
     return f"{name} = {format_number(test['test'])} on {test['df']:.0f} df, p {p}"
+
+
+def baseline_at_zero(log: Floats, shift: float, converged: bool) -> Floats:
+    """Move a log baseline from the mean covariates to zero, if a number can hold the result."""
+    if converged and abs(shift) > 500:
+        raise ValueError(
+            f"The baseline hazard, where all covariates are 0, is exp({shift:.0f}) times that of "
+            "the average patient. Give centered=True, or centre covariates such as the year."
+        )
+    return np.exp(np.minimum(log + shift, 600))
 
 
 @result
@@ -134,7 +145,7 @@ class Fit(Result):
 
     def _notes(self) -> list[str]:
         test = self._likelihood_ratio()
-        lines = [] if test is None else [test_line("Likelihood ratio test", test)]
+        lines = [] if test is None else [describe_test("Likelihood ratio test", test)]
         return lines if self.converged else [*lines, "The fit did not converge."]
 
     def _sections(self) -> list[str | pd.DataFrame]:

@@ -11,6 +11,7 @@ from survbase._linalg import invert_information, standardise
 from survbase._types import Floats, Ints
 
 from .em import EXCESS, POPULATION, UNKNOWN, Problem, Solution, informations
+from .fit import baseline_at_zero
 from .population_sums import ExcessDeaths
 from .sample import Sample, starting_values
 
@@ -71,8 +72,7 @@ def fit_em(
 
     beta, baseline = found.beta / scaling.spread, found.baseline
     # The baseline so far is that of the mean covariates.
-    with np.errstate(over="ignore"):
-        level = np.exp(-scaling.centre @ beta)
+    level = baseline_at_zero(np.zeros(1), -scaling.centre @ beta, converged)
     loglik = np.array(found.loglik) - sample.expected_deaths().sum()
     null = loglik[0]
     if start.any():

@@ -13,6 +13,7 @@ from survbase._linalg import invert_information, standardise
 from survbase._maximise import Maximum, Objective, maximise
 from survbase._types import Floats
 
+from .fit import baseline_at_zero
 from .grouped import Cells, GroupedLikelihood, bands, relsurv_ages, tabulate
 from .piecewise import Exposure, PiecewiseLikelihood, interval_of
 from .sample import Sample, starting_values
@@ -86,7 +87,8 @@ class IntervalModel:
         best.check("rsadd", self.names, _HINT)
         with np.errstate(all="ignore"):
             first = full(np.linalg.solve(self._unscale, given))[0]
-        baseline = np.exp((self._unscale @ best.estimate)[p:])
+        shift = self._unscale[p, :p] @ best.estimate[:p]
+        baseline = baseline_at_zero(best.estimate[p:], shift, best.converged)
         return best, {
             "loglik": np.array([first, best.value]),
             "_null_loglik": null.value,

@@ -1,8 +1,8 @@
 """The excess-hazard model fitted to a life table of the patients, by covariate pattern and year.
 
 With η = xβ + α, a cell of width k years has either Poisson deaths with mean d* + y exp(η), y being
-its person-years and d* its expected deaths, or binomial survival with probability p* exp(−k exp(η)),
-p* being its expected survival.
+its person-years and d* its expected deaths, or binomial survival with probability
+p* exp(−k exp(η)), p* being its expected survival.
 """
 
 from dataclasses import dataclass

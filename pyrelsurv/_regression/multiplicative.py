@@ -97,9 +97,10 @@ def rsmul(
     np.maximum.at(last, row, end)
     dead = sample.dead[row] & (end == last[row])
     if (impossible := dead & (rate <= 0)).any():
+        labels = listing(sample.index[row[impossible]])
         raise ValueError(
-            f"The life table's rate is 0 at the death in row {listing(sample.index[row[impossible]])}"
-            ", which no multiple of it can explain. Smooth the table, or leave out those rows."
+            f"The life table's rate is 0 at the death in row {labels}, "
+            "which no multiple of it can explain. Smooth the table, or leave out those rows."
         )
     with np.errstate(divide="ignore"):
         rows = Episodes(row, start, end, dead, np.log(rate) + sample.offset[row])

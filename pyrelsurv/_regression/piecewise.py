@@ -47,7 +47,8 @@ class Exposure:
     def by_row(self, rates: Floats) -> Floats:
         """Integrate a rate for each interval over each row's follow-up."""
         before = np.append(0.0, np.cumsum(rates * self._widths))
-        return sum(sign * (before[k] + rates[k] * part) for sign, k, part in self._ends)
+        ends = [before[k] + rates[k] * part for _, k, part in self._ends]
+        return ends[0] if len(ends) == 1 else ends[0] - ends[1]
 
     def by_interval(self, weights: Floats) -> Floats:
         """Return the weighted time in each interval, for each column of `weights`."""

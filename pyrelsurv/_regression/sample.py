@@ -10,6 +10,7 @@ import pandas as pd
 from survbase._checks import vector
 from survbase._errors import DroppedRowsWarning, listing, shorten, warn
 from survbase._formula import Design, ModelFrame, Node
+from survbase._io import data as shipped
 from survbase._lifetable import YEAR, Population, RateTable, check_reach, place, population_frame
 from survbase._linalg import check_full_rank
 from survbase._types import Bools, Data, Floats, Ints
@@ -90,11 +91,7 @@ class Recipe:
 
 def default_table(ratetable: RateTable | None) -> RateTable:
     """Return the life table, which is Slovenia's unless one is given, as in relsurv."""
-    if ratetable is not None:
-        return ratetable
-    from survbase._io import data
-
-    return data("slopop")
+    return shipped("slopop") if ratetable is None else ratetable
 
 
 def years_argument(value: Any) -> Floats | None:

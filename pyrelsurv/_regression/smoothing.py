@@ -39,7 +39,7 @@ class Smoother:
             local = times - cell * side
             own = np.floor(at[rows] / side) + np.array([[-1], [0], [1]])
             begin, end = (
-                np.clip(np.searchsorted(cell, own, edge), low[rows], high[rows])  # type: ignore[call-overload]
+                np.clip(np.searchsorted(cell, own, edge), low[rows], high[rows])
                 for edge in ("left", "right")
             )
             gap = at[rows] - own * side

@@ -105,10 +105,11 @@ def survsplit(
         interval = vector("interval", interval)
         if len(interval) != len(cuts) + 1 or not len(cuts):
             raise ValueError(
-                f"interval has {len(interval)} values; give one more than cut, which has {len(cuts)}."
+                f"interval has {len(interval)} values; give one more than cut's {len(cuts)}."
             )
         labels = interval_labels(interval)
-        row, number, begins, ends = (x[number < len(cuts)] for x in (row, number, begins, ends))
+        kept = number < len(cuts)
+        row, number, begins, ends = row[kept], number[kept], begins[kept], ends[kept]
     check_cells("The split data", len(row), len(table.names) + len(labels))
 
     out = table.take(row).to_frame().reset_index(drop=True)

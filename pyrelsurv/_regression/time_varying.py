@@ -96,8 +96,8 @@ class ScaledResiduals(Result):
             if resid:
                 panel.plot(x, self.y.iloc[:, j], ".", color=PALETTE[7], markersize=3, zorder=0)
             limits = interval(fitted[:, j], se[:, j], 1.959964)
-            named = {"label": "Spline, 95% band" if first else None}
-            draw_curve(panel, at, fitted[:, j], *limits, **named | style)
+            named = {"label": "Spline, 95% band" if first else None, **style}
+            draw_curve(panel, at, fitted[:, j], *limits, **named)
             constant = "Constant effect" if first else None
             panel.axhline(self._coefficients.iloc[j], color=PALETTE[1], ls="--", label=constant)
             if self.transform == "log":
