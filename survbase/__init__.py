@@ -9,8 +9,23 @@ from . import _io
 from ._io import *
 from . import _nonparametric
 from ._nonparametric import *
+from ._errors import (
+    ConvergenceError,
+    ConvergenceWarning,
+    DroppedRowsWarning,
+    ExtrapolationWarning,
+    SurvportWarning,
+    UnitsWarning,
+)
 
-__all__: list[str] = []
+__all__: list[str] = [
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "DroppedRowsWarning",
+    "ExtrapolationWarning",
+    "SurvportWarning",
+    "UnitsWarning",
+]
 __all__ += _formula.__all__
 __all__ += _lifetable.__all__
 __all__ += _io.__all__
