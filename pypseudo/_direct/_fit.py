@@ -165,12 +165,12 @@ class DirectFit(Result):
     def _quantity(self) -> str:
         title = self._model.measure.title
         if len(self.causes) == 1:
-            title += f" ({self.causes[0]})"
+            title += f" (cause: {self.causes[0]})"
         return title
 
     def _heading(self) -> str:
         times = ", ".join(format_number(t) for t in self.times)
-        causes = f" ({', '.join(self.causes)})" if self.causes else ""
+        causes = f" (cause: {', '.join(self.causes)})" if self.causes else ""
         measure = self._model.measure
         lines = [
             f"Regression of pseudo-observations: {self.formula}",
@@ -315,7 +315,7 @@ class DirectFit(Result):
         }
         label = against if isinstance(against, str) else getattr(against, "name", None) or "Value"
         xlabel = f"Linear predictor ({self.link} link)" if against is None else label
-        title = model.measure.title + (f" ({self.causes[k]})" if self.causes else "")
+        title = model.measure.title + (f" (cause: {self.causes[k]})" if self.causes else "")
         return draw_residuals(ax, means, z_value("conf_int", self.conf_int), xlabel, title)
 
 

@@ -1,6 +1,5 @@
 """The response of a direct model: pseudo-observations by cause, person and time."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,5 +117,5 @@ class Outcome:
                 columns.append(found.time_lost)
             both = np.stack(columns, axis=-1)
         else:
-            both = crude_values(cohort, at, math.inf, self.precision).probability
+            both = crude_values(cohort, at, at[-1], self.precision).probability
         return both[causes] if causes else both.sum(axis=0, keepdims=True)

@@ -81,7 +81,7 @@ class DirectPrediction(Result):
         if lone:
             ax.set_xticks(range(len(names)), names, parse_math=False)
             ax.set_xlim(-0.5, len(names) - 0.5)
-            xlabel = f"{xlabel}: {table['time'].iloc[0]:.5g}"
+            xlabel = xlabel.replace("Time", f"At time {table['time'].iloc[0]:.5g}", 1)
         if not contrast:
             return finish(ax, xlabel, self._title)
         ax.axhline(self._contrast == "ratio", color="0.5", linewidth=0.8)

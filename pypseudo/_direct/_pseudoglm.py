@@ -122,6 +122,11 @@ def pseudoglm(
     )
     mf, cohort, layers = _read(formula, data, ratetable, rmap, strata, na_action, context)
     outcome = _outcome(mf, cohort, layers, scale, precision)
+    if cause is not None and cohort is None and mf.response._coded_one_two:
+        raise ValueError(
+            "The event is coded 1 and 2 only, which Surv() reads as censored and dead. If these "
+            'are two causes, write Surv(time, event, type = "mstate"); otherwise leave cause out.'
+        )
     causes = outcome.causes(cause, what)
     at = outcome.times(times, causes, what)
     rows = mf.rows if cohort is None else mf.rows[cohort.rows]
@@ -266,8 +271,8 @@ def _check_range(model: MeanStructure, y: Floats) -> None:
         cause = f" from the cause {cell['cause']!r}" if model.causes else ""
         raise ValueError(
             f"The {link.name} link cannot fit the values at time {cell['time']:g}: the estimate of "
-            f"{model.measure.title.lower()}{cause} is then {round(means[outside][0], 6) + 0:g}. Give "
-            "times between the first and the last event, or use the identity link."
+            f"{model.measure.title.lower()}{cause} is then {round(means[outside][0], 6) + 0:g}. "
+            "Give times between the first and the last event, or use the identity link."
         )
     if np.ptp(y, axis=1).max() < 1e-12:
         raise ValueError(

@@ -45,8 +45,9 @@ def draw_residuals(
         x = np.arange(len(table), dtype=float) if levels else table["x"].to_numpy()
         if levels:
             ax.set_xticks(x, table["x"], parse_math=False)
+            ax.set_xlim(-0.5, len(x) - 0.5)
         # Shifted a little, so that the bars of different times do not hide one another.
-        shift = (k - (len(means) - 1) / 2) / len(means) * 0.04 * (np.ptp(x) or 1)
+        shift = (k - (len(means) - 1) / 2) / len(means) * (0.4 if levels else 0.04 * np.ptp(x))
         ax.errorbar(
             x + shift,
             table["mean"],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from ._curves import Curve
 from ._intervals import confidence_limits
 from ._risk import RiskSets, aalen_johansen, greenwood, kaplan_meier, ratio, risk_sets
@@ -23,11 +23,11 @@ class Sample:
     #: Independent units, for a robust variance; None for Greenwood's.
     cluster: Ints | None
     #: Whether follow-up ends with the row, or goes on in another row of the same person.
-    final: np.ndarray
+    final: Bools
 
     def censored(self, sets: RiskSets) -> Floats:
         ends = self.final & (self.status == 0)
-        return np.bincount(sets.last, self.weights * ends, len(sets.time))
+        return np.bincount(sets.last, self.weights * ends, len(sets.time)).astype(float)
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ def survival_curve(sample: Sample, options: Options) -> Curve:
     surv = kaplan_meier(sets.at_risk, sets.deaths) if product else np.exp(-cumhaz)
     errors = {}
     if options.se_fit:
+        hazard_variance: Floats
         if sample.cluster is None:
             hazard_variance = np.cumsum(sets.deaths * mean_square)
             variance = greenwood(sets.at_risk, sets.deaths) if product else hazard_variance
@@ -85,7 +86,7 @@ def survival_curve(sample: Sample, options: Options) -> Curve:
 
 
 def _tie_averages(
-    sets: RiskSets, died: np.ndarray, weights: Floats, ctype: int
+    sets: RiskSets, died: Bools, weights: Floats, ctype: int
 ) -> tuple[Floats, Floats, Floats]:
     """Average 1/Y, 1/Y² and f/Y² over the deaths at each time, f being the share already dead.
 
@@ -122,7 +123,7 @@ def state_curve(sample: Sample, n_causes: int, options: Options) -> StateCurve:
     errors = {}
     if options.se_fit and sample.cluster is not None:
         influence = Influence(sets, sample.weights, sample.cluster)
-        variances = [survival**2 * influence.log_survival(sample.status > 0)] + [
+        variances = [np.square(survival) * influence.log_survival(sample.status > 0)] + [
             influence.incidence(sample.status, k + 1, survival, incidence[:, k])
             for k in range(n_causes)
         ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
-from .._frames import as_factor, as_float, r_format
+from .._frames import as_float, r_format
 from .._types import Floats, Ints
 
 _CENSORED = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})
@@ -42,8 +42,9 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
             f"{name} has {len(missing):,} missing values, the first at position {missing[0]}; "
             "remove those people."
         )
+    censored: str | float
     if isinstance(column, pd.Categorical):
-        codes, values = column.codes, list(as_factor(column).categories)
+        codes, values = column.codes, list(column.categories)
         censored = _censoring_label(values, name, cencode)
     else:
         codes, found = pd.factorize(column, sort=True)

@@ -36,8 +36,8 @@ def risk_sets(
     """Tally rows followed over (entry, time]. Status 0 is censored, and k is cause k."""
     distinct, last = np.unique(time, return_inverse=True)
     m = len(distinct)
-    counts = np.bincount(last * (n_causes + 1) + status, weights, m * (n_causes + 1))
-    counts = counts.reshape(m, n_causes + 1).astype(float)
+    tally = np.bincount(last * (n_causes + 1) + status, weights, m * (n_causes + 1))
+    counts = tally.reshape(m, n_causes + 1).astype(float)
     deaths = counts[:, 1:].sum(axis=1)
     leaving = counts[:, 0] + deaths
     at_risk = _tail_sums(leaving)

@@ -8,7 +8,7 @@ clusters follows from running sums of the outer products of those fixed vectors.
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from ._risk import RiskSets, just_before, ratio
 
 
@@ -31,7 +31,8 @@ class Influence:
         sum being over the times u ≤ t at which row i is at risk.
         """
         sets, w = self._sets, self._weights
-        changes, basis = [np.concatenate([w, -w])], [np.zeros(len(sets.time))]
+        changes = [np.concatenate([w, -w])]
+        basis: list[Floats] = [np.zeros(len(sets.time))]
         for own, shared, factor in parts:
             total = np.concatenate([[0], np.cumsum(shared)])
             changes.append(
@@ -53,7 +54,7 @@ class Influence:
         # What is left of terms that cancel exactly would be magnified by the square root.
         return np.where(variance > 1e-13 * size, variance, 0)
 
-    def log_survival(self, died: Floats) -> Floats:
+    def log_survival(self, died: Bools) -> Floats:
         """Return the variance of the logarithm of the Kaplan-Meier curve."""
         own, shared = self._all_cause(died)
         return self.variance([(own, shared, np.ones(len(shared)))])
@@ -70,7 +71,7 @@ class Influence:
         )
         return self.variance([direct, (own, shared, -curve)])
 
-    def _all_cause(self, died: np.ndarray) -> tuple[Floats, Floats]:
+    def _all_cause(self, died: Bools) -> tuple[Floats, Floats]:
         sets = self._sets
         per_survivor = ratio(1.0, sets.at_risk - sets.deaths)
         return died * per_survivor[sets.last], ratio(sets.deaths, sets.at_risk) * per_survivor

@@ -1,0 +1,128 @@
+"""Kaplan-Meier and Aalen-Johansen curves."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from survbase import survfit
+
+TINY = {"time": [1, 2, 2, 2, 4, 6], "dead": [1, 1, 1, 0, 1, 0]}
+
+
+@pytest.fixture(scope="module")
+def d():
+    rng = np.random.default_rng(1)
+    time = rng.integers(2, 9, 24).astype(float)
+    return pd.DataFrame(
+        {
+            "time": time,
+            "entry": np.floor(time * rng.uniform(0, 0.5, 24)),
+            "cause": pd.Categorical.from_codes(rng.integers(0, 3, 24), ["none", "a", "b"]),
+            "w": rng.uniform(0.5, 2, 24),
+            "unit": np.arange(24) % 7,
+            "arm": np.arange(24) % 2,
+        }
+    )
+
+
+def test_a_curve_worked_by_hand():
+    fit = survfit("Surv(time, dead) ~ 1", TINY)
+    assert_allclose(fit.n_risk, [6, 5, 2, 1])
+    assert_allclose(fit.surv, [5 / 6, 1 / 2, 1 / 4, 1 / 4])
+    assert_allclose(fit.std_err**2, np.cumsum([1 / 30, 2 / 15, 1 / 2, 0]))
+    assert_allclose(survfit("Surv(time, dead) ~ 1", TINY, ctype=2).cumhaz[1], 1 / 6 + 1 / 5 + 1 / 4)
+    at = fit.summary([3, 0.5, 7], rmean=5)
+    assert_allclose([at.time, at.surv, at.n_risk, at.n_event], [[0.5, 3], [1, 0.5], [6, 2], [0, 3]])
+    assert at.table["rmean"] == pytest.approx(1 + 5 / 6 + 1 + 1 / 4)
+    assert at.table["median"] == 3
+    assert_allclose(fit.summary(7, extend=True).surv, 0.25)
+
+
+@pytest.mark.parametrize(
+    ("status", "options", "estimate", "error"),
+    [
+        ("cause", {}, "pstate", "std_err"),
+        ("cause != 'none'", {}, "surv", "std_err"),
+        ("cause != 'none'", {"ctype": 2}, "cumhaz", "std_chaz"),
+    ],
+)
+def test_robust_errors_are_derivatives_in_the_weights(d, status, options, estimate, error):
+    def fit(weights):
+        return survfit(f"Surv(entry, time, {status}) ~ 1", d, weights, cluster="unit", **options)
+
+    steps = [1e-6 * d.w * (d.unit == unit) for unit in range(7)]
+    slopes = np.array([fit(d.w + h)[estimate] - fit(d.w - h)[estimate] for h in steps]) / 2e-6
+    assert_allclose(fit(d.w)[error], np.sqrt((slopes**2).sum(axis=0)), atol=1e-8)
+
+
+def test_robust_limits_of_an_exponentiated_hazard_are_on_the_right_scale(d):
+    fit = survfit("Surv(time, cause != 'none') ~ 1", d, "w", stype=2)
+    assert_allclose(fit.lower, np.exp(-fit.cumhaz - 1.959964 * fit.std_chaz), rtol=1e-6)
+    assert_allclose(fit.to_frame()["std.err"], fit.surv * fit.std_chaz)
+
+
+def test_whole_weights_are_copies_and_zero_weights_are_absences(d):
+    formula, counts = "Surv(entry, time, cause == 'a') ~ arm", np.arange(24) % 3
+    got = survfit(formula, d, counts).summary([3, 5, 7]).to_frame()
+    want = survfit(formula, d.loc[d.index.repeat(counts)]).summary([3, 5, 7]).to_frame()
+    pd.testing.assert_frame_equal(got, want)
+
+
+def test_splitting_the_follow_up_changes_nothing(d):
+    whole = d.assign(id=d.index, entry=0.0)
+    early = whole.assign(time=1.5, cause=pd.Categorical(["none"] * 24, d.cause.cat.categories))
+    split = pd.concat([whole.assign(entry=1.5), early])
+    got, want = (survfit("Surv(entry, time, cause) ~ arm", x, id="id") for x in (split, whole))
+    pd.testing.assert_frame_equal(got.summary([3, 6]).to_frame(), want.summary([3, 6]).to_frame())
+    assert got.n_censor.sum() == want.n_censor.sum()
+
+
+def test_states_add_up(d):
+    fit = survfit("Surv(time, cause) ~ 1", d)
+    assert fit.states == ["(s0)", "a", "b"]
+    assert_allclose(fit.pstate.sum(axis=1), 1)
+    assert fit.summary(rmean=6).table.rmean.sum() == pytest.approx(6)
+
+
+def test_rounding_error_does_not_part_tied_times():
+    fit = survfit("Surv(time, dead) ~ 1", {"time": [0.1 * 3, 0.3, 0.1 * 7], "dead": [1, 0, 1]})
+    assert_allclose(fit.summary([0.3, 0.7]).surv, [2 / 3, 0])
+
+
+def test_the_table_prints_pickles_and_plots(d):
+    fit = pickle.loads(pickle.dumps(survfit("Surv(time, cause == 'a') ~ cluster(unit) + arm", d)))
+    assert list(fit.strata.index) == ["arm=0", "arm=1"] and not fit.logse
+    assert "median" in repr(fit) and "lower 95% CI" in repr(fit.summary())
+    ax = fit.plot(fun="event", mark_time=True)
+    assert_allclose(ax.lines[0].get_ydata()[1:], 1 - fit.surv[: fit.strata.iloc[0]])
+    assert len(ax.collections) == 2 and fit.plot(fun="cloglog").get_xscale() == "log"
+    states = survfit("Surv(time, cause) ~ arm", d)
+    assert states.plot(states="b").get_legend_handles_labels()[1] == ["arm=0, b", "arm=1, b"]
+    assert "arm=1, a" in repr(states) and "P(a)" in repr(states.summary(4))
+    assert survfit("Surv(time, dead) ~ 1", TINY, conf_int=False).lower is None
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("Surv(time, cause) ~ 1", {"weights": "w - 1"}, "none negative"),
+        ("Surv(time, cause) ~ 1", {"stype": 2}, "competing causes"),
+        ("Surv(time, cause) ~ 1", {"robust": False}, "need a robust variance"),
+        ("Surv(entry, time, cause) ~ 1", {"id": "unit"}, "follow-up after an event"),
+        ("Surv(time) ~ 1", {"conf_int": 95}, "between 0 and 1"),
+        ("Surv(time) ~ 1", {"start_time": 50}, "start_time"),
+        ("Surv(time) ~ offset(w)", {}, "offset"),
+        ("time ~ 1", {}, "needs Surv"),
+    ],
+)
+def test_bad_input(d, formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        survfit(formula, d, **options)
+
+
+def test_times_beyond_every_curve_are_an_error():
+    with pytest.raises(ValueError, match="extend=True"):
+        survfit("Surv(time, dead) ~ 1", TINY).summary(9)
