@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Standardised measures of survival from any hazard model."""
+
+from ._standsurv import standsurv
+
+__all__ = ["standsurv"]

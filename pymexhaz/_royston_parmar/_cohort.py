@@ -1,0 +1,159 @@
+"""From a formula and a data frame to the checked arrays of a fit."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks
+from survbase._errors import DroppedRowsWarning, warn
+from survbase._formula import Design, ModelFrame, Node, deparse, model_frame
+from survbase._formula.syntax import Call
+from survbase._frames import as_factor, as_float
+from survbase._linalg import check_full_rank
+from survbase._surv import Surv
+from survbase._ties import merge_near_ties
+from survbase._types import Data, Floats, Ints
+
+from ._likelihood import Cohort
+from ._model import with_offset
+from ._smooth import Smoother
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """The patients of a fit, and how the formula reads them."""
+
+    frame: ModelFrame
+    design: Design
+    cohort: Cohort
+    #: The position in `frame` of each member of the cohort.
+    order: Ints
+    #: The names of the causes, for competing risks.
+    causes: tuple[str, ...]
+    #: The expression for the exit time, if the formula spells it out.
+    time: Node | None
+
+    @property
+    def time_label(self) -> str:
+        return "time" if self.time is None else deparse(self.time)
+
+    def smoother(self, cause: int) -> Smoother:
+        """Return what places the splines of a cause, counted from 1."""
+        whose = f" of {self.causes[cause - 1]!r}" if self.causes else ""
+        dead = self.cohort.status == cause
+        if not self.cohort.weights[dead].any():
+            advice = "Drop that level of the event." if whose else "Check the event in Surv()."
+            raise ValueError(f"There are no events{whose}, so there is nothing to fit. {advice}")
+        return Smoother(self.design, self.time_label, np.log(self.cohort.time[dead]), whose)
+
+
+def read_study(
+    formula: str,
+    data: Data,
+    extras: Mapping[str, Any],
+    *,
+    competing: bool,
+    subset: Any,
+    na_action: str | None,
+    context: Mapping[str, Any] | None,
+) -> Study:
+    """Evaluate the formula with `extras`: weights, cluster, and bhazard or cengroup."""
+    specials = [name for name in ("bhazard", "cluster") if name in extras]
+    frame = model_frame(
+        formula,
+        data,
+        context=context,
+        specials=specials,
+        extras=extras,
+        subset=subset,
+        na_action=na_action,
+    )
+    if frame.formula.ratetable or not frame.formula.main.intercept:
+        raise ValueError(
+            "The formula must keep its intercept, and cannot hold ratetable(). Population rates "
+            "go in bhazard, from expected_rate()."
+        )
+    y = frame.surv(causes=competing)
+    causes = cause_names(y) if competing else ()
+    values = dict(frame.extras)
+    for name in specials:
+        labels = list(frame.terms(name).variables)
+        if len(labels) + (name in values) > 1:
+            raise ValueError(f"Give one {name}, either as an argument or as a term of the formula.")
+        if labels:
+            values[name] = frame.values[labels[0]]
+
+    time, entry = tidy_times(y)
+    order = np.argsort(time)[np.count_nonzero(time == 0) :]
+    if order.size < frame.n:
+        if not order.size:
+            raise ValueError("Every follow-up time is 0.")
+        warn(
+            f"Dropped {frame.n - order.size:,} of {frame.n:,} rows that leave at time 0, which a "
+            "model in log time cannot hold. To keep their events, give them half a day or so.",
+            DroppedRowsWarning,
+        )
+    design, matrix = frame.design()
+    weights = _amounts(values, "weights", order)
+    cohort = Cohort(
+        rows=with_offset(matrix, frame.offset).take(order, axis=0),
+        time=time[order],
+        status=y.status[order],
+        entry=None if entry is None else entry[order],
+        weights=np.ones(order.size) if weights is None else weights,
+        expected=_amounts(values, "bhazard", order),
+        cluster=_codes(values, "cluster", order),
+        group=_codes(values, "cengroup", order),
+    )
+    used = slice(None) if cohort.weights.all() else cohort.weights > 0
+    check_full_rank(cohort.rows[used, :-1], design.names)
+    return Study(frame, design, cohort, order, causes, _exit_time(frame.formula.response, y))
+
+
+def cause_names(y: Surv) -> tuple[str, ...]:
+    """Return the causes of an outcome that must have at least two."""
+    if y.states is None or len(y.states) < 2:
+        reading = "Codes 1 and 2 alone are read as censored and dead. " * y._coded_one_two
+        raise ValueError(
+            f"The event in Surv() must have two causes or more. {reading}Give a factor whose first "
+            'level means censored, codes 0, 1, 2, ..., or Surv(time, event, type = "mstate"). For '
+            "one cause, use stpm2()."
+        )
+    return y.states
+
+
+def tidy_times(y: Surv) -> tuple[Floats, Floats | None]:
+    """Return exit and entry, with rounding error taken out unless that would empty a row."""
+    if y.entry is None:
+        return merge_near_ties(y.time)[0], None
+    time, entry = merge_near_ties(y.time, y.entry)
+    return time, np.where(entry < time, entry, np.minimum(y.entry, time * (1 - 1e-12)))
+
+
+def _amounts(values: Mapping[str, Any], name: str, order: Ints) -> Floats | None:
+    if name not in values:
+        return None
+    amounts = as_float(values[name], name)[order]
+    return _checks.vector(name, amounts, at_least=0, max_size=order.size)
+
+
+def _codes(values: Mapping[str, Any], name: str, order: Ints) -> Ints | None:
+    if name not in values:
+        return None
+    value = values[name]
+    return pd.factorize(
+        (value if isinstance(value, np.ndarray) else as_factor(value).codes)[order]
+    )[0]
+
+
+def _exit_time(response: Node | None, y: Surv) -> Node | None:
+    if not isinstance(response, Call) or response.function != "Surv":
+        return None
+    pairs = list(zip(response.keywords, response.arguments, strict=True))
+    named = {key: node for key, node in pairs if key}
+    free = [key for key in ("time", "time2", "event", "type", "origin") if key not in named]
+    named |= dict(zip(free, (node for key, node in pairs if not key), strict=False))
+    return None if "origin" in named else named.get("time" if y.entry is None else "time2")

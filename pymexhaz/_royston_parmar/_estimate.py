@@ -1,0 +1,150 @@
+"""Maximising the likelihood of a Royston-Parmar model, and checking what came out."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from survbase import _checks
+from survbase._delta import block_diagonal, delta_covariance
+from survbase._errors import ConvergenceError, warn
+from survbase._linalg import blocks, invert_information, standardise
+from survbase._maximise import maximise
+from survbase._parallel import progress
+from survbase._types import Floats
+
+from ._likelihood import Cohort, Derivatives, Likelihood, spans
+from ._model import Layout, SplineModel
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """A maximum, with the inverse of the information there."""
+
+    coefficients: Floats
+    covariance: Floats
+    loglik: float
+    converged: bool
+    iterations: int
+
+
+def weibull_start(layout: Layout, cohort: Cohort, cause: int, at_most: float = 1.0) -> Floats:
+    """Return parameters with no covariate effects, and η a rising straight line in log time.
+
+    They roughly match the number of events, but nobody's probability is above about `at_most`.
+    """
+    log_time = np.log(cohort.time)
+    probit = layout.link.name == "probit"
+    eta = 0.7 * (log_time - log_time[-1]) + cohort.rows[:, -1]
+    top = eta.max()
+    events = cohort.weights @ (cohort.status == cause)
+    level = np.log(events / (cohort.weights @ np.exp(eta - top)))
+    if at_most < 1:
+        level = min(level, np.log(at_most))
+    grid = np.linspace(log_time[0] - 1, log_time[-1], 400)
+    line = level - top + 0.7 * (grid - log_time[-1])
+    baseline = np.flatnonzero(layout.columns == 0)
+    matrix = np.vstack([np.ones(grid.size), layout.basis(grid)[baseline[1:] - layout.fixed]])
+    start = np.zeros(layout.size)
+    # A probit is about half a logit.
+    start[baseline] = np.linalg.lstsq(matrix.T, line / 2 if probit else line)[0]
+    return start
+
+
+def check_init(init: Any, names: Sequence[str]) -> Floats:
+    """Return a user's starting values."""
+    start = _checks.vector("init", init)
+    if start.size != len(names):
+        raise ValueError(f"init has {start.size} values; the model has {len(names)} parameters.")
+    return start
+
+
+def estimate(
+    likelihood: Likelihood,
+    layouts: Sequence[Layout],
+    cohort: Cohort,
+    start: Floats,
+    what: str,
+    names: Sequence[str],
+) -> Estimate:
+    """Maximise in the coefficients of centred and scaled columns, and map back."""
+    sample = slice(None, None, max(1, cohort.time.size // 5000))
+    rows, log_time = cohort.rows[sample], np.log(cohort.time[sample])
+    scalings = [standardise(layout.matrix(rows, log_time).T)[1] for layout in layouts]
+    A = block_diagonal(*(scaling.matrix(0) for scaling in scalings))
+
+    def objective(gamma: Floats) -> Derivatives:
+        value, gradient, hessian = likelihood(A @ gamma)
+        return value, gradient @ A, A.T @ hessian @ A
+
+    steps = progress(itertools.repeat(None), f"Fitting {what}")
+    try:
+        gamma = np.linalg.solve(A, start)
+        best = maximise(objective, gamma, scale=1.0, trace=lambda *_: next(steps))
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"{error} They must give every death a positive hazard: check init and offsets."
+        ) from None
+    hint = "Try fewer degrees of freedom, in df and tvc." * (best.status != "runaway")
+    best.check(what, names, hint)
+    inverse = invert_information(-best.hessian, names)
+    lost = np.isnan(np.diag(inverse))
+    covariance = delta_covariance(A, np.nan_to_num(inverse))
+    lost = np.abs(A) @ lost > 0
+    covariance[lost] = covariance[:, lost] = np.nan
+    return Estimate(A @ best.estimate, covariance, best.value, best.converged, best.iterations)
+
+
+def influence(likelihood: Likelihood, found: Estimate, cohort: Cohort) -> Floats:
+    """Return how far each cluster, or each row, moves the estimates. Their squares add to V."""
+    scores = likelihood.scores(found.coefficients, cohort.time.size)
+    if cohort.cluster is not None:
+        if not cohort.cluster.any():
+            raise ValueError("cluster has only one value; a clustered variance needs many.")
+        scores = np.column_stack([np.bincount(cohort.cluster, column) for column in scores.T])
+    for part in blocks(*scores.shape):
+        scores[part] = scores[part] @ found.covariance
+    return scores
+
+
+def check_hazards(model: SplineModel, cohort: Cohort, what: str) -> None:
+    """Warn if the fitted hazard is negative for anybody while they are under observation."""
+    layout, theta = model.layout, model.coefficients
+    first, last = np.log(cohort.time[[0, -1]])
+    grid = np.unique(
+        np.r_[np.linspace(first, last, 40), np.log(np.linspace(*cohort.time[[0, -1]], 20))]
+    )
+    slopes, grid = layout.effects_at(theta, layout.basis(grid, 1)), np.exp(grid)[:, None]
+    when, count = np.zeros(grid.size, dtype=bool), 0
+    for part in blocks(cohort.time.size, grid.size):
+        negative = np.dot(slopes, cohort.rows[part].T[layout.varying[0]]) < 0
+        if negative.any():
+            negative &= grid <= cohort.time[part] * (1 + 1e-12)
+            if cohort.entry is not None:
+                negative &= grid > cohort.entry[part]
+            when |= negative.any(axis=1)
+            count += int(negative.any(axis=0).sum())
+    if count:
+        warn(
+            f"The fitted {what} is negative for {count:,} of {cohort.time.size:,} patients, at "
+            f"times from {grid[when].min():.3g} to {grid[when].max():.3g}. Fewer degrees of "
+            "freedom in df or tvc may cure it."
+        )
+
+
+def check_total(layouts: Sequence[Layout], theta: Floats, cohort: Cohort) -> None:
+    """Warn if the probabilities of the causes add to more than 1 at anybody's time of exit."""
+    total = np.zeros(cohort.time.size)
+    for part in blocks(total.size, theta.size):
+        rows, log_time = cohort.rows[part], np.log(cohort.time[part])
+        for layout, span in zip(layouts, spans(layouts), strict=True):
+            eta = theta[span] @ layout.matrix(rows, log_time) + rows[:, -1]
+            total[part] -= np.expm1(-layout.link(eta)[0])
+    if (over := total > 1).any():
+        warn(
+            f"The fitted probabilities of the causes sum past 1 (to at most {total.max():.3f}) "
+            f"for {over.sum():,} of {over.size:,} patients at their times of exit, the earliest "
+            f"being {cohort.time[over][0]:.3g}. Effects that change over time (tvc) may cure it."
+        )

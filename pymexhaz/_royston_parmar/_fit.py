@@ -1,0 +1,215 @@
+"""What the results of `stpm2` and `stpm2cr` have in common."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks, _plot
+from survbase._delta import wald_table
+from survbase._formula import Node
+from survbase._result import Result, result
+from survbase._types import Data, Floats
+
+from .._mexhaz._prediction import MAX_CURVES, TIME_LABEL
+from . import _predict
+from ._cohort import Study
+from ._estimate import Estimate
+from ._links import Link
+from ._model import SplineModel
+from ._predict import LINKS, Kind, People, Request
+from ._summary import RoystonParmarSummary, constant_effects, ratio_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def shared_fields(
+    study: Study, link: Link, names: Sequence[str], found: Estimate, vcov: Floats, robust: bool
+) -> dict[str, Any]:
+    """Return the fields of `RoystonParmarFit`."""
+    cohort, frame = study.cohort, study.frame
+    events = cohort.time[cohort.status > 0]
+    return {
+        "formula": frame.formula.text,
+        "link_type": link.name,
+        "coefficients": pd.Series(found.coefficients, list(names)),
+        "vcov": pd.DataFrame(vcov, list(names), list(names)),
+        "loglik": found.loglik,
+        "n_obs": cohort.time.size,
+        "robust": robust,
+        "converged": found.converged,
+        "iterations": found.iterations,
+        "_time": study.time,
+        "_time_label": study.time_label,
+        "_events_span": (float(events[0]), float(events[-1])),
+        "_patients": (cohort.rows, cohort.time, study.order, frame.index),
+    }
+
+
+@result
+class RoystonParmarFit(Result):
+    """What the fits of one hazard and of the subdistributions have in common."""
+
+    formula: str
+    link_type: str
+    coefficients: pd.Series
+    vcov: pd.DataFrame
+    loglik: float
+    n_obs: int
+    robust: bool
+    converged: bool
+    iterations: int
+    _time: Node | None
+    _time_label: str
+    _events_span: tuple[float, float]
+    #: The design, times, positions and labels of the patients. It is never pickled.
+    _patients: tuple[Any, ...] | None
+
+    @property
+    def _parts(self) -> dict[str, SplineModel]:
+        raise NotImplementedError
+
+    @property
+    def _pseudo_likelihood(self) -> bool:
+        return self.robust
+
+    @property
+    def coef(self) -> pd.Series:
+        return self.coefficients
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self.vcov)), self.coefficients.index)
+
+    @property
+    def n_par(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_par - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.n_obs) * self.n_par - 2 * self.loglik
+
+    @property
+    def knots(self) -> dict[str, Floats]:
+        """The knots of each spline on the scale of time, boundary knots included."""
+        return {
+            f"{cause}:" * bool(cause)
+            + (model.layout.design.names[column] if column else "baseline"): np.exp(spline.knots)
+            for cause, model in self._parts.items()
+            for column, spline in model.layout.effects
+        }
+
+    def without_data(self) -> Self:
+        """Return a copy with nothing about any one patient. Pickling does the same."""
+        return dataclasses.replace(self, _patients=None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_patients": None}
+
+    def _describe(self) -> tuple[str, str, str]:
+        """Return the kind of model, the word before "ratio", and the counts of events."""
+        raise NotImplementedError
+
+    def summary(self, level: float = 0.95) -> RoystonParmarSummary:
+        """Tabulate the coefficients, and the ratios of the effects that do not vary with time."""
+        layouts = [model.layout for model in self._parts.values()]
+        table = wald_table(self.coefficients, self.std_errors, list(self.coefficients.index))
+        ratios = ratio_table(table[np.concatenate([constant_effects(m) for m in layouts])], level)
+        link, (title, kind, events) = layouts[0].link, self._describe()
+        name = f"{kind}{link.ratio}s".capitalize()
+        notes = [
+            f"Log-likelihood {self.loglik:.4f} with {self.n_par} parameters; "
+            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            f"{self.n_obs:,} observations; {events}",
+            *["Standard errors are robust (sandwich)."] * self.robust,
+            *["THE FIT DID NOT CONVERGE."] * (not self.converged),
+        ]
+        return RoystonParmarSummary(
+            coefficients=table,
+            ratios=ratios,
+            loglik=self.loglik,
+            _title=f"{title}, on the {link.scale} scale\n{self.formula}",
+            _heading=f"{name} of the constant effects, with {100 * level:g}% intervals",
+            _notes="\n".join(notes),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.summary().to_frame()
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return self.summary()._sections()
+
+    def _request(
+        self, newdata: Data, kind: Kind, grid: Any, length: Any, times: Any, exposed: Any, var: Any
+    ) -> Request:
+        model = next(iter(self._parts.values()))
+        if _checks.flag("grid", grid):
+            if times is not None:
+                raise ValueError("Give times or grid=True, not both.")
+            length = _checks.integer("seqLength", length, at_least=2, at_most=_checks.MAX_GRID)
+            times = np.linspace(*self._events_span, length)[1:]
+        elif times is not None:
+            times = _checks.vector("times", times, at_least=0)
+        if newdata is None and times is not None and not model.variables:
+            newdata = {"row": [0]}
+        if newdata is not None:
+            people = _predict.read_people(model, newdata, self._time, times is None)
+        elif self._patients is None:
+            raise ValueError("This fit was saved without its patients' data; give newdata.")
+        else:
+            rows, time, order, index = self._patients
+            back = np.argsort(order)
+            people = People(rows[back], index[order[back]], time[back] if times is None else None)
+        request = Request(people, _predict.read_exposed(model, people, kind, exposed, var), times)
+        _predict.check_request(request, self._parts)
+        return request
+
+    def _draw(
+        self, ax: "Axes | None", table: pd.DataFrame, ylab: str, ci: bool, style: Any
+    ) -> "Axes":
+        """Draw a curve for each label of the index other than time."""
+        levels = [name for name in table.index.names[:-1] if table.index.unique(name).size > 1]
+        by = levels if len(levels) > 1 else next(iter(levels), None)
+        curves = list(table.groupby(level=by, sort=False)) if levels else [((), table)]
+        if len(curves) > MAX_CURVES:
+            raise ValueError(f"That is {len(curves):,} curves; plot at most {MAX_CURVES}.")
+        xlab, ylab = style.pop("xlab", TIME_LABEL), style.pop("ylab", ylab)
+        ax, given = _plot.axes(ax), style.pop("label", None)
+        for key, curve in curves:
+            parts = key if isinstance(key, tuple) else (key,)
+            label = ", ".join(p if isinstance(p, str) else f"row {p}" for p in parts)
+            band = (curve["lower"], curve["upper"]) if _checks.flag("ci", ci) else ()
+            time = curve.index.get_level_values(-1)
+            _plot.draw_curve(
+                ax, time, curve["Estimate"], *band, label=given or label or None, **style
+            )
+        return _plot.finish(ax, xlab, ylab)
+
+    def _table(
+        self,
+        request: Request,
+        kind: Kind,
+        points: Any,
+        se_fit: Any,
+        link: Any,
+        level: Any,
+        full: Any,
+    ) -> pd.Series | pd.DataFrame:
+        se_fit, full = _checks.flag("se_fit", se_fit), _checks.flag("full", full)
+        scale = kind.scale if link is None else LINKS[_checks.choice("link", link, LINKS)]
+        z = _checks.z_value("level", level)
+        found = _predict.predictions(request, kind, points, self.vcov.to_numpy())
+        table = _predict.tabulate(
+            request, found, scale if se_fit else "plain", z, self._time_label, full
+        )
+        if se_fit:
+            return table
+        return table.drop(columns=["lower", "upper"]) if full else table["Estimate"]

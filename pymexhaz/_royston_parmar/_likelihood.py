@@ -1,0 +1,214 @@
+"""The log-likelihood as a sum of terms, each for a block of people small enough for the cache."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from survbase._linalg import blocks
+from survbase._types import Floats, Ints
+
+from ._model import Layout
+
+Derivatives = tuple[float, Floats, Floats]
+
+
+@dataclasses.dataclass(frozen=True)
+class Cohort:
+    """The patients, in order of exit. `rows` are as `Layout.rows` gives them."""
+
+    rows: Floats
+    time: Floats
+    #: 0 for censored, and k for the k-th cause.
+    status: Ints
+    entry: Floats | None
+    weights: Floats
+    expected: Floats | None = None
+    cluster: Ints | None = None
+    group: Ints | None = None
+
+    def blocks(self, chosen: np.ndarray, width: int) -> Iterator[Ints]:
+        """Yield the positions of the chosen people who have any weight, a block at a time."""
+        people = np.flatnonzero(chosen & (self.weights > 0))
+        return (people[part] for part in blocks(people.size, width))
+
+
+class Term(Protocol):
+    """The part of a log-likelihood that comes from `people`, and reads the parameters `span`."""
+
+    people: Ints
+    span: slice
+
+    def __call__(self, theta: Floats) -> Derivatives: ...
+
+    def scores(self, theta: Floats) -> Floats:
+        """Return each person's gradient, as parameters x people."""
+
+
+class Likelihood:
+    """A sum of terms."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms = terms
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
+        for term in self.terms:
+            part = term(theta[term.span])
+            value += part[0]
+            if not np.isfinite(value):
+                break
+            gradient[term.span] += part[1]
+            hessian[term.span, term.span] += part[2]
+        return value, gradient, hessian
+
+    def scores(self, theta: Floats, n: int) -> Floats:
+        """Return each person's gradient, as people x parameters."""
+        scores = np.zeros((n, theta.size))
+        for term in self.terms:
+            scores[term.people, term.span] += term.scores(theta[term.span]).T
+        return scores
+
+
+class Survivors:
+    """log S at each person's exit; or −log S at entry, to condition on having lived so long."""
+
+    def __init__(self, layout: Layout, cohort: Cohort, people: Ints, at_entry: bool) -> None:
+        self.people, self.span, self.link = people, slice(None), layout.link
+        time, self.weights = _moment(cohort, people, at_entry)
+        rows = cohort.rows[people]
+        self.matrix, self.offset = layout.matrix(rows, np.log(time)), rows[:, -1].copy()
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        cumulative, first, bend = self.link(theta @ self.matrix + self.offset)
+        weighted = self.weights * first
+        hessian = (self.matrix * (weighted * bend)) @ self.matrix.T
+        return -float(self.weights @ cumulative), -(self.matrix @ weighted), -hessian
+
+    def scores(self, theta: Floats) -> Floats:
+        return self.matrix * (-self.weights * self.link(theta @ self.matrix + self.offset)[1])
+
+
+def _moment(cohort: Cohort, people: Ints, at_entry: bool) -> tuple[Floats, Floats]:
+    if at_entry and cohort.entry is not None:
+        return cohort.entry[people], -cohort.weights[people]
+    return cohort.time[people], cohort.weights[people]
+
+
+class Deaths:
+    """log(h + expected) + log S at each death, where h = Λ'(η) · (∂η/∂log t) / t."""
+
+    def __init__(
+        self, layout: Layout, cohort: Cohort, people: Ints, span: slice = slice(None)
+    ) -> None:
+        self.people, self.span, self.link, self.fixed = people, span, layout.link, layout.fixed
+        rows, time = cohort.rows[people], cohort.time[people]
+        self.weights, self.offset, log_time = (
+            cohort.weights[people],
+            rows[:, -1].copy(),
+            np.log(time),
+        )
+        self.matrix, self.slopes = layout.matrix(rows, log_time), layout.slopes(rows, log_time)
+        self.expected = 0.0 if cohort.expected is None else cohort.expected[people] * time
+        self.constant = float(self.weights @ log_time)
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        w, k = self.weights, self.fixed
+        cumulative, first, bend = self.link(theta @ self.matrix + self.offset)
+        slope = theta[k:] @ self.slopes
+        total = first * slope + self.expected
+        # The derivative in the slope, and the share of the hazard that is the model's.
+        by_slope = first / total
+        share = by_slope * slope
+        gradient = self.matrix @ (w * (share * bend - first))
+        gradient[k:] += self.slopes @ (w * by_slope)
+        second = share * (bend * bend * (1 - share) + self.link.bend_slope(first, bend))
+        hessian = (self.matrix * (w * (second - first * bend))) @ self.matrix.T
+        hessian[k:, k:] -= (self.slopes * (w * by_slope * by_slope)) @ self.slopes.T
+        if np.ndim(self.expected):
+            mixed = (self.slopes * (w * by_slope * bend * (1 - share))) @ self.matrix.T
+            hessian[k:] += mixed
+            hessian[:, k:] += mixed.T
+        return float(w @ (np.log(total) - cumulative)) - self.constant, gradient, hessian
+
+    def scores(self, theta: Floats) -> Floats:
+        _, first, bend = self.link(theta @ self.matrix + self.offset)
+        slope = theta[self.fixed :] @ self.slopes
+        by_slope = first / (first * slope + self.expected)
+        scores = self.matrix * (by_slope * slope * bend - first)
+        scores[self.fixed :] += self.slopes * by_slope
+        return scores * self.weights
+
+
+class EventFree:
+    """log(1 − ΣF) at each person's exit, or minus that at entry, with a model for each F."""
+
+    def __init__(
+        self, layouts: Sequence[Layout], cohort: Cohort, people: Ints, at_entry: bool
+    ) -> None:
+        self.people, self.span, self.link = people, slice(None), layouts[0].link
+        self.spans = spans(layouts)
+        time, self.weights = _moment(cohort, people, at_entry)
+        rows = cohort.rows[people]
+        self.matrix = np.vstack([layout.matrix(rows, np.log(time)) for layout in layouts])
+        self.offset = rows[:, -1].copy()
+
+    def _parts(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return ΣF, the unweighted scores, and F''/F' for each cause."""
+        eta = np.array([theta[span] @ self.matrix[span] for span in self.spans]) + self.offset
+        cumulative, first, bend = self.link(eta)
+        spared = np.expm1(-cumulative)
+        failed = -spared.sum(axis=0)
+        by_eta = (1 + spared) * first / (failed - 1)
+        scores = np.empty_like(self.matrix)
+        for span, factor in zip(self.spans, by_eta, strict=True):
+            np.multiply(self.matrix[span], factor, out=scores[span])
+        return failed, scores, bend - first
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        failed, scores, bends = self._parts(theta)
+        weighted = scores * self.weights
+        hessian = -(weighted @ scores.T)
+        for span, bend in zip(self.spans, bends, strict=True):
+            hessian[span, span] += (weighted[span] * bend) @ self.matrix[span].T
+        return float(self.weights @ np.log1p(-failed)), scores @ self.weights, hessian
+
+    def scores(self, theta: Floats) -> Floats:
+        return self._parts(theta)[1] * self.weights
+
+
+def spans(layouts: Sequence[Layout]) -> list[slice]:
+    """Return where each model's parameters lie in the joint vector."""
+    ends = np.cumsum([0, *(layout.size for layout in layouts)]).tolist()
+    return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+
+def cause_terms(layout: Layout, cohort: Cohort, cause: int) -> list[Term]:
+    """Return the terms of one cause's deaths, of the censored, and of delayed entry."""
+    size = layout.size
+    terms: list[Term] = [
+        Deaths(layout, cohort, people) for people in cohort.blocks(cohort.status == cause, size)
+    ]
+    for chosen, at_entry in _survivals(cohort):
+        terms += [Survivors(layout, cohort, b, at_entry) for b in cohort.blocks(chosen, size)]
+    return terms
+
+
+def direct_terms(layouts: Sequence[Layout], cohort: Cohort) -> list[Term]:
+    """Return the terms of the likelihood of all the subdistributions at once."""
+    terms: list[Term] = []
+    for cause, (layout, span) in enumerate(zip(layouts, spans(layouts), strict=True), 1):
+        dead = cohort.blocks(cohort.status == cause, layout.size)
+        terms += [Deaths(layout, cohort, people, span) for people in dead]
+    size = sum(layout.size for layout in layouts)
+    for chosen, at_entry in _survivals(cohort):
+        terms += [EventFree(layouts, cohort, b, at_entry) for b in cohort.blocks(chosen, size)]
+    return terms
+
+
+def _survivals(cohort: Cohort) -> Iterator[tuple[np.ndarray, bool]]:
+    yield cohort.status == 0, False
+    if cohort.entry is not None:
+        yield cohort.entry > 0, True

@@ -1,0 +1,199 @@
+"""A Royston-Parmar model at the level of arrays. It holds no patient's data.
+
+The linear predictor is η(t|x) = x'β + Σ_e x_e s_e(log t) + offset, where the first spline is the
+baseline and multiplies the intercept. Parameters and times run along the first axis of an array
+and people along the last, except in `rows`, which has a row for each person.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from survbase._formula import Design
+from survbase._frames import as_table
+from survbase._splines import natural_basis
+from survbase._types import Data, Floats, Ints
+
+from ._links import Link
+
+
+@dataclasses.dataclass(frozen=True)
+class Spline:
+    """A restricted cubic spline of log time, or with no `knots` log time itself."""
+
+    label: str
+    #: On the log scale, the two boundary knots included.
+    knots: tuple[float, ...]
+
+    @property
+    def size(self) -> int:
+        return max(len(self.knots) - 1, 1)
+
+    @property
+    def names(self) -> list[str]:
+        return [self.label + f"{k + 1}" * (self.size > 1) for k in range(self.size)]
+
+    def basis(self, log_time: Floats, deriv: int) -> Floats:
+        if not self.knots:
+            return (np.ones_like(log_time) if deriv else log_time)[None]
+        first, *inner, last = self.knots
+        return natural_basis(log_time, inner, (first, last), deriv=deriv).T
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """The design, and the splines with the column of the design that each one multiplies."""
+
+    design: Design
+    effects: tuple[tuple[int, Spline], ...]
+    link: Link
+
+    @property
+    def fixed(self) -> int:
+        """The number of constant effects, which come first."""
+        return len(self.design.names)
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @functools.cached_property
+    def columns(self) -> Ints:
+        """The column of the design that each parameter multiplies."""
+        varying = [column for column, spline in self.effects for _ in range(spline.size)]
+        return np.array([*range(self.fixed), *varying])
+
+    @functools.cached_property
+    def varying(self) -> tuple[Ints, Ints]:
+        """The columns that meet a spline, and the place among them of each spline parameter."""
+        columns, place = np.unique(self.columns[self.fixed :], return_inverse=True)
+        return columns, place
+
+    @property
+    def names(self) -> list[str]:
+        names = list(self.design.names)
+        for column, spline in self.effects:
+            names += [f"{names[column]}:" * bool(column) + name for name in spline.names]
+        return names
+
+    @property
+    def knots(self) -> Floats:
+        """The knots of all the splines, on the log scale."""
+        return np.unique([knot for _, spline in self.effects for knot in spline.knots])
+
+    def rows(self, data: Data) -> Floats:
+        """Return a row for each person: the design, then the offset. NaN marks missing values."""
+        table = as_table(data)
+        return with_offset(self.design.matrix(table), self.design.offset(table))
+
+    def basis(self, log_time: Floats, deriv: int = 0) -> Floats:
+        """Return the function of log time of each spline parameter, or its derivative."""
+        distinct = {spline: None for _, spline in self.effects}
+        values = {spline: spline.basis(log_time, deriv) for spline in distinct}
+        return np.vstack([values[spline] for _, spline in self.effects])
+
+    def matrix(self, rows: Floats, log_time: Floats) -> Floats:
+        """Return ∂η/∂θ for each person at a time of their own."""
+        matrix = rows.T[self.columns]
+        matrix[self.fixed :] *= self.basis(log_time)
+        return matrix
+
+    def slopes(self, rows: Floats, log_time: Floats) -> Floats:
+        """Return the derivative of `matrix` in log time, for the spline parameters only."""
+        return rows.T[self.columns[self.fixed :]] * self.basis(log_time, 1)
+
+    def effects_at(self, theta: Floats, basis: Floats) -> Floats:
+        """Return the spline effect of each of the `varying` columns, as times x columns."""
+        columns, place = self.varying
+        return (basis.T * theta[self.fixed :]) @ (place[:, None] == np.arange(columns.size))
+
+    def linear(self, theta: Floats, effects: Floats, rows: Floats) -> Floats:
+        """Return η as times x people, from `effects_at` those times."""
+        constant = rows[:, :-1] @ theta[: self.fixed] + rows[:, -1]
+        people = np.vstack([rows.T[self.varying[0]], constant])
+        return np.column_stack([effects, np.ones(len(effects))]) @ people
+
+
+def with_offset(matrix: Floats, offset: Floats | None) -> Floats:
+    """Add the offset to a design, as its last column."""
+    return np.column_stack([matrix, np.zeros(len(matrix)) if offset is None else offset])
+
+
+@dataclasses.dataclass(frozen=True)
+class SplineModel:
+    """A layout with its estimates."""
+
+    layout: Layout
+    coefficients: Floats
+    covariance: Floats
+    max_time: float
+    #: Whether the hazard is an excess hazard.
+    excess: bool = False
+
+    @property
+    def breaks(self) -> Floats:
+        """The times at which the hazard is not smooth."""
+        return np.exp(self.layout.knots)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.layout.design.variables
+
+    def rows(self, data: Data) -> Floats:
+        return self.layout.rows(data)
+
+    def on(self, times: Floats) -> "Predictor":
+        """Prepare predictions at positive times that everybody shares."""
+        return Predictor(self, times)
+
+
+@dataclasses.dataclass(frozen=True)
+class SubdistributionModel:
+    """A model of log(−log(1 − F)) or the like for each cause, with their joint covariance."""
+
+    causes: dict[str, SplineModel]
+    covariance: Floats
+
+
+class Predictor:
+    """A model made ready for one set of times, to be applied to many blocks of people."""
+
+    def __init__(self, model: SplineModel, times: Floats) -> None:
+        self.model, self.width = model, times.size
+        layout, log_time = model.layout, np.log(times)
+        self.basis, self.rates = layout.basis(log_time), layout.basis(log_time, 1) / times
+        self.effects = layout.effects_at(model.coefficients, self.basis)
+        self.speeds = layout.effects_at(model.coefficients, self.rates)
+
+    def curves(self, rows: Floats) -> "Curves":
+        return Curves(self, rows)
+
+
+class Curves:
+    """The `hazard` and `cumulative` hazard of a block of people, as times x people."""
+
+    def __init__(self, predictor: Predictor, rows: Floats) -> None:
+        self._predictor, self._rows = predictor, rows[:, :-1]
+        layout, theta = predictor.model.layout, predictor.model.coefficients
+        eta = layout.linear(theta, predictor.effects, rows)
+        self.cumulative, self._first, bend = layout.link(eta)
+        self._varying = rows[:, layout.varying[0]]
+        self.hazard = np.dot(predictor.speeds, self._varying.T)
+        self.hazard *= self._first
+        self._hazard_slope = self.hazard * bend if np.ndim(bend) else self.hazard
+
+    def pull(self, on_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
+        """Return Σ_people (a ∇h + b ∇H), as times x parameters, for weights a and b."""
+        predictor, layout = self._predictor, self._predictor.model.layout
+        by_column = np.zeros((len(self.hazard), layout.fixed))
+        if on_cumulative is not None:
+            by_column += (on_cumulative * self._first) @ self._rows
+        if on_hazard is not None:
+            by_column += (on_hazard * self._hazard_slope) @ self._rows
+        total = by_column[:, layout.columns]
+        total[:, layout.fixed :] *= predictor.basis.T
+        if on_hazard is not None:
+            by_speed = (on_hazard * self._first) @ self._varying
+            total[:, layout.fixed :] += by_speed[:, layout.varying[1]] * predictor.rates.T
+        return total

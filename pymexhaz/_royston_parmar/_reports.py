@@ -1,0 +1,58 @@
+"""Warnings about predictions that a model cannot stand behind. Each says where."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase._errors import ExtrapolationWarning, listing, warn
+from survbase._types import Bools
+
+
+def check_horizon(times: Any, max_time: float, rule: str = "The model is extrapolated.") -> None:
+    """Warn of times beyond the follow-up."""
+    late = times[times > max_time * (1 + 1e-9)]
+    if late.size:
+        span = f"{late.min():g}" + f" to {late.max():g}" * bool(late.max() > late.min())
+        warn(
+            f"Predictions at time {span} lie beyond the follow-up, which ends at {max_time:g}. "
+            + rule,
+            ExtrapolationWarning,
+        )
+
+
+class Sightings:
+    """Gathers, block by block, the rows and times at which each problem shows."""
+
+    def __init__(self, index: pd.Index, setting: str = "") -> None:
+        self._index, self._setting = index, setting
+        self._found: dict[str, tuple[Bools, list[float]]] = {}
+
+    def negative(self, cause: str, seen: Bools, rows: Any, times: Any) -> None:
+        whose = f" of {cause!r}" if cause else ""
+        self._add(f"The fitted hazard{whose} is negative", seen, rows, times)
+
+    def past_one(self, seen: Bools, rows: Any, times: Any) -> None:
+        self._add("The probabilities of the causes sum past 1", seen, rows, times)
+
+    def _add(self, problem: str, seen: Bools, rows: Any, times: Any) -> None:
+        """Note a problem. `rows` and `times` broadcast to the shape of `seen`."""
+        if not seen.any():
+            return
+        if problem not in self._found:
+            self._found[problem] = np.zeros(len(self._index), dtype=bool), []
+        affected, ends = self._found[problem]
+        affected[np.broadcast_to(rows, seen.shape)[seen]] = True
+        when = np.broadcast_to(times, seen.shape)[seen]
+        ends += [when.min(), when.max()]
+
+    def report(self, pattern: Any = slice(None)) -> None:
+        """Give the warnings. If rows were merged, `pattern` maps each to the one that was seen."""
+        for problem, (affected, ends) in self._found.items():
+            rows, low, high = self._index[affected[pattern]], min(ends), max(ends)
+            when = f"time {low:.3g}" if low == high else f"times from {low:.3g} to {high:.3g}"
+            such = listing(rows[:3]) + ", ..." * (len(rows) > 3)
+            warn(
+                f"{problem} at {when}, for {len(rows):,} of {len(self._index):,} rows ({such})"
+                f"{self._setting}. The model does not hold there."
+            )

@@ -1,0 +1,216 @@
+"""The results of `stpm2` and `stpm2cr`."""
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks
+from survbase._result import result
+from survbase._types import Data
+
+from ._fit import RoystonParmarFit
+from ._model import SplineModel, SubdistributionModel
+from ._predict import CAUSE_KINDS, KINDS, MATRICES, Kind
+from ._quantities import CausePoints, Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@result
+class Stpm2Fit(RoystonParmarFit):
+    """The result of `stpm2`.
+
+    Attributes
+    ----------
+    coefficients, std_errors : Series
+    vcov : DataFrame
+    loglik, aic, bic : float
+    n_obs, n_events, n_par : int
+    knots : dict
+        The knots of each spline, on the scale of time.
+    """
+
+    n_events: int
+    _model: SplineModel
+
+    @property
+    def _parts(self) -> dict[str, SplineModel]:
+        return {"": self._model}
+
+    def _describe(self) -> tuple[str, str, str]:
+        excess = self._model.excess
+        title = "Royston-Parmar model" + " of the excess hazard" * excess
+        return title, "excess " * excess, f"{self.n_events:,} events"
+
+    def predict(
+        self,
+        newdata: Data = None,
+        type: str = "surv",
+        grid: bool = False,
+        seqLength: int = 300,
+        *,
+        times: Any = None,
+        se_fit: bool = False,
+        link: str | None = None,
+        exposed: Any = None,
+        var: Any = None,
+        level: float = 0.95,
+        full: bool = False,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict for each row of `newdata`, as rstpm2 does.
+
+        Parameters
+        ----------
+        newdata : data frame, optional
+            The covariates, and the time of each row under the name that it has in the formula.
+            By default, the patients of the fit at their times of exit.
+        type : str
+            For each row: "surv", "fail", "cumhaz", "hazard", "loghazard", "density", "odds",
+            "link", "rmst". Exposed against unexposed: "hr", "or", "sratio", "cumhazratio",
+            "sdiff", "hdiff", "cumhazdiff", and "rmstdiff" (unexposed less exposed, as in R).
+            Means over the rows at each time: "meansurv", "meansurvdiff", "meanhaz", "meanhr",
+            "af". Matrices: "lpmatrix", "lpmatrixD", "gradh", "gradH". With `bhazard`, these are
+            net survival and the excess hazard.
+        grid, seqLength, times
+            Predict for every row at each of `times`, or on an even grid over the event times.
+        se_fit : bool
+            Add delta-method intervals at `level`, symmetric on the scale `link` ("I", "log",
+            "cloglog" or "logit"; by default the one that R takes for the type).
+        exposed, var
+            For a contrast: a dict of new values or a function that changes the data frame; or
+            the name of a column to raise by 1.
+        full : bool
+            Put the columns of `newdata` and the time in the result.
+
+        Returns
+        -------
+        Series or DataFrame
+            The estimates or, with `se_fit` or `full`, the columns `Estimate`, `lower`, `upper`.
+        """
+        name = _checks.choice("type", type, [*KINDS, *MATRICES])
+        kind = KINDS.get(name) or Kind(name, MATRICES[name])
+        request = self._request(newdata, kind, grid, seqLength, times, exposed, var)
+        if name in MATRICES:
+            _checks.check_cells("The matrix", request.size, self.n_par)
+            who, time = request.pairs()
+            with np.errstate(all="ignore"):
+                value = getattr(Points(self._model, request.people.rows[who], time), kind.quantity)
+            return pd.DataFrame(value.gradient.T, request.people.index[who], self.vcov.columns)
+        points = functools.partial(Points, self._model)
+        return self._table(request, kind, points, se_fit, link, level, full)
+
+    def plot(
+        self,
+        newdata: Data = None,
+        type: str = "surv",
+        ax: "Axes | None" = None,
+        *,
+        times: Any = None,
+        exposed: Any = None,
+        var: Any = None,
+        ci: bool = True,
+        level: float = 0.95,
+        **style: Any,
+    ) -> "Axes":
+        """Draw a prediction over time for each row of `newdata`, whose labels make the legend.
+
+        `style` takes `xlab`, `ylab` and the keywords of `Axes.plot`.
+        """
+        name = _checks.choice("type", type, KINDS)
+        times = np.linspace(*self._events_span, 300)[1:] if times is None else times
+        table = self.predict(
+            newdata, name, times=times, se_fit=True, exposed=exposed, var=var, level=level
+        )
+        label = KINDS[name].label + " (net of population mortality)" * self._model.excess
+        return self._draw(ax, table, label, ci, style)
+
+
+@result
+class Stpm2crFit(RoystonParmarFit):
+    """The result of `stpm2cr`: the components of `Stpm2Fit`, with names of the form `cause:term`.
+
+    For the weighted method, `loglik` is the sum of the causes' pseudo-likelihoods.
+    """
+
+    method: str
+    causes: tuple[str, ...]
+    n_events: pd.Series
+    _model: SubdistributionModel
+
+    @property
+    def _parts(self) -> dict[str, SplineModel]:
+        return self._model.causes
+
+    def _describe(self) -> tuple[str, str, str]:
+        counts = ", ".join(f"{cause} {count:,}" for cause, count in self.n_events.items())
+        how = "direct likelihood" if self.method == "direct" else "censoring weights"
+        return f"Subdistribution models by {how}", "subdistribution ", f"events: {counts}"
+
+    def predict(
+        self,
+        newdata: Data = None,
+        type: str = "cif",
+        grid: bool = False,
+        seqLength: int = 300,
+        *,
+        cause: Any = None,
+        times: Any = None,
+        se_fit: bool = False,
+        link: str | None = None,
+        exposed: Any = None,
+        var: Any = None,
+        level: float = 0.95,
+        full: bool = False,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict for each row of `newdata`. The arguments are those of `Stpm2Fit.predict`.
+
+        `type` is "cif", "surv" (1 − ΣF), "subhazard" or "hazard" (cause-specific); or, exposed
+        against unexposed, "cifdiff", "cifratio", "shr" or "hr". Without `cause`, the causes are
+        stacked under a first level of the index.
+        """
+        name = _checks.choice("type", type, CAUSE_KINDS)
+        if name == "surv" and cause is not None:
+            raise ValueError("Survival is from all causes; leave out cause.")
+        kind, tables = CAUSE_KINDS[name], {}
+        wanted = (
+            self.causes if cause is None else [_checks.choice("cause", str(cause), self.causes)]
+        )
+        request = self._request(newdata, kind, grid, seqLength, times, exposed, var)
+        for each in wanted:
+            points = functools.partial(CausePoints, self._model, each)
+            tables[each] = self._table(request, kind, points, se_fit, link, level, full)
+            if name == "surv" or cause is not None:
+                return tables[each]
+        return pd.concat(tables, names=["cause"])
+
+    def plot(
+        self,
+        newdata: Data = None,
+        type: str = "cif",
+        ax: "Axes | None" = None,
+        *,
+        cause: Any = None,
+        times: Any = None,
+        exposed: Any = None,
+        var: Any = None,
+        ci: bool = True,
+        level: float = 0.95,
+        **style: Any,
+    ) -> "Axes":
+        """Draw a prediction over time for each cause and each row of `newdata`."""
+        name = _checks.choice("type", type, CAUSE_KINDS)
+        times = np.linspace(*self._events_span, 300)[1:] if times is None else times
+        table = self.predict(
+            newdata,
+            name,
+            cause=cause,
+            times=times,
+            se_fit=True,
+            exposed=exposed,
+            var=var,
+            level=level,
+        )
+        return self._draw(ax, table, CAUSE_KINDS[name].label, ci, style)

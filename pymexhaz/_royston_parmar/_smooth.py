@@ -1,0 +1,164 @@
+"""From a user's `df`, `knots`, `tvc` or spline formulas to the splines of a model."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survbase import _checks
+from survbase._errors import did_you_mean, listing, shorten, warn
+from survbase._formula import Design, Node, deparse, evaluate, parse_formula
+from survbase._formula.syntax import Call
+from survbase._frames import as_float
+from survbase._types import Floats
+
+from ._model import Spline
+
+MAX_DF = 100
+DEFAULT_DF = 3
+
+Effects = list[tuple[int, Spline]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Smoother:
+    """Places splines on the event times of one cause."""
+
+    design: Design
+    #: The text of the time in the formula.
+    time: str
+    log_events: Floats
+    #: Names the cause in messages, if there are several.
+    whose: str = ""
+
+    def from_arguments(self, df: Any, knots: Any, bknots: Any, tvc: Any) -> Effects:
+        """Return the baseline and the effects in `tvc`. Knots are on the scale of time."""
+        if knots is not None and df is not None:
+            raise ValueError("Give df or knots, not both: df is one more than the knots.")
+        bound = None if bknots is None else np.log(_checks.vector("bknots", bknots, above=0))
+        if knots is None:
+            baseline = self._spline("df", DEFAULT_DF if df is None else df, None, bound)
+        else:
+            baseline = self._spline("knots", None, _log_knots("knots", knots), bound)
+        return [(0, baseline), *self.from_tvc(tvc, bound)]
+
+    def from_tvc(self, tvc: Any, bound: Floats | None = None) -> Effects:
+        """Return a spline for each column of the terms in `tvc`."""
+        if not isinstance(tvc, Mapping | None):
+            raise TypeError(
+                f"tvc is {shorten(repr(tvc))}; give the degrees of freedom of each effect that "
+                "changes over time, as in {'age': 2}."
+            )
+        effects = []
+        for term, shape in (tvc or {}).items():
+            name = f"tvc[{term!r}]"
+            if np.ndim(shape):
+                spline = self._spline(name, None, _log_knots(name, shape), bound)
+            else:
+                spline = self._spline(name, shape, None, bound)
+            effects += [(column, spline) for column in self._columns(str(term))]
+        return effects
+
+    def from_formula(self, name: str, text: str, context: Mapping[str, Any] | None) -> Effects:
+        """Read terms such as `nsx(log(time), df = 3)` and `age:log(time)`."""
+        terms, effects = parse_formula(text).main, []
+        for term in terms.terms:
+            splines = {v: self._read(name, terms.variables[v], context) for v in term}
+            timed = [spline for spline in splines.values() if spline is not None]
+            if len(timed) != 1:
+                raise ValueError(
+                    f"{name} holds the term {':'.join(term)}. Each of its terms must have one of "
+                    f"log({self.time}), ns(log({self.time}), ...) and nsx(log({self.time}), ...); "
+                    "constant effects belong in the main formula."
+                )
+            others = ":".join(v for v, spline in splines.items() if spline is None)
+            effects += [(j, timed[0]) for j in (self._columns(others) if others else [0])]
+        return effects
+
+    def _read(self, name: str, node: Node, context: Mapping[str, Any] | None) -> Spline | None:
+        log_time = f"log({self.time})"
+        if deparse(node) == log_time:
+            return Spline(log_time, ())
+        if not isinstance(node, Call) or node.function not in ("ns", "nsx") or not node.arguments:
+            return None
+        if deparse(node.arguments[0]) != log_time:
+            return None
+        given: dict[str, Any] = dict.fromkeys(["df", "knots", "Boundary.knots"])
+        for k, (key, value) in enumerate(zip(node.keywords, node.arguments, strict=True)):
+            key = "df" if key is None and k == 1 else key
+            if k and key not in given:
+                raise ValueError(f"In {name}, {node.function}() takes only {listing(given)}.")
+            if k and key:
+                given[key] = as_float(evaluate(value, {}, context), key)
+        df = 1 if given["df"] is None else given["df"]
+        spline = self._spline(name, df, given["knots"], given["Boundary.knots"])
+        return dataclasses.replace(spline, label=deparse(node))
+
+    def _spline(self, name: str, df: Any, inner: Floats | None, bound: Floats | None) -> Spline:
+        events = self.log_events
+        if bound is None:
+            bound = np.array([events.min(), events.max()])
+        elif bound.size != 2 or not bound[0] < bound[1]:
+            raise ValueError("The boundary knots must be two times, the earlier one first.")
+        size = (
+            _checks.integer(name, df, at_least=1, at_most=MAX_DF)
+            if inner is None
+            else inner.size + 1
+        )
+        within = events[(events >= bound[0]) & (events <= bound[1])]
+        if (distinct := np.unique(within).size) <= size:
+            raise ValueError(
+                f"{name} asks for {size} degrees of freedom, but there are only {distinct} "
+                f"distinct event times{self.whose}. It needs at least {size + 1}."
+            )
+        if inner is None:
+            knots = np.r_[bound[0], np.quantile(within, np.arange(1, size) / size), bound[1]]
+            problem = f"So many event times{self.whose} are tied that some knots coincide"
+            advice = f"Lower {name}, or give knots."
+        else:
+            knots = np.r_[bound[0], np.sort(inner), bound[1]]
+            problem = f"{name} has a repeated knot, or one outside the event times{self.whose}"
+            advice = "The inner knots must differ, and lie strictly between the first and last."
+        if not (np.diff(knots) > 1e-9).all():
+            raise ValueError(f"{problem} ({', '.join(f'{k:g}' for k in np.exp(knots))}). {advice}")
+        if inner is not None and not (counts := np.histogram(events, knots)[0]).all():
+            low, high = np.exp(knots[counts.argmin() :][:2])
+            warn(
+                f"There are no events{self.whose} between the knots at {low:g} and {high:g}, so "
+                "the hazard there is poorly determined. Remove or move a knot."
+            )
+        return Spline(f"nsx(log({self.time}), df = {size})", tuple(knots.tolist()))
+
+    def _columns(self, term: str) -> list[int]:
+        """Find the columns of a term, or the one column of that name."""
+        design = self.design
+        labels = [sorted(label.split(":")) for label in design.term_labels]
+        for spelling in (term, f"factor({term})", f"as.factor({term})", f"`{term}`"):
+            if (parts := sorted(spelling.split(":"))) in labels:
+                number = labels.index(parts) + 1
+                return [j for j, owner in enumerate(design.assign) if owner == number]
+        if term in design.names[1:]:
+            return [design.names.index(term)]
+        raise ValueError(
+            f"{term!r} is to change over time, but it is not a term of the formula."
+            f"{did_you_mean(term, design.term_labels)} Add it there: without a main effect it "
+            "would be held at zero at the first knot."
+        )
+
+
+def _log_knots(name: str, knots: Any) -> Floats:
+    return np.log(_checks.vector(name, knots, above=0, empty=True, max_size=MAX_DF))
+
+
+def one_spline_each(names: tuple[str, ...], effects: Effects) -> tuple[tuple[int, Spline], ...]:
+    """Refuse a model without a baseline, or with two splines for one column."""
+    counts = np.bincount([column for column, _ in effects], minlength=1)
+    if not counts[0]:
+        raise ValueError("smooth_formula needs a function of time alone, for the baseline.")
+    if counts.max() > 1:
+        raise ValueError(
+            f"The design is singular: {names[counts.argmax()]!r} has two functions of time, and "
+            "both hold log time itself. Keep one."
+        )
+    return tuple(effects)

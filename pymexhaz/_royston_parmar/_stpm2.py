@@ -1,0 +1,136 @@
+"""Royston-Parmar models of one hazard."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survbase import _checks
+from survbase._errors import warn
+from survbase._types import Data
+
+from ._cohort import read_study
+from ._estimate import check_hazards, check_init, estimate, influence, weibull_start
+from ._fit import shared_fields
+from ._likelihood import Likelihood, cause_terms
+from ._links import make_link
+from ._model import Layout, SplineModel
+from ._results import Stpm2Fit
+from ._smooth import one_spline_each
+
+
+def stpm2(
+    formula: str,
+    data: Data,
+    weights: Any = None,
+    subset: Any = None,
+    coxph_strata: Any = None,
+    *,
+    df: int | None = None,
+    knots: Any = None,
+    bknots: Any = None,
+    tvc: Mapping[str, Any] | None = None,
+    smooth_formula: str | None = None,
+    tvc_formula: str | None = None,
+    link_type: str = "PH",
+    theta_AO: float = 0,
+    bhazard: Any = None,
+    robust: bool | None = None,
+    cluster: Any = None,
+    init: Any = None,
+    control: Mapping[str, Any] | None = None,
+    na_action: str | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> Stpm2Fit:
+    """Fit a Royston-Parmar model, with the arguments of `stpm2` in R's rstpm2.
+
+    The model is g(S(t|x)) = s(log t) + x'β + Σ x_k s_k(log t), where each s is a restricted cubic
+    spline. The log-likelihood is Σ w [δ log(h + bhazard) − H(exit) + H(entry)].
+
+    Parameters
+    ----------
+    formula : str
+        Such as `"Surv(time, dead) ~ age + sex"`, or with `Surv(entry, exit, dead)`. It may hold
+        `offset()`, `bhazard()` and `cluster()`.
+    data : data frame
+    weights, bhazard, cluster : str or array-like, optional
+        A column, an R expression or values. `bhazard` is each patient's population hazard at
+        exit, per unit of time, and makes the model one of the excess hazard.
+    subset : str or array-like of bool, optional
+    df : int, default 3
+        The degrees of freedom of the baseline. Its df − 1 inner knots lie at quantiles of the
+        log event times. 1 is a Weibull model on the hazard scale.
+    knots, bknots : array-like, optional
+        The inner knots, instead of `df`, and the two boundary knots, on the scale of time. The
+        boundary knots are by default the first and last event times.
+    tvc : dict, optional
+        Terms of the formula whose effects change over time, each with its degrees of freedom or
+        a list of inner knots. A factor gets a spline for each of its columns.
+    smooth_formula, tvc_formula : str, optional
+        rstpm2's spelling of the baseline and of `tvc`, such as
+        `"~ nsx(log(time), knots = log(c(1, 5)))"` and `"~ age:log(time)"`.
+    link_type : {"PH", "PO", "probit", "AO"}
+        g is log(−log S), log((1 − S)/S), −Φ⁻¹(S), or log((S^−θ − 1)/θ) with θ = `theta_AO`.
+    robust : bool, optional
+        Use the sandwich variance, within `cluster` if there is one. Without it, `weights` count
+        as frequencies.
+    init : array-like, optional
+        Starting values.
+    control, coxph_strata
+        These tune rstpm2's optimiser and its starting values. They are accepted and not used.
+    na_action : {"na.omit", "na.fail"}, optional
+    context : dict, optional
+        Values that R would find in the calling environment.
+
+    Returns
+    -------
+    Stpm2Fit
+        With `summary`, `predict` and `plot`; `standsurv`, `AIC`, `BIC` and `lrtest` take it.
+
+    References
+    ----------
+    Royston and Parmar (2002). Flexible parametric proportional-hazards and proportional-odds
+    models for censored survival data. Statistics in Medicine 21.
+    """
+    link = make_link(link_type, theta_AO)
+    robust = None if robust is None else _checks.flag("robust", robust)
+    if not isinstance(control, Mapping | None):
+        raise TypeError("control must be a dict.")
+    extras = {"weights": weights, "bhazard": bhazard, "cluster": cluster}
+    study = read_study(
+        formula, data, extras, competing=False, subset=subset, na_action=na_action, context=context
+    )
+    cohort, smoother = study.cohort, study.smoother(1)
+    if cohort.cluster is not None and not robust:
+        problem = "With cluster but without robust=True, rstpm2 fits a frailty, and stpm2 cannot"
+        if robust is not None:
+            raise ValueError(f"{problem}. Use robust=True, or mexhaz() with random=.")
+        warn(f"{problem}: it gives a clustered variance. For a frailty, use mexhaz() with random=.")
+        robust = True
+
+    if smooth_formula is None:
+        effects = smoother.from_arguments(df, knots, bknots, tvc)
+    elif df is None and knots is None and bknots is None:
+        effects = smoother.from_formula("smooth_formula", smooth_formula, context)
+        effects += smoother.from_tvc(tvc)
+    else:
+        raise ValueError("smooth_formula gives the baseline, so leave out df, knots and bknots.")
+    if tvc_formula is not None:
+        effects += smoother.from_formula("tvc_formula", tvc_formula, context)
+    layout = Layout(study.design, one_spline_each(study.design.names, effects), link)
+
+    likelihood = Likelihood(cause_terms(layout, cohort, 1))
+    start = weibull_start(layout, cohort, 1) if init is None else check_init(init, layout.names)
+    found = estimate(likelihood, [layout], cohort, start, "stpm2", layout.names)
+    covariance = found.covariance
+    if robust:
+        moves = influence(likelihood, found, cohort)
+        covariance = moves.T @ moves
+    excess = cohort.expected is not None and bool(cohort.expected.any())
+    model = SplineModel(layout, found.coefficients, covariance, float(cohort.time[-1]), excess)
+    check_hazards(model, cohort, "excess hazard" if excess else "hazard")
+    return Stpm2Fit(
+        **shared_fields(study, link, layout.names, found, covariance, bool(robust)),
+        n_events=int(np.count_nonzero(cohort.status)),
+        _model=model,
+    )

@@ -1,0 +1,182 @@
+"""Royston-Parmar models on the subdistribution scale."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survbase import _checks
+from survbase._errors import listing
+from survbase._types import Data, Floats
+
+from ._cohort import Study, read_study
+from ._estimate import (
+    Estimate,
+    check_hazards,
+    check_init,
+    check_total,
+    estimate,
+    influence,
+    weibull_start,
+)
+from ._fit import shared_fields
+from ._likelihood import Likelihood, cause_terms, direct_terms, spans
+from ._links import make_link
+from ._model import Layout, SplineModel, SubdistributionModel
+from ._results import Stpm2crFit
+from ._smooth import one_spline_each
+from ._weights import competing_terms, observations
+
+
+def stpm2cr(
+    formula: str,
+    data: Data,
+    weights: Any = None,
+    subset: Any = None,
+    *,
+    method: str = "direct",
+    df: Any = None,
+    knots: Any = None,
+    bknots: Any = None,
+    tvc: Mapping[str, Any] | None = None,
+    link_type: str = "PH",
+    theta_AO: float = 0,
+    cengroup: Any = None,
+    robust: bool | None = None,
+    cluster: Any = None,
+    init: Any = None,
+    na_action: str | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> Stpm2crFit:
+    """Fit a Royston-Parmar model to the crude probability of each cause.
+
+    For cause j, g(1 − F_j(t|x)) = s_j(log t) + x'β_j + Σ x_k s_jk(log t). On the default scale,
+    log(−log(1 − F_j)), exp β is a subdistribution hazard ratio.
+
+    Parameters
+    ----------
+    formula : str
+        Such as `"Surv(time, cause) ~ age"`. The event is a factor whose first level means
+        censored, or codes 0, 1, 2, ... Delayed entry is allowed.
+    data, weights, subset, link_type, theta_AO, init, na_action, context
+        As in `stpm2`.
+    method : {"direct", "weighted"}
+        "direct" fits all causes at once: a death from j contributes dF_j/dt, and a censored
+        person 1 − ΣF_j. "weighted" fits each cause by itself, keeping those who died of another
+        at T at risk with weight G(t−)/G(T−). That is `stpm2` on the rows of `stcrprep`, but the
+        rows are never built.
+    df, knots, bknots, tvc
+        As in `stpm2`, with knots at the event times of each cause. To vary one by cause, give a
+        dict with an entry for every cause: `df={"pcm": 2, "death": 4}`.
+    cengroup : str or array-like, optional
+        For the weighted method, groups within which G is estimated.
+    robust : bool, optional
+        Use the sandwich variance. The weighted method always does, jointly over the causes and
+        with G taken as known.
+    cluster : str or array-like, optional
+        Clusters for the sandwich variance, which this turns on.
+
+    Returns
+    -------
+    Stpm2crFit
+        Its coefficients are named `cause:term`. `standsurv` takes it.
+
+    References
+    ----------
+    Mozumder, Rutherford and Lambert (2021). BMC Medical Research Methodology 21.
+    """
+    weighted = _checks.choice("method", method, ["direct", "weighted"]) == "weighted"
+    link = make_link(link_type, theta_AO)
+    if cengroup is not None and not weighted:
+        raise ValueError("cengroup is for method='weighted'; the direct method needs no weights.")
+    extras = {"weights": weights, "cluster": cluster, "cengroup": cengroup}
+    study = read_study(
+        formula, data, extras, competing=True, subset=subset, na_action=na_action, context=context
+    )
+    cohort, causes = study.cohort, study.causes
+    needed = weighted or cohort.cluster is not None
+    robust = needed if robust is None else _checks.flag("robust", robust)
+    if needed and not robust:
+        raise ValueError("robust is False, but weights and clusters need the sandwich variance.")
+
+    shapes = {"df": df, "knots": knots, "bknots": bknots, "tvc": tvc}
+    by_cause = zip(*(_by_cause(k, value, causes) for k, value in shapes.items()), strict=True)
+    layouts = []
+    for cause, shape in enumerate(by_cause, 1):
+        effects = study.smoother(cause).from_arguments(*shape)
+        layouts.append(Layout(study.design, one_spline_each(study.design.names, effects), link))
+    names = [f"{c}:{name}" for c, m in zip(causes, layouts, strict=True) for name in m.names]
+    start = _start(study, layouts) if init is None else check_init(init, names)
+    if weighted:
+        found = _weighted(study, layouts, start, names)
+        covariance = found.covariance
+    else:
+        likelihood = Likelihood(direct_terms(layouts, cohort))
+        found = estimate(likelihood, layouts, cohort, start, "stpm2cr", names)
+        moves = influence(likelihood, found, cohort) if robust else None
+        covariance = found.covariance if moves is None else moves.T @ moves
+
+    models, end = {}, float(cohort.time[-1])
+    for name, layout, span in zip(causes, layouts, spans(layouts), strict=True):
+        models[name] = SplineModel(layout, found.coefficients[span], covariance[span, span], end)
+        check_hazards(models[name], cohort, f"subdistribution hazard of {name!r}")
+    check_total(layouts, found.coefficients, cohort)
+    return Stpm2crFit(
+        **shared_fields(study, link, names, found, covariance, robust),
+        method="weighted" if weighted else "direct",
+        causes=causes,
+        n_events=pd.Series(np.bincount(cohort.status)[1:], causes),
+        _model=SubdistributionModel(models, covariance),
+    )
+
+
+def _by_cause(name: str, value: Any, causes: Sequence[str]) -> list[Any]:
+    """Return an argument's value for each cause."""
+    if not isinstance(value, Mapping):
+        return [value] * len(causes)
+    if name == "tvc" and not any(isinstance(part, Mapping | None) for part in value.values()):
+        return [value] * len(causes)
+    named = {str(key): part for key, part in value.items()}
+    if set(named) != set(causes):
+        raise ValueError(
+            f"{name} has entries for {listing(named)}, but needs one for each of {listing(causes)}."
+        )
+    return [named[cause] for cause in causes]
+
+
+def _start(study: Study, layouts: Sequence[Layout]) -> Floats:
+    """Start where each cause has less than its share of the deaths, so that ΣF < 1."""
+    cohort = study.cohort
+    deaths = np.bincount(cohort.status, cohort.weights)[1:]
+    shares = deaths / deaths.sum() * 0.9
+    if layouts[0].link.name == "probit":
+        shares = shares**1.5 / 2
+    return np.concatenate(
+        [weibull_start(m, cohort, j + 1, shares[j]) for j, m in enumerate(layouts)]
+    )
+
+
+def _weighted(
+    study: Study, layouts: Sequence[Layout], start: Floats, names: Sequence[str]
+) -> Estimate:
+    """Fit the causes one by one. They share patients, so the sandwich spans them all."""
+    cohort, parts = study.cohort, []
+    groups = observations(cohort)
+    units = cohort.time.size if cohort.cluster is None else int(cohort.cluster.max()) + 1
+    moves = np.empty((units, len(names)))
+    for cause, (layout, span) in enumerate(zip(layouts, spans(layouts), strict=True), 1):
+        likelihood = Likelihood(
+            cause_terms(layout, cohort, cause) + competing_terms(layout, cohort, cause, groups)
+        )
+        what = f"stpm2cr for {study.causes[cause - 1]!r}"
+        parts.append(estimate(likelihood, [layout], cohort, start[span], what, names[span]))
+        moves[:, span] = influence(likelihood, parts[-1], cohort)
+        del likelihood
+    return Estimate(
+        np.concatenate([part.coefficients for part in parts]),
+        moves.T @ moves,
+        sum(part.loglik for part in parts),
+        all(part.converged for part in parts),
+        max(part.iterations for part in parts),
+    )

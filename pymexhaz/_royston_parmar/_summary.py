@@ -1,0 +1,44 @@
+"""The printed summary of a Royston-Parmar fit."""
+
+import numpy as np
+import pandas as pd
+
+from survbase._checks import z_value
+from survbase._delta import interval
+from survbase._result import Result, result
+from survbase._types import Bools
+
+from ._model import Layout
+
+
+@result
+class RoystonParmarSummary(Result):
+    """Wald tests, and the hazard or odds ratios of the effects that are constant over time."""
+
+    coefficients: pd.DataFrame
+    ratios: pd.DataFrame
+    loglik: float
+    _title: str
+    _heading: str
+    _notes: str
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table of coefficients, with a column that names them."""
+        return self.coefficients.reset_index(names="term")
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        ratios: list[str | pd.DataFrame] = [self._heading, self.ratios] if len(self.ratios) else []
+        return [self._title, self.coefficients, *ratios, self._notes]
+
+
+def constant_effects(layout: Layout) -> Bools:
+    """Mark the parameters that have a ratio. That of a term in `tvc` holds at one time only."""
+    return ~np.isin(layout.columns, layout.varying[0]) & (layout.link.ratio is not None)
+
+
+def ratio_table(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Exponentiate estimates and their limits."""
+    limits = interval(table["Estimate"], table["Std. Error"], z_value("level", level))
+    with np.errstate(over="ignore"):
+        values = np.exp(np.column_stack([table["Estimate"], *limits]))
+    return pd.DataFrame(values, table.index, ["Estimate", "lower", "upper"])

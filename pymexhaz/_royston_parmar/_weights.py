@@ -1,0 +1,189 @@
+"""Censoring weights, and the likelihood of the people whom they keep at risk.
+
+Let K(t) be the chance of being under observation at t: the censoring survival function G(t−),
+times the chance of having entered. Somebody who dies of another cause at T contributes
+−Λ(T) − ∫_T K(t)/K(T) dΛ(t), which by parts is −Σ_{c ≥ T} m(c) Λ(c) / K(T), m(c) being the drop
+of K at c. Λ is smooth between knots, so that sum needs it at only a few nodes, and the rows of
+people x times are never built.
+"""
+
+import dataclasses
+import itertools
+
+import numpy as np
+
+from survbase._linalg import blocks
+from survbase._nonparametric._risk import group_rows, just_before, kaplan_meier, risk_sets
+from survbase._quadrature import gauss_legendre, legendre_between
+from survbase._types import Floats, Ints
+
+from ._likelihood import Cohort, Derivatives, Term
+from ._model import Layout
+
+#: Λ is interpolated at this many nodes, over stretches of log time no longer than this.
+_NODES, _STRETCH = 12, 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Observation:
+    """K(t), up to a factor: `level[k]` holds on (time[k − 1], time[k]], and 0 after the last."""
+
+    time: Floats
+    level: Floats
+
+    def step(self, time: Floats) -> Ints:
+        """Return the step that holds each time."""
+        return self.time.searchsorted(time)
+
+
+def observation(
+    time: Floats, dead: np.ndarray, entry: Floats | None, weights: Floats, end: float
+) -> Observation:
+    """Estimate K up to `end`, as the number at risk over all-cause survival (Geskus 2011).
+
+    With this K, weighted risk sets give exactly the Aalen-Johansen estimate: at a tie, deaths
+    come before censoring.
+    """
+    used = weights > 0
+    time, dead, weights = time[used], dead[used], weights[used]
+    entry = None if entry is None else entry[used]
+    # Rows without weight put the times of entry on the grid.
+    late = np.empty(0) if entry is None else np.unique(entry[entry > 0])
+    none = np.zeros(late.size)
+    sets = risk_sets(
+        np.r_[time, late],
+        np.r_[dead, none].astype(np.intp),
+        None if entry is None else np.r_[entry, none],
+        np.r_[weights, none],
+    )
+    alive = just_before(kaplan_meier(sets.at_risk, sets.deaths), 1.0)
+    if (ended := alive <= 1e-14).any() and entry is not None:
+        raise ValueError(
+            f"Everybody at risk has died by time {sets.time[ended.argmax() - 1]:g}, before others "
+            "enter, so the weights do not exist. Start the time scale later, or use "
+            "method='direct'."
+        )
+    level = sets.at_risk / np.maximum(alive, 1e-300)
+    changes = sets.censored > 0
+    changes[sets.time.searchsorted(late)] = True
+    if changes[-1]:
+        return Observation(sets.time[changes], level[changes])
+    changes[-1] = True
+    return Observation(np.r_[sets.time[changes][:-1], end], level[changes])
+
+
+def observations(cohort: Cohort) -> list[tuple[Ints, Observation]]:
+    """Return the people with any weight in each censoring group, and the group's K."""
+    group = np.zeros(cohort.time.size, dtype=np.intp) if cohort.group is None else cohort.group
+    found = []
+    for everybody in group_rows(group, int(group.max()) + 1):
+        people = everybody[cohort.weights[everybody] > 0]
+        if people.size:
+            entry = None if cohort.entry is None else cohort.entry[people]
+            dead, weights = cohort.status[people] > 0, cohort.weights[people]
+            curve = observation(cohort.time[people], dead, entry, weights, cohort.time.max())
+            found.append((people, curve))
+    return found
+
+
+class KeptAtRisk:
+    """−Σ_nodes w Λ(η), for people whose deaths from other causes fall in one stretch.
+
+    The weights w are each person's `own` in that stretch, and `shared` in the later ones.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        rows: Floats,
+        people: Ints,
+        factor: Floats,
+        basis: Floats,
+        own: Floats,
+        shared: Floats,
+    ) -> None:
+        self.layout, self.rows, self.people, self.span = layout, rows, people, slice(None)
+        self.factor, self.basis, self.own, self.shared = factor, basis, own, shared
+        self.columns = rows.T[layout.columns] * -factor
+        self.functions = np.vstack([np.ones(basis.shape[1]), basis])
+        self.function = np.maximum(np.arange(layout.size) - layout.fixed + 1, 0)
+
+    def _weighted(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return w Λ, w Λ' and w Λ''. On the hazard scale they are one array."""
+        layout = self.layout
+        eta = layout.linear(theta, layout.effects_at(theta, self.basis), self.rows)
+        cumulative, first, bend = layout.link(eta)
+        for values in [first] if first is cumulative else [cumulative, first]:
+            values[: len(self.own)] *= self.own
+            values[len(self.own) :] *= self.shared[:, None]
+        return cumulative, first, first * bend if np.ndim(bend) else first
+
+    def _by_person(self, weighted: Floats) -> Floats:
+        return self.columns * (self.functions @ weighted)[self.function]
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        cumulative, first, second = self._weighted(theta)
+        scores, k = self._by_person(first), self.layout.fixed
+        hessian = np.empty((theta.size, theta.size))
+        hessian[:k] = self.rows.T[:k] @ (scores if second is first else self._by_person(second)).T
+        hessian[k:, :k] = hessian[:k, k:].T
+        columns, place = self.layout.varying
+        z = self.rows.T[columns]
+        pairs = ((z * self.factor)[:, None] * z).reshape(-1, z.shape[1]) @ second.T
+        pairs = pairs.reshape(len(z), len(z), -1)[place[:, None], place]
+        hessian[k:, k:] = -(pairs * self.basis * self.basis[:, None]).sum(axis=2)
+        return -float((cumulative @ self.factor).sum()), scores.sum(axis=1), hessian
+
+    def scores(self, theta: Floats) -> Floats:
+        return self._by_person(self._weighted(theta)[1])
+
+
+def competing_terms(
+    layout: Layout, cohort: Cohort, cause: int, groups: list[tuple[Ints, Observation]]
+) -> list[Term]:
+    """Return the terms of everybody who died of a cause other than `cause`."""
+    terms: list[Term] = []
+    for members, curve in groups:
+        status = cohort.status[members]
+        people = members[(status > 0) & (status != cause)]
+        if not people.size:
+            continue
+        step = curve.step(cohort.time[people])
+        factor = cohort.weights[people] / curve.level[step]
+        log_time, drop = np.log(curve.time), -np.diff(curve.level, append=0.0)
+        nodes, shared = np.empty(0), np.empty(0)
+        # From the last stretch back, so that the later ones are known when they are needed.
+        for low, high in reversed(_stretches(log_time, int(step[0]), layout.knots)):
+            points, lagrange = _interpolation(log_time[low:high])
+            ahead = np.cumsum((lagrange * drop[low:high, None])[::-1], axis=0)[::-1]
+            nodes = np.r_[points, nodes]
+            basis, (first, last) = layout.basis(nodes), step.searchsorted([low, high])
+            for part in blocks(last - first, nodes.size, 1 << 16):
+                block = slice(first + part.start, first + part.stop)
+                who, own = people[block], ahead[step[block] - low].T.copy()
+                rows = np.asfortranarray(cohort.rows[who])
+                terms.append(KeptAtRisk(layout, rows, who, factor[block], basis, own, shared))
+            shared = np.r_[ahead[0], shared]
+    return terms
+
+
+def _stretches(log_time: Floats, first: int, knots: Floats) -> list[tuple[int, int]]:
+    """Cut the steps from `first` on into short runs that no knot interrupts."""
+    start, end = log_time[first], log_time[-1]
+    edges = np.r_[start, knots[(knots > start) & (knots < end)], end]
+    cuts = [
+        np.linspace(a, b, int((b - a) / _STRETCH) + 2)[:-1] for a, b in itertools.pairwise(edges)
+    ]
+    places = np.unique(np.r_[log_time.searchsorted(np.concatenate(cuts)), log_time.size])
+    return list(itertools.pairwise(places.tolist()))
+
+
+def _interpolation(points: Floats) -> tuple[Floats, Floats]:
+    """Return nodes, and the matrix that takes values there to values at the sorted points."""
+    if points.size <= _NODES:
+        return points, np.eye(points.size)
+    vander = np.polynomial.legendre.legvander
+    inverse = np.linalg.inv(vander(gauss_legendre(_NODES)[0], _NODES - 1))
+    position = 2 * (points - points[0]) / (points[-1] - points[0]) - 1
+    nodes = legendre_between(points[0], points[-1], _NODES)[0]
+    return nodes, vander(position, _NODES - 1) @ inverse

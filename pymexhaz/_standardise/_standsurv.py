@@ -1,0 +1,244 @@
+"""Measures of survival from any hazard model, averaged over the rows of a data frame."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from survbase import _checks
+from survbase._delta import SCALES
+from survbase._errors import listing
+from survbase._lifetable import RateTable, check_days, check_ratetable, check_reach
+from survbase._parallel import progress
+from survbase._types import Data, Floats
+
+from .._royston_parmar._reports import check_horizon
+from ._measures import Averager, average, quotient
+from ._result import MEASURES, Standardised, tidy
+from ._settings import LifeTable, Reader, read_at
+from ._system import EXTRAPOLATIONS, System, read_system
+
+MAX_TIMES = 100_000
+#: With a life table each time costs a panel of nodes.
+MAX_TABLE_TIMES = 5_000
+_RULES = {
+    "model": "each hazard follows its model's formula",
+    "constant": "each hazard keeps its last value",
+    "cure": "the models' hazards are zero",
+}
+
+
+def standsurv(
+    models: Any,
+    data: Data = None,
+    times: Any = None,
+    measure: str = "survival",
+    *,
+    at: Any = None,
+    contrast: str | None = None,
+    reference: str | None = None,
+    weights: Any = None,
+    ratetable: RateTable | None = None,
+    rmap: Any = None,
+    scale: float | None = None,
+    marginal: bool = True,
+    extrapolate: str | None = None,
+    level: float = 0.95,
+    conf_type: str | None = None,
+    context: Mapping[str, Any] | None = None,
+) -> Standardised:
+    """Average a measure of survival over the rows of `data`, under each setting in `at`.
+
+    With S all-cause survival and h_j the hazard of cause j, the crude probability is
+    F_j(t) = ∫₀ᵗ S h_j, and the time lost to j is L_j(t) = ∫₀ᵗ F_j. Always S + ΣF_j = 1 and
+    RMST + ΣL_j = t. Standard errors come from the delta method, with the rows of `data` and the
+    life table taken as known.
+
+    Parameters
+    ----------
+    models : fit, or dict or list of fits
+        A fit from `mexhaz`, `stpm2` or `stpm2cr`; or one `mexhaz` or `stpm2` fit for each cause,
+        which are taken to be independent.
+    data : data frame, optional
+        The people to average over. One row gives the prediction for that person. It can be left
+        out if `at` sets every covariate.
+    times : float or array-like, optional
+        In the unit of the fit; by default 0 and 100 even steps over the follow-up. With a life
+        table, `numpy.inf` is the whole of life, which is the default for "lle".
+    measure : str
+        "survival"; "failure" (1 − S); "hazard" (that of the averaged S); "cif" (F_j); "lyl"
+        (L_j); "rmst" (∫S); "rmft" (t − RMST). For an excess-hazard model, "net_survival", and
+        with a life table "lle", the loss in life expectancy ∫(S_P − S).
+    at : dict, optional
+        Named settings, such as `{"women": {"sex": "F"}, "men": {"sex": "M"}}`. A value may also
+        be an array with an entry for each row, and a setting may be a data frame to average over
+        in place of `data`. One setting, or a list of them, is named for you.
+    contrast : {"difference", "ratio"}, optional
+        Compare each setting with the one named `reference`, which by default is the first.
+    weights : str or array-like, optional
+        A weight for each row in the average.
+    ratetable, rmap, scale
+        A life table for an excess-hazard model, what stands for each of its axes, and the days in
+        one unit of the fit's time (365.241 for years; by default 1). Then S = S_E S_P, and the
+        causes are "causeSpec" and "population". Without it, such a model gives net measures.
+    marginal : bool
+        Average over the random intercept of a `mexhaz` fit, giving the measure over all clusters.
+        False sets it to 0, giving that of the median cluster.
+    extrapolate : {"model", "constant", "cure"}, optional
+        After follow-up each fitted hazard follows its formula, keeps its last value, or is zero.
+        If this is not given, the formula is followed, with a warning.
+    level : float
+    conf_type : {"plain", "log", "log-log", "cloglog", "logit", "arcsin"}, optional
+        The scale on which the intervals in `results` are symmetric. By default it is log-log for
+        survival, cloglog for probabilities of death, plain for "lle" and log for the rest.
+    context : dict, optional
+        Values for `rmap` and `weights` that R would find in the calling environment.
+
+    Returns
+    -------
+    Standardised
+        With the tables `results` and `contrasts`, and plots of both.
+
+    References
+    ----------
+    Mozumder, Rutherford and Lambert (2021). BMC Medical Research Methodology 21.
+    """
+    measure = _checks.choice("measure", measure, MEASURES)
+    z, marginal = _checks.z_value("level", level), _checks.flag("marginal", marginal)
+    conf_scale = MEASURES[measure].scale
+    if conf_type is not None:
+        bounded = conf_scale in ("log-log", "cloglog")
+        conf_scale = _checks.choice("conf_type", conf_type, SCALES if bounded else SCALES[:2])
+    rule = _checks.choice(
+        "extrapolate", "model" if extrapolate is None else extrapolate, EXTRAPOLATIONS
+    )
+    system = read_system(models, marginal, rule)
+    life = _life_table(system, measure, ratetable, rmap, scale)
+    times = _times(times, measure, system.max_time, life is not None)
+    settings, causes = read_at(at), _causes(system, measure, life is not None)
+    contrast, reference = _comparison(contrast, reference, list(settings))
+    _checks.check_cells(
+        "The result", len(settings), len(causes), times.size, len(system.covariance)
+    )
+    if extrapolate is None:
+        advice = "There the model's formula is followed; choose a rule with extrapolate=."
+        check_horizon(times, system.max_time, advice)
+
+    found, sizes = {}, {}
+    prepared = Reader(system, weights, life, context).settings(data, settings)
+    for setting in progress(prepared, "Settings", len(settings)):
+        found[setting.name] = _evaluate(
+            measure, setting.averager, times, len(causes), not extrapolate
+        )
+        setting.averager.sightings.report(setting.pattern)
+        sizes[setting.name] = setting.pattern.size
+    contrasts = None
+    if contrast is not None and reference is not None:
+        with np.errstate(all="ignore"):
+            compare = quotient if contrast == "ratio" else np.subtract
+            others = {k: compare(v, found[reference]) for k, v in found.items() if k != reference}
+        scale_of = "log" if contrast == "ratio" else "plain"
+        contrasts = tidy(others, causes, times, system.covariance, z, scale_of, reference)
+
+    notes = []
+    if system.has_random:
+        notes.append(f"Random intercepts are {'averaged over' if marginal else 'set to 0'}.")
+    if times.max() > system.max_time * (1 + 1e-9):
+        notes.append(f"After time {system.max_time:g}, where follow-up ends, {_RULES[rule]}.")
+    return Standardised(
+        measure=measure,
+        results=tidy(found, causes, times, system.covariance, z, conf_scale),
+        contrast=contrast,
+        contrasts=contrasts,
+        n=sizes,
+        level=level,
+        _net=system.excess and life is None and measure != "net_survival",
+        _notes=tuple(notes),
+        _gradient=np.concatenate([v[..., 1:].reshape(-1, v.shape[-1] - 1) for v in found.values()]),
+        _covariance=system.covariance,
+    )
+
+
+def _life_table(
+    system: System, measure: str, ratetable: Any, rmap: Any, scale: Any
+) -> LifeTable | None:
+    if not system.excess and (ratetable is not None or measure in ("net_survival", "lle")):
+        what = f"measure={measure!r}" if ratetable is None else "A life table"
+        raise ValueError(
+            f"{what} needs one model of the excess hazard, fitted with expected= or bhazard=. Any "
+            "other model already holds the population's deaths."
+        )
+    if ratetable is None:
+        if rmap is not None or scale is not None:
+            raise ValueError("rmap and scale describe a life table; give ratetable too.")
+        if system.excess and measure in ("cif", "lyl", "lle"):
+            raise ValueError(
+                f"With an excess-hazard model, measure={measure!r} needs the life table: give "
+                "ratetable, rmap and scale. For the net probability of death, use 'failure'."
+            )
+        return None
+    days = 1.0 if scale is None else _checks.number("scale", scale, above=0)
+    if scale is None and system.max_time < 110:
+        raise ValueError(
+            f"Follow-up ends at {system.max_time:g}, which does not look like days. Give scale, "
+            "the days in one unit of the fit's time: 365.241 for years, 30.437 for months, 1 for days."
+        )
+    check_days(np.array([np.ceil(system.max_time * days)]), "follow-up times scale")
+    return LifeTable(check_ratetable(ratetable), rmap, days)
+
+
+def _times(times: Any, measure: str, max_time: float, table: bool) -> Floats:
+    if times is None:
+        grid = np.linspace(0, max_time, 101)
+        return np.array([np.inf]) if measure == "lle" else grid[int(measure == "hazard") :]
+    most = MAX_TABLE_TIMES if table else MAX_TIMES
+    above = 0 if measure == "hazard" else None
+    times = _checks.vector("times", times, at_least=0, above=above, finite=False, max_size=most)
+    if np.isinf(times).any() and not (table and measure in ("cif", "rmst", "lle")):
+        raise ValueError("times holds inf, which needs a life table and 'cif', 'rmst' or 'lle'.")
+    return times
+
+
+def _causes(system: System, measure: str, table: bool) -> list[str]:
+    first = next(iter(system.causes))
+    if measure not in ("cif", "lyl"):
+        net = system.excess and (not table or measure in ("net_survival", "lle"))
+        return [first or "causeSpec"] if net else ["all"]
+    return [first or "causeSpec", "population"] if table else [c or "all" for c in system.causes]
+
+
+def _comparison(contrast: Any, reference: Any, names: list[str]) -> tuple[str | None, str | None]:
+    if contrast is None:
+        if reference is not None:
+            raise ValueError("reference is for a contrast; give contrast='difference' or 'ratio'.")
+        return None, None
+    contrast = _checks.choice("contrast", contrast, ["difference", "ratio"])
+    if len(names) < 2:
+        raise ValueError("A contrast needs at least two settings in at.")
+    if reference is not None and str(reference) not in names:
+        raise ValueError(f"reference is {reference!r}, but the settings are {listing(names)}.")
+    return contrast, names[0] if reference is None else str(reference)
+
+
+def _evaluate(measure: str, people: Averager, times: Floats, causes: int, report: bool) -> Floats:
+    """Return the measure at the user's times, which may repeat and hold 0 or infinity."""
+    background, finite = people.background, np.isfinite(times)
+    if background is not None:
+        if report and finite.any() and measure != "net_survival":
+            reached = times[finite].max() * background.scale
+            check_reach(background.people, reached)
+        if not finite.all():
+            times = np.where(finite, times, background.lifetime())
+    found = np.zeros((causes, times.size, 1 + len(people.system.covariance)))
+    found[..., 0] = measure in ("survival", "net_survival")
+    distinct, place = np.unique(times[times > 0], return_inverse=True)
+    if distinct.size:
+        with np.errstate(all="ignore"):
+            found[:, times > 0] = average(measure, people, distinct)[:, place]
+    if (bad := ~np.isfinite(found).all(axis=(0, 2))).any():
+        raise ValueError(
+            f"The fitted hazard is too large to compute with by time {times[bad].min():g}. Check "
+            "the units of times and of the covariates; beyond the follow-up, use "
+            "extrapolate='constant'."
+        )
+    return found

@@ -1,0 +1,221 @@
+"""The models of all the causes together: each person's survival, densities and probabilities."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from survbase._delta import block_diagonal
+from survbase._errors import listing
+from survbase._types import Floats
+
+from .._mexhaz._model import HazardModel
+from .._royston_parmar._model import SplineModel, SubdistributionModel
+from ._hazards import Curves, Hazard, Held, Mexhaz
+
+#: The share of its last value that a hazard keeps after follow-up. None follows the formula.
+EXTRAPOLATIONS = {"model": None, "constant": 1.0, "cure": 0.0}
+
+
+@dataclasses.dataclass(frozen=True)
+class System:
+    """One model for each cause, of its own hazard or of its subdistribution hazard."""
+
+    causes: dict[str, Hazard]
+    covariance: Floats
+    #: The number of parameters of each model.
+    sizes: tuple[int, ...]
+    #: Whether F = 1 − exp(−H) for each cause. That is so of a single cause, too.
+    subdistribution: bool
+    #: Whether the only model is one of an excess hazard.
+    excess: bool
+    has_random: bool = False
+
+    @property
+    def max_time(self) -> float:
+        return min(model.max_time for model in self.causes.values())
+
+    @property
+    def breaks(self) -> Floats:
+        return np.concatenate([model.breaks for model in self.causes.values()])
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(v for model in self.causes.values() for v in model.variables))
+
+    def rows(self, data: Any) -> list[Floats]:
+        """Return the rows that the models read. Models of subdistributions share theirs."""
+        models = list(self.causes.values())
+        return [model.rows(data) for model in (models[:1] if self.subdistribution else models)]
+
+    def on(self, times: Floats) -> "Evaluator":
+        return Evaluator(self, times)
+
+
+def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
+    """Take a fit, or a dict or list of fits with one for each cause."""
+    share = EXTRAPOLATIONS[extrapolate]
+
+    def prepared(model: Any) -> Hazard:
+        hazard = Mexhaz(model, marginal) if isinstance(model, HazardModel) else model
+        return hazard if share is None else Held(hazard, share)
+
+    if isinstance(joint := getattr(models, "_model", None), SubdistributionModel):
+        sizes = tuple(model.coefficients.size for model in joint.causes.values())
+        causes = {name: prepared(model) for name, model in joint.causes.items()}
+        return System(causes, joint.covariance, sizes, True, False)
+    if isinstance(models, Mapping):
+        fits = {str(name): fit for name, fit in models.items()}
+    elif isinstance(models, list | tuple):
+        fits = {str(k): fit for k, fit in enumerate(models, 1)}
+    else:
+        fits = {"": models}
+    if not fits:
+        raise ValueError("models is empty; give a fit, or a dict with a fit for each cause.")
+    found = {name: _model_of(name, fit) for name, fit in fits.items()}
+    if len({id(model) for model in found.values()}) < len(found):
+        raise ValueError(f"The same fit is given for two of {listing(found)}; give one per cause.")
+    parts = list(found.values())
+    return System(
+        {name: prepared(model) for name, model in found.items()},
+        block_diagonal(*(model.covariance for model in parts)),
+        tuple(model.coefficients.size for model in parts),
+        len(parts) == 1,
+        len(parts) == 1 and parts[0].excess,
+        any(getattr(model, "sd", 0) for model in parts),
+    )
+
+
+def _model_of(name: str, fit: Any) -> HazardModel | SplineModel:
+    model, what = getattr(fit, "_model", None), f"models[{name!r}]" if name else "models"
+    if isinstance(model, SubdistributionModel):
+        raise TypeError(f"{what} is an stpm2cr fit, which holds every cause; give it by itself.")
+    if not isinstance(model, HazardModel | SplineModel):
+        raise TypeError(
+            f"{what} is of type {type(fit).__name__}; give a fit from mexhaz(), stpm2() or "
+            "stpm2cr(), or a dict with a fit for each cause."
+        )
+    if getattr(fit, "recurrent", False):
+        raise ValueError(f"{what} is a model of recurrent events, which has no survival function.")
+    return model
+
+
+class Evaluator:
+    """A system made ready for one set of times."""
+
+    def __init__(self, system: System, times: Floats) -> None:
+        self.system = system
+        self._predictors = [model.on(times) for model in system.causes.values()]
+        self.width = max(predictor.width for predictor in self._predictors)
+
+    def state(self, rows: Sequence[Floats]) -> "State":
+        curves = [p.curves(rows[k % len(rows)]) for k, p in enumerate(self._predictors)]
+        kind = Subdistributions if self.system.subdistribution else CauseSpecific
+        return kind(curves, self.system.sizes)
+
+
+@dataclasses.dataclass(frozen=True)
+class Field:
+    """A quantity as times x people, and the function that sums its gradient with given weights."""
+
+    value: Floats
+    pull: Callable[[Floats], Floats]
+
+    def total(self, weights: Floats) -> Floats:
+        """Return the weighted sum over people, and after it the gradient, for each time."""
+        value = self.value @ weights if weights.ndim == 1 else np.vecdot(self.value, weights)
+        return np.column_stack([value, self.pull(weights)])
+
+
+class State:
+    """A block of people at some times."""
+
+    def __init__(self, curves: list[Curves], sizes: tuple[int, ...]) -> None:
+        self.curves, self._sizes = curves, sizes
+
+    @functools.cached_property
+    def cumulative(self) -> Floats:
+        """The sum of the cumulative hazards."""
+        return functools.reduce(np.add, (curve.cumulative for curve in self.curves))
+
+    @property
+    def alive(self) -> Floats:
+        raise NotImplementedError
+
+    def survival(self, cause: int = 0) -> Field:
+        """S, from all causes."""
+        raise NotImplementedError
+
+    def density(self, cause: int) -> Field:
+        """dF/dt."""
+        raise NotImplementedError
+
+    def incidence(self, cause: int) -> Field:
+        """F."""
+        raise NotImplementedError
+
+
+class CauseSpecific(State):
+    """S = exp(−ΣH), and dF/dt = S h."""
+
+    @functools.cached_property
+    def alive(self) -> Floats:
+        return np.exp(-self.cumulative)
+
+    def _pull(self, on_all: Floats, cause: int = -1, on_hazard: Floats | None = None) -> Floats:
+        return np.hstack(
+            [c.pull(on_hazard if k == cause else None, on_all) for k, c in enumerate(self.curves)]
+        )
+
+    def survival(self, cause: int = 0) -> Field:
+        return Field(self.alive, lambda w: -self._pull(w * self.alive))
+
+    def density(self, cause: int) -> Field:
+        value = self.alive * self.curves[cause].hazard
+        return Field(value, lambda w: self._pull(value * -w, cause, self.alive * w))
+
+    def incidence(self, cause: int) -> Field:
+        """Share 1 − S as the cumulative hazards do. The error is below H², so it serves near 0."""
+        total, own = np.maximum(self.cumulative, 1e-100), self.curves[cause].cumulative
+        ratio = -np.expm1(-total) / total
+
+        def pull(w: Floats) -> Floats:
+            on_all = w * own * (self.alive - ratio) / total
+            parts = [on_all + w * ratio * (k == cause) for k in range(len(self.curves))]
+            return np.hstack([c.pull(None, b) for c, b in zip(self.curves, parts, strict=True)])
+
+        return Field(own * ratio, pull)
+
+
+class Subdistributions(State):
+    """F = 1 − exp(−H) for each cause, and S = 1 − ΣF."""
+
+    @functools.cached_property
+    def _spared(self) -> list[Floats]:
+        return [np.exp(-curve.cumulative) for curve in self.curves]
+
+    @functools.cached_property
+    def alive(self) -> Floats:
+        first, *others = self._spared
+        return sum(others, first) - len(others) if others else first
+
+    def _pull(self, cause: int, on_hazard: Floats | None, on_cumulative: Floats) -> Floats:
+        gradient, start = np.zeros((len(on_cumulative), sum(self._sizes))), sum(self._sizes[:cause])
+        own = self.curves[cause].pull(on_hazard, on_cumulative)
+        gradient[:, start : start + self._sizes[cause]] = own
+        return gradient
+
+    def survival(self, cause: int = 0) -> Field:
+        pairs = list(zip(self.curves, self._spared, strict=True))
+        return Field(self.alive, lambda w: -np.hstack([c.pull(None, s * w) for c, s in pairs]))
+
+    def density(self, cause: int) -> Field:
+        spared = self._spared[cause]
+        value = spared * self.curves[cause].hazard
+        return Field(value, lambda w: self._pull(cause, spared * w, value * -w))
+
+    def incidence(self, cause: int) -> Field:
+        value = -np.expm1(-self.curves[cause].cumulative)
+        return Field(value, lambda w: self._pull(cause, None, self._spared[cause] * w))
