@@ -31,6 +31,9 @@ STRUCTURES = ["independence", "exchangeable", "ar1", "unstructured"]
 KNOWN = 0.45 ** np.sqrt(np.abs(np.subtract.outer(np.arange(4), np.arange(4))))
 HELPERS = """
 tight <- function(...) geese.control(epsilon = 1e-11, maxit = 200, ...)
+# relRisk takes its fixed scale from glm.fit, whose default stops too early to compare with.
+environment(relRisk) <- list2env(parent = asNamespace("geepack"), list(
+    glm.fit = function(...) stats::glm.fit(..., control = list(epsilon = 1e-16, maxit = 2000))))
 parts <- function(f) c(Filter(function(v) is.numeric(v) && length(v), unclass(f)),
                        list(xnames = names(f$beta), alpha.names = c("", names(f$alpha))))
 """
@@ -154,6 +157,10 @@ def test_scale_model_and_offsets(geepack, cor_link, sca_link, corstr):
             "subset = id > 9 & wave < 4, corstr = 'un'",
             {"subset": "id > 9 & wave < 4", "corstr": "un"},
         ),
+        (
+            "variance = 'poisson', b = c(.4, 0, 0, 0, 0, 0), scale.fix = TRUE, corstr = 'exch'",
+            {"variance": "poisson", "b": [0.4, 0, 0, 0, 0, 0], "scale_fix": True, "corstr": "exch"},
+        ),
         ("contrasts = list(site = 'contr.sum')", {"contrasts": {"site": "contr.sum"}}),
         ("contrasts = list(site = 'contr.helmert')", {"contrasts": {"site": "contr.helmert"}}),
         ("contrasts = list(site = 'contr.poly')", {"contrasts": {"site": "contr.poly"}}),
@@ -247,6 +254,7 @@ def test_geeglm_and_its_methods(geepack, family, corstr, std_err):
             corstr = "{corstr}", std.err = "{std_err}", control = control)))
         f <- fit({family} ~ x + site + treated); g <- fit({family} ~ x); s <- summary(f)
         list(geese = parts(f$geese), coefficients = as.matrix(coef(s)), vcov = vcov(f),
+            confint = confint.default(f, level = 0.9),
             dispersion = as.matrix(s$dispersion), corr = c(0, as.matrix(s$corr)),
             fitted = c(fitted(f)), eta = c(f$linear.predictors), df = f$df.residual,
             pearson = c(residuals(f)), response = c(residuals(f, "response")),
@@ -264,6 +272,7 @@ def test_geeglm_and_its_methods(geepack, family, corstr, std_err):
     got = {
         "coefficients": summary.coefficients,
         "vcov": fit.vcov(),
+        "confint": fit.confint(0.9),
         "dispersion": summary.dispersion,
         "corr": np.append(0, summary.corr.T),
         "fitted": fit.fitted_values,
@@ -327,8 +336,7 @@ def test_relrisk(geepack, d, corstr, ncopy):
     )
     control = geese_control(jack=True, **TIGHT)
     fit = relRisk("binomial ~ x + treated", data=d, corstr=corstr, ncopy=ncopy, control=control)
-    # The fixed scale comes from R's glm.fit, which stops at a relative 1e-8 of the deviance.
-    assert_same_fit(fit, want, 1e-5)
+    assert_same_fit(fit, want, 1e-7)
 
 
 ORDINAL = [name for name in NUMBERS if name not in ("infls", "valpha.stab")]  # R leaves these out.
@@ -411,4 +419,4 @@ def test_geepacks_own_data(geepack, name, function, formula, options):
     )
     fit = function(formula, data=want["d"], control=geese_control(**TIGHT), **options)
     numbers = ORDINAL if function is ordgee else NUMBERS
-    assert_same_fit(fit, want, 1e-4 if function is relRisk else 1e-8, numbers)
+    assert_same_fit(fit, want, 1e-6 if function is relRisk else 1e-8, numbers)

@@ -12,14 +12,6 @@ from survbase._types import Floats
 
 from ._problem import Problem
 from ._results import Geese
-from ._solver import Control
-
-
-def without_jackknife(problem: Problem) -> Problem:
-    """Return the problem for a refit that needs the sandwich variance only."""
-    return dataclasses.replace(
-        problem, control=Control(problem.control.epsilon, problem.control.maxit)
-    )
 
 
 def _table(tests: Sequence[tuple[float, int, float]], labels: Sequence[str]) -> pd.DataFrame:
@@ -36,7 +28,7 @@ def sequential_tests(problem: Problem, fit: Geese) -> pd.DataFrame:
         beta, covariance = fit.beta.to_numpy(), fit.vbeta.to_numpy()
         if width < len(assign):
             refit = dataclasses.replace(
-                without_jackknife(problem), x=problem.x[:, :width], names=problem.names[:width]
+                problem.without_jackknife(), x=problem.x[:, :width], names=problem.names[:width]
             ).solve()
             beta, covariance = refit.beta, refit.variances["vbeta"]
         own = np.flatnonzero(assign == term)

@@ -1,6 +1,5 @@
 """Comparing fits that need not be nested: `QIC` and `compCoef`."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from survbase._errors import warn
 from survbase._result import Result, result
 from survbase._types import Floats
 
-from ._anova import without_jackknife
 from ._geeglm_result import Geeglm
 from ._results import Geese, tidy_table
 
@@ -47,7 +45,7 @@ def QIC(object: Geeglm, *others: Geeglm, tol: float = float(np.finfo(float).eps)
         return _criteria(object, tol)
     if len({len(fit.y) for fit in fits}) > 1:
         warn("The models were fitted to different numbers of rows, so their QICs do not compare.")
-    labels = [f"{n}: {fit.formula}, {fit.corstr}" for n, fit in enumerate(fits, 1)]
+    labels = [f"Model {number}" for number in range(1, len(fits) + 1)]
     return pd.DataFrame([_criteria(fit, tol) for fit in fits], index=labels)
 
 
@@ -62,8 +60,7 @@ def _quasi_likelihood(family: str, y: Floats, mean: Floats) -> Floats:
 def _criteria(fit: Geeglm, tol: float) -> pd.Series:
     problem, naive = fit._data(), fit.geese.vbeta_naiv.to_numpy()
     if fit.corstr != "independence":
-        plain = dataclasses.replace(without_jackknife(problem), corstr="independence", zcor=None)
-        naive = plain.solve().variances["vbeta_naiv"]
+        naive = problem.independent().solve().variances["vbeta_naiv"]
     units = np.outer(*[np.sqrt(np.diag(naive))] * 2)
     inverse = np.linalg.pinv(naive / units, tol, hermitian=True)
     trace = np.sum(inverse * fit.geese.vbeta.to_numpy() / units)

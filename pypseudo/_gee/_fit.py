@@ -13,7 +13,7 @@ from survbase._types import Floats
 
 from . import _start
 from ._blocks import Block, Lazy, realise
-from ._equations import MarginalModel
+from ._equations import Fitted, MarginalModel
 from ._links import LINKS, MeanModel
 from ._solver import ASSOCIATION, MEAN, SCALE, Control, Iterate, Model, iterate
 from ._variance import check_jackknife, variances
@@ -101,6 +101,8 @@ def _starting_point(
     gamma: Floats | None,
 ) -> Iterate:
     for_scale = None
+    if model.scale_fix and gamma is None and glm_family != model.family:
+        for_scale = _scale_reference(model, gram, glm_family, beta)
     if beta is not None:
         if not (means := model.means(beta)):
             raise ValueError(
@@ -110,29 +112,30 @@ def _starting_point(
     elif glm_family == model.family:
         glm = _start.independence_fit(model, gram)
         beta, means = glm.theta[MEAN], glm.means
+    elif model.corstr == "independence":
+        beta, means = _start.first_guess(model, gram)
     else:
-        if model.scale_fix and gamma is None:
-            for_scale = _scale_reference(model, gram, glm_family)
-        if model.corstr == "independence":
-            beta, means = _start.first_guess(model, gram)
-        else:
-            glm = _start.independence_fit(model, gram, 1e-3)
-            beta, means = glm.theta[MEAN], glm.means
+        glm = _start.independence_fit(model, gram, 1e-3)
+        beta, means = glm.theta[MEAN], glm.means
     if gamma is None:
         gamma = _start.start_scale(model, for_scale or means)
     return Iterate([beta, gamma], means)
 
 
-def _scale_reference(model: MarginalModel, gram: Floats, glm_family: MeanModel) -> list | None:
+def _scale_reference(
+    model: MarginalModel, gram: Floats, glm_family: MeanModel, beta: Floats | None
+) -> list[Fitted] | None:
     """Return the residuals that geepack takes a fixed scale from, where they exist."""
     if len(glm_family.links) != len(model.family.links):
         return None
-    try:
-        glm = _start.independence_fit(dataclasses.replace(model, family=glm_family), gram)
-    except ConvergenceError:
-        return None
+    if beta is None:
+        try:
+            glm = _start.independence_fit(dataclasses.replace(model, family=glm_family), gram)
+        except ConvergenceError:
+            return None
+        beta = glm.theta[MEAN]
     mixed = dataclasses.replace(model.family, variances=glm_family.variances)
-    return dataclasses.replace(model, family=mixed).means(glm.theta[MEAN])
+    return dataclasses.replace(model, family=mixed).means(beta)
 
 
 def solve(
@@ -185,7 +188,7 @@ def well_conditioned(
     gram = _start.cross_products(blocks)
     size = np.sqrt(np.diag(gram))
     scaled = gram / size / size[:, None]
-    if np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-5:
+    if np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-8:
         return blocks, gram, None
     counts = [np.count_nonzero(block.row_weights()) for block in blocks]
     rows = np.empty((sum(counts), len(names)))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survbase import _plot
-from survbase._checks import choice, flag
+from survbase._checks import choice, flag, z_value
 from survbase._formula import evaluate
 from survbase._frames import as_float, as_table
 from survbase._result import Result, result
@@ -160,6 +160,12 @@ class Geeglm(Result):
     def vcov(self) -> pd.DataFrame:
         """Return the covariance of the coefficients, of the kind that `std_err` names."""
         return self.geese.vcov(self.std_err)
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """Return Wald intervals for the coefficients."""
+        half = z_value("level", level) * np.sqrt(np.diag(self.vcov()))
+        limits = {f"{50 * (1 + s * level):g} %": self.coefficients + s * half for s in (-1, 1)}
+        return pd.DataFrame(limits)
 
     def summary(self) -> GeeglmSummary:
         """Tabulate the estimates with their standard errors and Wald tests."""

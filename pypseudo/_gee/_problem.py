@@ -92,6 +92,14 @@ class Problem:
             alpha=starting_values("alpha", alpha, alpha_names),
         )
 
+    def without_jackknife(self) -> "Problem":
+        """Return the problem for a refit that needs the sandwich variance only."""
+        return dataclasses.replace(self, control=Control(self.control.epsilon, self.control.maxit))
+
+    def independent(self) -> "Problem":
+        """Return the problem with no working correlation."""
+        return dataclasses.replace(self.without_jackknife(), corstr="independence", zcor=None)
+
     def _position(self) -> Floats | None:
         if self.corstr == "ar1":
             return self.waves if self.corp is None else self.corp
@@ -169,8 +177,8 @@ def starting_values(what: str, values: Any, names: Sequence[str]) -> Floats | No
     return start
 
 
-def start_from_rows(problem: Problem, eta: Floats | None, mean: Floats | None) -> Floats | None:
-    """Return the coefficients nearest to a starting linear predictor or mean, if usable."""
+def start_from_rows(problem: Problem, eta: Floats | None, mean: Floats | None) -> Floats:
+    """Return the coefficients under independence, from a starting linear predictor or mean."""
     link, (lower, upper) = problem.family.links[0], problem.family.bounds(0)
     offset = 0.0 if problem.offset is None else problem.offset
     with np.errstate(all="ignore"):
@@ -179,4 +187,5 @@ def start_from_rows(problem: Problem, eta: Floats | None, mean: Floats | None) -
             raise ValueError(f"mustart holds values that the {link.name} link cannot take.")
         beta = np.linalg.lstsq(problem.x, target - offset)[0]
         fitted = link.inverse(problem.x @ beta + offset)[0]
-    return beta if ((fitted > lower) & (fitted < upper)).all() else None
+    usable = ((fitted > lower) & (fitted < upper)).all()
+    return problem.independent().solve(beta if usable else None).beta

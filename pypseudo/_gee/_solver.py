@@ -106,16 +106,24 @@ def failure(model: Model, part: int, means: list[Any], theta: Parameters) -> Con
 def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
     """Iterate until no parameter moves by more than `epsilon`, or for `maxit` rounds."""
     theta, means = list(start.theta), start.means
+    last: Floats = np.zeros(len(theta[MEAN]))
+    last_gain = 0.0
     for iteration in range(1, control.maxit + 1):
         settled, change = True, 0.0
         for part in model.estimated:
-            step, decrement = _direction(model, part, means, theta)
+            step, score = _direction(model, part, means, theta)
             size = float(np.abs(step).max())
             rounding = size <= 1e-11 * np.abs(theta[part]).max()
             # In small units a step can be below `epsilon` and yet large against its own error.
-            small = size <= control.epsilon and (part != MEAN or decrement < 1e-2)
+            small = size <= control.epsilon and (part != MEAN or abs(step @ score) < 1e-2)
             settled &= bool(small or rounding)
             change = max(change, size)
+            if part == MEAN:
+                # If the last step overshot by most of its length, the iteration is swinging from
+                # side to side. Go back only as far as the secant of the score says.
+                swing = -(last @ score) / last_gain if last_gain > 0 and iteration > 2 else 0.0
+                step = step / (1 + swing) if swing > 0.7 else step
+                last, last_gain = step, float(step @ score)
             theta, means = _advance(model, part, step, means, theta)
         if control.trace:
             values = (f"{name} {np.round(v, 6)}" for name, v in zip(PARTS, theta, strict=True))
@@ -127,8 +135,8 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
 
 def _direction(
     model: Model, part: int, means: list[Any], theta: Parameters
-) -> tuple[Floats, float]:
-    """Return the scoring step, and its squared length in model-based standard errors."""
+) -> tuple[Floats, Floats]:
+    """Return the scoring step and the score."""
     n = len(theta[part])
     score, information = np.zeros(n), np.zeros((n, n))
     for block, state in zip(model.blocks, means, strict=True):
@@ -138,8 +146,7 @@ def _direction(
     inverse = invert(information)
     if inverse is None or not np.isfinite(score).all():
         raise failure(model, part, means, theta)
-    step = inverse @ score
-    return step, abs(float(step @ score))
+    return inverse @ score, score
 
 
 def _advance(

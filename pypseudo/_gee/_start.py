@@ -1,11 +1,13 @@
 """Starting values. They come from means, so single responses may lie outside a link's range."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from survbase._errors import ConvergenceError
+from survbase._maximise import maximise
 from survbase._types import Floats
 
 from ._blocks import Block, realise
@@ -63,7 +65,13 @@ def first_guess(model: MarginalModel, gram: Floats) -> tuple[Floats, list[Fitted
         ]
         return by_kind(etas, block.kinds) - (0 if block.offset is None else block.offset)
 
-    for target in (flat, shrunk):
+    targets: list[Callable[[Block], Floats]] = [flat, shrunk]
+    if not offsets and len(averages) == 1 and family.links[0].lower > -np.inf:
+        # The means of a linear model, kept off the ends of the range, save a round or two.
+        line = np.linalg.solve(gram, _right_side(model.blocks, _less_offset))
+        low, high = (0.9 * end + 0.1 * averages[0] for end in family.bounds(0))
+        targets.insert(0, lambda b: family.links[0].link(np.clip(b.predictor(line), low, high)))
+    for target in targets:
         beta = np.linalg.solve(gram, _right_side(model.blocks, target))
         if means := model.means(beta):
             return beta, means
@@ -97,7 +105,24 @@ def independence_fit(model: MarginalModel, gram: Floats, epsilon: float = 1e-7) 
         if means := plain.means(beta):
             return Iterate([beta], means, 1, True)
     beta, means = first_guess(plain, gram)
+    if plain.family == MeanModel.of("log", "binomial"):
+        # Where risks come near 1, scoring crawls or swings, and Newton's method does not.
+        found = maximise(functools.partial(_log_binomial, plain.blocks), beta, tol=1e-20)
+        if found.converged and (best := plain.means(found.estimate)):
+            return Iterate([found.estimate], best, found.iterations, True)
     return iterate(plain, Iterate([beta, np.ones(1), np.zeros(0)], means), Control(epsilon, 50))
+
+
+def _log_binomial(blocks: Sequence[Block], beta: Floats) -> tuple[float, Floats, Floats]:
+    value, gradient, hessian = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+    for block in blocks:
+        x, eta, weights = realise(block.x), block.predictor(beta), block.row_weights()
+        rest = -np.expm1(eta)
+        misses = weights * (1 - block.y)
+        value += float(np.sum(weights * block.y * eta + misses * np.log(rest)))
+        gradient += np.tensordot(x, weights - misses / rest, 2)
+        hessian -= Products(x, x, misses * (1 - rest) / rest**2).total()
+    return value, gradient, hessian
 
 
 def _less_offset(block: Block) -> Floats:

@@ -158,3 +158,16 @@ def test_geepacks_ordinal_covariance_is_watched():
         assert ordgee("grade ~ x + treated", data=d, corstr="exch").alpha.item() < 0
     with pytest.warns(ConvergenceWarning, match="exact=True"):
         assert (ordgee("grade ~ x + treated", data=d, corstr="un").alpha > 0.5).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_relrisk_converges_where_risks_reach_one(seed):
+    rng = np.random.default_rng(seed)
+    x, z = rng.uniform(size=400), rng.normal(size=400)
+    y = rng.uniform(size=400) < np.exp(-1.2 + 1.3 * x)
+    data = {"id": np.arange(400) // 4, "x": x, "z": z, "y": y}
+    risk = relRisk("y ~ x + z", data=data).predict(data, "response").to_numpy()
+    score = (0.998 * y + 0.001 - risk) / (1 - risk)
+    assert_allclose([score.sum(), score @ x, score @ z], 0, atol=1e-5)
+    paired = relRisk("y ~ x + z", data=data, corstr="exch", control={"maxit": 100})
+    assert not paired.error and paired.predict(data, "response").max() < 1
