@@ -124,6 +124,7 @@ def _apply(
     for name, fit in fits.items():
         if fit.recurrent:
             raise ValueError(f"{name} is a model of recurrent events, not of a cause of death.")
+        fit._model.check_start()
         if fit.expected is not None:
             warn(
                 f"{name} is an excess-hazard model, and the population's hazard is left out here. "

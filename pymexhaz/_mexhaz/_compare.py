@@ -101,6 +101,11 @@ def lrtest(*fits: Any) -> LikelihoodRatioTest:
         `statistic`, `df` and `p_value`, and a `table` with a row for each fit.
     """
     _check("lrtest", fits, 2)
+    if any(getattr(fit, "_pseudo_likelihood", False) for fit in fits):
+        warn(
+            "A weighted or clustered fit maximises a pseudo-likelihood, whose ratio does not "
+            "follow χ². Trust Wald tests with the robust variance instead."
+        )
     if len({getattr(getattr(fit, "_model", None), "excess", None) for fit in fits}) > 1:
         raise ValueError(
             "Only some of the fits have expected rates. An excess-hazard likelihood leaves out the "

@@ -150,6 +150,7 @@ def adjsurv(
     times = check_times(time_pts, model.max_time)
     data = as_table(data, "data")
     populations, keep = _populations(model, data, data_0)
+    model.check_start()
     shares = _shares(data.column(weights) if isinstance(weights, str) else weights, keep)
     sides = [(quant_rdm, cluster), (quant_rdm_0, cluster_0)][: len(populations)]
     averages = [
@@ -254,6 +255,8 @@ def riskfunc(
     if not (times := np.sort(times[times > 0])).size:
         raise ValueError("time_pts holds only 0, where nobody has had an event; give later times.")
     populations, _ = _populations(model, data, as_table(data_0, "data_0"))
+    if type == "rr":
+        model.check_start()
     n = len(populations[0])
     _checks.check_cells("time_pts for every row of data", times.size, n, 4)
     settings = _settings(object, marginal, dataset, (quant_rdm, cluster), (quant_rdm_0, cluster_0))

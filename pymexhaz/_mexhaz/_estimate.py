@@ -18,7 +18,7 @@ from ._terms import Covariates
 
 #: With this many events, a sample and a coarse quadrature bring the search close to the maximum.
 _MANY_EVENTS = 4000
-_COARSE_NODES = 6
+_COARSE_NODES = 7
 _START_LOG_SD = -1.0
 
 Trace = Callable[[int, float, Floats], None]
@@ -59,7 +59,7 @@ def estimate(
             found = search.finish(from_user @ init)
         except ConvergenceError:
             found = None
-    if found is not None and found.converged:
+    if found is not None and (found.converged or not max_iter):
         start = from_user @ init
     else:
         found = _better(found, search.from_scratch(start))
@@ -156,8 +156,8 @@ class _Search:
         cold = np.append(start, _START_LOG_SD) if clustered else start
         if self.n_events < _MANY_EVENTS and not clustered:
             return self.finish(cold)
-        stride = min(16, max(1, 2 * self.n_events // _MANY_EVENTS))
-        theta = self._approach(Likelihood(self.baseline, self.cohort, stride), start, coarse, 1.0)
+        sample = self.cohort.sample(min(1.0, max(1 / 16, _MANY_EVENTS / 2 / self.n_events)))
+        theta = self._approach(Likelihood(self.baseline, sample), start, coarse, 1.0)
         found = None
         try:
             if clustered:
@@ -173,8 +173,10 @@ class _Search:
         return _better(found, self.finish(cold))
 
     def finish(self, theta: Floats) -> Maximum:
-        # Large samples have small standard errors, so the same digits need a looser bound.
-        tol = 1e-14 * max(1.0, self.n_events)
+        # Large samples have small standard errors, so the same digits need a looser bound. That
+        # does not hold for log σ, whose precision depends on the number of clusters.
+        large = self.n_events >= _MANY_EVENTS and self.cohort.cluster is None
+        tol = 1e-12 * self.n_events if large else 1e-14
         return self._run(self.likelihood, theta, self.baseline.nodes, tol, self.trace)
 
     def _approach(

@@ -177,7 +177,7 @@ def mexhaz(
         trace=_printer(layout, verbose) if verbose > 0 else None,
     )
     found = _in_user_order(found, layout)
-    _report(found, layout, cohort)
+    _report(found, layout, cohort, recurrent)
     maximum, names = found.maximum, pd.Index(layout.names)
     settings = {"base": base, "degree": degree, "knots": knots, "bound": bound, "n_gleg": n_gleg}
     settings |= {"n_aghq": n_aghq, "recurrent": recurrent, "iterlim": iterlim}
@@ -202,7 +202,13 @@ def mexhaz(
         iter=maximum.iterations,
         eval=maximum.evaluations,
         time_elapsed=clock.perf_counter() - started,
-        _model=HazardModel(layout, maximum.estimate, found.covariance, expected is not None),
+        _model=HazardModel(
+            layout,
+            maximum.estimate,
+            found.covariance,
+            expected is not None,
+            0.0 if cohort.entry is None else float(cohort.entry.min()),
+        ),
         _effects=None if found.modes is None else ClusterEffects(clusters, found.modes),
         _settings={name: _snapshot(value) for name, value in settings.items()},
         _source=source,
@@ -256,7 +262,7 @@ def _in_user_order(found: Estimate, layout: Layout) -> Estimate:
     )
 
 
-def _report(found: Estimate, layout: Layout, cohort: Cohort) -> None:
+def _report(found: Estimate, layout: Layout, cohort: Cohort, recurrent: bool) -> None:
     """Say what, if anything, keeps the estimates from being a proper maximum."""
     maximum: Maximum = found.maximum
     if layout.random is not None and maximum.drift[-1] < 0:
@@ -274,7 +280,13 @@ def _report(found: Estimate, layout: Layout, cohort: Cohort) -> None:
             "An excess hazard cannot fall below zero: look for a group or a time with no more "
             "deaths than expected, and check that expected is in the unit of the follow-up time."
         )
-    maximum.check("mexhaz", layout.names, hint)
+    if cohort.entry is not None and cohort.cluster is not None and not recurrent:
+        hint += (
+            " With entry times, a cluster counts as seen only because all its members lived to "
+            "enter, and that likelihood may have no maximum. If the rows are spells of the same "
+            "people, give recurrent=True."
+        )
+    maximum.check("mexhaz", layout.names, hint.strip())
     if maximum.converged and (lost := np.isnan(np.diag(found.covariance))).any():
         warn(
             f"The data do not determine {listing(np.array(layout.names)[lost])}, whose standard "

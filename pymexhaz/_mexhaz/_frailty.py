@@ -18,8 +18,11 @@ from survbase._quadrature import gauss_hermite
 from survbase._types import Floats, Ints
 
 from ._baseline import Baseline
-from ._likelihood import BLOCK, Cohort
+from ._likelihood import Cohort
 from ._terms import Term, exposure
+
+#: About how many people are in a block of clusters.
+BLOCK = 10_000
 
 
 class _Members:
@@ -52,21 +55,28 @@ class Modes:
 
 
 class Integrand:
-    """g(w) and its derivatives for a block of clusters, at fixed parameters."""
+    """g(w) and its derivatives for a block of clusters, at fixed parameters.
+
+    Without population hazards an event adds log h + w to g, and log h comes out of the integral.
+    Such events are only counted, in `plain`; the others are in `events`, one by one.
+    """
 
     def __init__(
         self,
         log_sd: float,
         cumulative: Term,
         people: _Members,
-        events: Term,
-        cases: _Members,
-        expected: Floats | float,
+        plain: Ints | int = 0,
+        excess: tuple[Term, _Members, Floats] | None = None,
     ) -> None:
         self.log_sd, self.precision = log_sd, np.exp(-2 * log_sd)
-        self.cumulative, self.people = cumulative, people
-        self.events, self.cases, self.expected = events, cases, expected
-        self.hazard = np.exp(events.value)
+        self.cumulative, self.people, self.plain = cumulative, people, plain
+        self.events, self.cases, self.expected = excess or (
+            Term(np.zeros(0), cumulative.gradient[:, :0], lambda _: 0.0),
+            _Members(np.zeros(0, dtype=int), people.counts.size),
+            np.zeros(0),
+        )
+        self.hazard = np.exp(self.events.value)
         self.total = people.sum(cumulative.value)
         self.total_gradient = people.sum(cumulative.gradient)
 
@@ -87,18 +97,19 @@ class Integrand:
         """Return g, ∂g/∂θ and the events' shares at nodes `w` (nodes x clusters)."""
         factor, prior = np.exp(w), w * w * self.precision
         whole, share = self.shares(factor)
-        value = self.cases.sum(np.log(whole)) - self.total * factor - prior / 2 - self.log_sd
+        value = self.cases.sum(np.log(whole)) + self.plain * w - self.total * factor
+        value -= prior / 2 + self.log_sd
         rows = zip(share, factor, prior - 1, strict=True)
         return value, np.array([self.chain(*row) for row in rows]), share
 
     def mode(self) -> tuple[Floats, Floats]:
         """Return μ and s, by Newton's method inside a shrinking bracket."""
-        low, high = -self.total / self.precision, self.cases.counts / self.precision
+        low, high = -self.total / self.precision, (self.cases.counts + self.plain) / self.precision
         w = np.zeros(self.total.size)
         for _ in range(200):
             factor = np.exp(w)
             share = self.shares(factor)[1]
-            slope = self.cases.sum(share) - self.total * factor - w * self.precision
+            slope = self.cases.sum(share) + self.plain - self.total * factor - w * self.precision
             bend = self.total * factor + self.precision - self.cases.sum(share * (1 - share))
             low, high = np.where(slope > 0, w, low), np.where(slope < 0, w, high)
             step = np.clip(slope / np.where(bend > 0, bend, self.precision), -2, 2)
@@ -136,7 +147,7 @@ class Integrand:
             return np.einsum("kc,kc->c", posterior, values)
 
         factor, bend = np.exp(w), share * (1 - share)
-        g1 = cases.sum(share) - total * factor - w * precision
+        g1 = cases.sum(share) + self.plain - total * factor - w * precision
         g2 = cases.sum(bend) - total * factor - precision
         scores += g1[:, None] * (d_mu + u[:, None] * d_log_s)
         score = np.einsum("kc,kpc->pc", posterior, scores)
@@ -181,8 +192,7 @@ class Clusters:
         cluster = cohort.cluster - cohort.cluster[0]
         self.people = _Members(cluster, cluster[-1] + 1)
         self.cases = _Members(cluster[cohort.event], cluster[-1] + 1)
-        self.log_hazards, expected = cohort.log_hazards(baseline)
-        self.expected = 0.0 if expected is None else expected
+        self.log_hazards, self.expected = cohort.log_hazards(baseline)
         entry = cohort.entry if recurrent else None
         self.at_risk = exposure(baseline, cohort.covariates, entry, cohort.time)
         self.before_entry = None
@@ -190,16 +200,26 @@ class Clusters:
             self.before_entry = exposure(baseline, cohort.covariates, None, cohort.entry)
 
     def integrand(self, theta: Floats, nodes: int) -> Integrand:
-        cumulative, events = self.at_risk(theta[:-1], nodes), self.log_hazards(theta[:-1])
-        return Integrand(theta[-1], cumulative, self.people, events, self.cases, self.expected)
+        cumulative = self.at_risk(theta[:-1], nodes)
+        if self.expected is None:
+            return Integrand(theta[-1], cumulative, self.people, self.cases.counts)
+        excess = self.log_hazards(theta[:-1]), self.cases, self.expected
+        return Integrand(theta[-1], cumulative, self.people, excess=excess)
 
-    def selection(self, theta: Floats, nodes: int) -> Integrand | None:
-        if self.before_entry is None:
-            return None
-        no_events = Term(np.zeros(0), np.zeros((theta.size - 1, 0)), lambda _: 0.0)
-        nobody = _Members(np.zeros(0, dtype=int), self.people.counts.size)
-        cumulative = self.before_entry(theta[:-1], nodes)
-        return Integrand(theta[-1], cumulative, self.people, no_events, nobody, 0.0)
+    def __call__(
+        self, theta: Floats, nodes: int, n_aghq: int
+    ) -> tuple[float, Floats, Floats, Modes]:
+        value, gradient, hessian, modes = self.integrand(theta, nodes).integrate(n_aghq)
+        if self.expected is None:
+            events = self.log_hazards(theta[:-1])
+            value += events.value.sum()
+            gradient[:-1] += events.gradient.sum(axis=1)
+            hessian[:-1, :-1] += events.curvature(np.ones(events.value.size))
+        if self.before_entry is not None:
+            selection = Integrand(theta[-1], self.before_entry(theta[:-1], nodes), self.people)
+            v, g, h, _ = selection.integrate(n_aghq)
+            value, gradient, hessian = value - v, gradient - g, hessian - h
+        return value, gradient, hessian, modes
 
 
 class FrailtyLikelihood:
@@ -221,12 +241,9 @@ class FrailtyLikelihood:
         value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
         modes = []
         for block in self.blocks:
-            v, g, h, found = block.integrand(theta, nodes).integrate(self.n_aghq)
+            v, g, h, found = block(theta, nodes, self.n_aghq)
             value, gradient, hessian = value + v, gradient + g, hessian + h
             modes.append(found)
-            if (selection := block.selection(theta, nodes)) is not None:
-                v, g, h, _ = selection.integrate(self.n_aghq)
-                value, gradient, hessian = value - v, gradient - g, hessian - h
         self._latest = theta, modes
         return value, gradient, hessian
 

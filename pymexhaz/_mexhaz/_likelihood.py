@@ -11,7 +11,7 @@ from ._baseline import Baseline
 from ._terms import Covariates, LogHazards, exposure
 
 #: The number of people in a block. Its arrays then stay in the processor's cache.
-BLOCK = 8192
+BLOCK = 4096
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +35,16 @@ class Cohort:
             None if self.cluster is None else self.cluster[rows],
         )
 
+    def sample(self, share: float) -> "Cohort":
+        """Return about `share` of the people, picked by their values and not by their order."""
+        x = self.covariates.x
+        key = self.time / self.time.max() + np.sqrt(np.arange(2, len(x) + 2)) @ x
+        key *= 1000 * np.pi
+        picked = key - np.floor(key) < share
+        # Where many rows are alike, they are all in or all out.
+        fair = abs(self.event[picked].sum() / self.event.sum() - share) < share / 2
+        return self.take(np.flatnonzero(picked)) if fair else self
+
     def log_hazards(self, baseline: Baseline) -> tuple[LogHazards, Floats | None]:
         """Prepare the log hazards at the events, and pick out their population rates."""
         rows = np.flatnonzero(self.event)
@@ -43,13 +53,13 @@ class Cohort:
 
 
 class Likelihood:
-    """The log-likelihood of a model without a random effect, for every `stride`-th person."""
+    """The log-likelihood of a model without a random effect."""
 
-    def __init__(self, baseline: Baseline, cohort: Cohort, stride: int = 1) -> None:
+    def __init__(self, baseline: Baseline, cohort: Cohort) -> None:
         # In this order the people at risk in an interval are one run of rows.
-        interval = baseline.interval(cohort.time[::stride]).astype(np.int16)
-        interval += cohort.time[::stride] >= baseline.breaks[1:][interval]
-        order = stride * np.argsort(interval, kind="stable")
+        interval = baseline.interval(cohort.time).astype(np.int16)
+        interval += cohort.time >= baseline.breaks[1:][interval]
+        order = np.argsort(interval, kind="stable")
         self.blocks = []
         for rows in blocks(order.size, 1, BLOCK):
             part = cohort.take(order[rows])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from survbase._errors import DroppedRowsWarning, warn
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
 from survbase._frames import as_table
 from survbase._linalg import blocks
 from survbase._parallel import progress
@@ -25,6 +25,8 @@ class HazardModel:
     covariance: Floats
     #: Whether the hazard is an excess hazard.
     excess: bool
+    #: The earliest time at which anybody was at risk.
+    min_time: float = 0.0
 
     @property
     def breaks(self) -> Floats:
@@ -46,6 +48,15 @@ class HazardModel:
         table = as_table(data)
         matrix, offset = design.matrix(table), design.offset(table)
         return np.column_stack([matrix, np.zeros(len(matrix)) if offset is None else offset])
+
+    def check_start(self) -> None:
+        """Warn if survival from time 0 runs through a long stretch that nobody was seen in."""
+        if self.min_time > 0.05 * self.max_time:
+            warn(
+                f"Nobody was at risk before time {self.min_time:g}, so survival from time 0 rests "
+                "on an extrapolated hazard. Ratios of survival at later times do not.",
+                ExtrapolationWarning,
+            )
 
     def marginal(self) -> Effect | None:
         """Return the distribution of the random intercept, for averaging over clusters."""

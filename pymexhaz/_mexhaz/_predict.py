@@ -115,6 +115,7 @@ def predict(
     conf_int = usable_method(conf_int, setting)
     if keep_sim and conf_int != "simul":
         warn("keep_sim is not used unless conf_int is 'simul'.")
+    model.check_start()
     predictor = model.on(times, setting.effect)
     mean_frailty = self.recurrent and self.random is not None
     values = evaluate(predictor, rows, conf_int == "delta", include_gradient, mean_frailty)
@@ -165,6 +166,7 @@ def usable_method(conf_int: str, setting: Setting) -> str:
     return conf_int
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def evaluate(
     predictor: Predictor, rows: Floats, variances: bool, gradients: bool, mean_frailty: bool = False
 ) -> Values:

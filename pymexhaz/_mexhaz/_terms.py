@@ -16,6 +16,9 @@ from survbase._types import Bools, Floats, Ints
 
 from ._baseline import Baseline
 
+#: A constant gradient is kept between evaluations only if it has this few rows, to bound memory.
+_KEPT_ROWS = 24
+
 
 @dataclasses.dataclass(frozen=True)
 class Covariates:
@@ -61,12 +64,14 @@ class LogHazards:
         self.covariates = covariates
         self.weibull = baseline.kind == "weibull"
         self.basis = np.log(time) if self.weibull else _basis_by_pieces(baseline, time)
+        self.kept: Floats | None = None
 
     def __call__(self, theta: Floats) -> Term:
         people = self.covariates
         linear, gamma = people.split(theta)
         if not self.weibull:
-            gradient = people.gradient(1.0, self.basis)
+            gradient = people.gradient(1.0, self.basis) if self.kept is None else self.kept
+            self.kept = gradient if len(gradient) <= _KEPT_ROWS else None
             return Term(linear + gamma.ravel() @ gradient[len(people.x) :], gradient, lambda _: 0.0)
         log_shape = gamma[:, 0] @ people.z
         power = np.exp(log_shape) * self.basis
@@ -172,14 +177,13 @@ class SplineExposure:
         people, polynomials = self.covariates, self.baseline.polynomials
         terms = polynomials.shape[1]
         linear, gamma = people.split(theta)
-        risk = np.exp(linear)
-        widths = np.diff(self.baseline.breaks)
-        value, first = np.zeros(risk.size), np.zeros((self.baseline.size, risk.size))
+        log_widths = np.log(np.diff(self.baseline.breaks))
+        value, first = np.zeros(linear.size), np.zeros((self.baseline.size, linear.size))
         moments = []
         for piece in self.pieces:
             polynomial = polynomials[piece.interval]
-            moment = _moments(np.dot(polynomial @ gamma.T, piece.z), piece, nodes)
-            moment = moment * (risk[piece.rows] * widths[piece.interval])
+            level = linear[piece.rows] + log_widths[piece.interval]
+            moment = _moments(np.dot(polynomial @ gamma.T, piece.z), level, piece, nodes)
             value[piece.rows] += moment[0]
             first[:, piece.rows] += np.dot(polynomial.T, moment[:terms])
             moments.append(moment)
@@ -212,8 +216,8 @@ def exposure(
     return SplineExposure(baseline, covariates, entry, exit)
 
 
-def _moments(coefficients: Floats, piece: _Piece, nodes: int) -> Floats:
-    """Return ∫ vᵐ exp(polynomial) dv over each stretch, for m up to twice the degree."""
+def _moments(coefficients: Floats, level: Floats, piece: _Piece, nodes: int) -> Floats:
+    """Return ∫ vᵐ exp(level + polynomial) dv over each stretch, for m up to twice the degree."""
     degree = len(coefficients) - 1
     if piece.start is not None:
         # Expanding about the entry time avoids H(exit) - H(entry): where nobody is at risk a
@@ -221,11 +225,17 @@ def _moments(coefficients: Floats, piece: _Piece, nodes: int) -> Floats:
         for i in range(degree):
             for m in range(degree - 1, i - 1, -1):
                 coefficients[m] += piece.start * coefficients[m + 1]
+    # The level and the constant can be huge and opposite, so they meet before the exponential.
+    shared = coefficients.shape[1] < level.size
+    level += coefficients[0]
+    coefficients[0] = 0.0 if shared else level
     if piece.length is not None:
         coefficients *= piece.length[: degree + 1]
     at_nodes, weighted = _rule(nodes, degree)
     hazard = np.dot(at_nodes, coefficients)
     moments = np.dot(weighted, np.exp(hazard, out=hazard))
+    if shared:
+        return moments * np.exp(level)
     if piece.length is not None:
         moments *= piece.length[1:]
     if piece.start is not None:

@@ -1,0 +1,157 @@
+"""Predictions, adjusted survival and ratios from a `mexhaz` fit."""
+
+import dataclasses
+import functools
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from pymexhaz import adjsurv, mexhaz, riskfunc
+from pymexhaz._mexhaz._request import choose_effect
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
+from tests.pymexhaz.hazard_data import BASELINES, simulated
+
+D = simulated()
+
+
+@functools.cache
+def fitted(baseline="bs3", nph="sex", **options):
+    return mexhaz(f"Surv(time, dead) ~ age + sex + nph({nph})", D, **BASELINES[baseline], **options)
+
+
+@pytest.mark.parametrize("setting", [{}, {"marginal": True}, {"cluster": 2}])
+@pytest.mark.parametrize("nph", ["sex", "age"])
+@pytest.mark.parametrize("baseline", ["weibull", "pw", "bs3"])
+def test_gradients_by_finite_differences(baseline, nph, setting):
+    fit, times = fitted(baseline, nph, random="centre", expected="rate"), np.array([4, 0.3, 12])
+    rows, rng = fit._model.rows(D[:9]), np.random.default_rng(0)
+    step = rng.normal(0, 1e-6, fit.n_par)
+
+    def curves(shift):
+        model = dataclasses.replace(fit._model, coefficients=fit._model.coefficients + shift)
+        moved = dataclasses.replace(fit, _model=model)
+        effect = choose_effect(moved, "marginal" in setting, 0.5, setting.get("cluster"), None)
+        return model.on(times, effect.effect).curves(rows)
+
+    middle, up, down = curves(0), curves(step), curves(-step)
+    of_log_hazard, of_cumulative = middle.gradients()
+    assert_allclose((up.log_hazard - down.log_hazard) / 2, of_log_hazard @ step, 1e-6, 1e-13)
+    assert_allclose((up.cumulative - down.cumulative) / 2, of_cumulative @ step, 1e-6, 1e-13)
+    a, b = rng.normal(size=(2, 3, 9))
+    want = (a[..., None] * of_log_hazard + b[..., None] * of_cumulative).sum(axis=1)
+    assert_allclose(middle.pull(a, b), want, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("setting", [{}, {"marginal": True}, {"cluster": 2}, {"quant_rdm": 0.9}])
+def test_survival_is_the_integral_of_the_hazard(setting):
+    times = np.linspace(0, 10, 1001)
+    got = fitted(random="centre").predict(times, D[:1], **setting).results
+    assert_allclose(np.exp(-integrate.simpson(got.hazard, x=times)), got.surv.iloc[-1], 1e-8)
+
+
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_many_people_at_many_times_are_each_as_if_alone(baseline):
+    fit, times = fitted(baseline, "age"), np.linspace(0, 10, 401)
+    got = fit.predict(times, D[:300]).results
+    assert_allclose(got.age, np.repeat(D.age[:300], 401))
+    alone = fit.predict(times[123], D[299:300]).results.iloc[0, 3:].astype(float)
+    assert_allclose(got.iloc[299 * 401 + 123, 3:].astype(float), alone, rtol=1e-10)
+    assert (got.loc[got["time.pts"] == 0, ["surv", "surv.inf", "surv.sup"]] == 1).all(axis=None)
+
+
+def test_marginal_survival_against_adaptive_quadrature():
+    fit = fitted(random="centre")
+    cumulative, sd = (
+        -np.log(fit.predict(7, D[:1]).results.surv[0]),
+        np.exp(fit.coefficients.iloc[-1]),
+    )
+    want = stats.norm(0, sd).expect(lambda w: np.exp(-cumulative * np.exp(w)), lb=-9, ub=9)
+    assert_allclose(fit.predict(7, D[:1], marginal=True).results.surv, want, rtol=1e-9)
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "bs2"])
+def test_simulated_intervals_follow_the_level_and_the_seed(baseline):
+    fit, options = fitted(baseline), {"conf_int": "simul", "level": 0.8, "seed": 1}
+    got = fit.predict([0, 3], D[:2], **options, keep_sim=True)
+    want = fit.predict([0, 3], D[:2], level=0.8)
+    assert_allclose(got.results.iloc[1::2, 3:], want.results.iloc[1::2, 3:], rtol=0.02)
+    assert_allclose(got.variances[1::2], want.variances[1::2], rtol=0.06)
+    assert_allclose(np.quantile(got.sim_surv, 0.1, axis=1), got.results["surv.inf"], rtol=1e-6)
+    assert fit.predict([0, 3], D[:2], **options).results.equals(got.results)
+
+
+def test_recurrent_events_have_a_mean_that_integrates_the_rate():
+    fit, times = fitted(random="centre", recurrent=True), np.linspace(0, 6, 601)
+    got = fit.predict(times, D[:1]).results
+    assert_allclose(integrate.simpson(got.rate, x=times), got["mean"].iloc[-1], rtol=1e-8)
+    typical = fitted(random="centre").predict(times, D[:1]).results.hazard
+    assert_allclose(got.rate / typical, np.exp(np.exp(2 * fit.coefficients.iloc[-1]) / 2))
+    drawn = fit.predict(6, D[:1], conf_int="simul", seed=1).results
+    assert_allclose(drawn["mean.inf"], got["mean.inf"].iloc[-1], rtol=0.08)
+
+
+def test_what_is_left_out_is_reported():
+    with pytest.warns(ExtrapolationWarning, match="11.0, beyond"):
+        assert len(fitted().predict([1, 11], D[:1]).results) == 1
+    with pytest.warns(DroppedRowsWarning, match="1 of 2"):
+        got = fitted().predict(1, {"age": [np.nan, 0.5], "sex": ["M", "F"]})
+    assert list(got.results.sex) == ["F"]
+    with pytest.warns(SurvportWarning, match="marginal=False"):
+        adjsurv(fitted(random="centre"), 1, D, cluster=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"time_pts": -1}, "negative"),
+        ({"time_pts": 365}, "unit of the fit"),
+        ({"data_val": None}, "'age', 'sex'"),
+        ({"data_val": D[:0]}, "no rows"),
+        ({"data_val": D[["age"]]}, "sex"),
+        ({"level": 95}, "level is 95"),
+        ({"cluster": 99}, "cluster is '99'"),
+        ({"quant_rdm": 1}, "quant_rdm is 1"),
+        ({"conf_int": "simul", "nb_sim": 10**12}, "nb_sim"),
+    ],
+)
+def test_bad_requests_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        fitted(random="centre").predict(**{"time_pts": 1, "data_val": D[:1]} | arguments)
+
+
+def test_adjusted_survival():
+    fit, people = fitted(), D[:3].assign(sex=["F", "M", "F"])
+    alone = fit.predict([0, 2, 5], people[:1]).results[["surv", "surv.inf", "surv.sup"]]
+    assert_allclose(adjsurv(fit, [0, 2, 5], people[:1]).results.iloc[:, 1:], alone)
+    weighted = adjsurv(fit, 5, people, people.assign(sex="M"), weights=[2, 0, 1]).results
+    repeated = people.iloc[[0, 0, 2]]
+    assert_allclose(weighted, adjsurv(fit, 5, repeated, repeated.assign(sex="M")).results)
+    with pytest.raises(ValueError, match="same number"):
+        adjsurv(fit, 5, people, D)
+
+
+def test_a_proportional_effect_has_its_coefficient_as_ratio():
+    fit, older = fitted(), D[:2].assign(age=D.age + 1)
+    got = riskfunc(fit, [1, 5], older, D[:2]).results
+    assert_allclose(got.iloc[:, 1:], np.tile(fit.summary().hazard_ratios.iloc[0, 1:], (4, 1)))
+    for kind in ("hr", "rr"):
+        drawn = riskfunc(fit, [1, 5], older, D[:2], type=kind, conf_int="simul", seed=2).results
+        assert_allclose(drawn, riskfunc(fit, [1, 5], older, D[:2], type=kind).results, rtol=0.01)
+
+
+def test_plots_draw_the_results():
+    fit, times = fitted(expected="rate"), np.linspace(1, 9, 9)
+    got = pickle.loads(pickle.dumps(fit.predict(times, D[:2])))
+    ax = got.plot()
+    assert (ax.get_ylabel(), len(ax.collections)) == ("Net survival", 2)
+    assert_allclose(ax.lines[1].get_ydata(), [1, *got.results.surv[9:]])
+    assert_allclose(got.points("hazard", False).lines[-2].get_ydata(), got.results.hazard[:9])
+    both = adjsurv(fit, times, D.assign(sex="M"), D.assign(sex="F"))
+    assert_allclose(both.plot().lines[1].get_ydata(), both.results["adj.surv.0"])
+    difference = both.plot(which="difference").lines[0].get_ydata()
+    assert_allclose(difference, both.results["diff.adj.surv"])
+    with pytest.raises(ValueError, match="700 people"):
+        fit.predict(times, D).plot()
