@@ -1,6 +1,7 @@
 """Lay the rows of a life table out as an array. Gaps and duplicates are found here."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from .._lifetable import YEAR, Axis, RateTable, check_table_size, new_year
 from .._types import Floats, Ints
 from ._rows import Rows
 from ._vocabulary import axis_name
+
+#: From this age, raw rates may skip an age that nobody had in that year.
+_SPARSE_AGE = 95
 
 
 def assemble(rows: Rows, strata: dict[str, str] | None, allow_gaps: bool) -> RateTable:
@@ -48,7 +52,7 @@ def assemble(rows: Rows, strata: dict[str, str] | None, allow_gaps: bool) -> Rat
     source[age, group[row]] = row
     _check_gaps(rows, axes, source.reshape(shape))
     rates = np.where(source >= 0, rows.table["hazard"].to_numpy()[source], np.nan)
-    return RateTable(_close_oldest(rows, rates, source).reshape(shape) / YEAR, axes)
+    return RateTable(_close_oldest(rows, ages, rates, source).reshape(shape) / YEAR, axes)
 
 
 def _ages(rows: Rows, allow_gaps: bool) -> tuple[Floats, Ints, Ints]:
@@ -185,17 +189,17 @@ def _check_duplicates(
     if differ:
         advice = f"They differ in {listing(differ)}; if that is a stratum, name it in strata=."
     if lacking:
-        advice += f" If they are for different {lacking[0]}s, name that column with {lacking[0]}=."
+        advice += f" If they differ in {lacking[0]}, name that column with {lacking[0]}=."
     raise ValueError(
         f"The life table has duplicate rows for {_cell(axes, index)}: {rows.where(one)} and "
-        f"{rows.where(other)}. {advice}".replace("sexs", "sexes")
+        f"{rows.where(other)}. {advice}"
     )
 
 
 def _check_gaps(rows: Rows, axes: list[Axis], source: Ints) -> None:
     """Refuse missing cells, except for a whole stratum, such as Wales by English deprivation."""
     moving = tuple(k for k, axis in enumerate(axes) if axis.moves)
-    present = (source >= 0).any(axis=moving, keepdims=True)
+    present: Any = (source >= 0).any(axis=moving, keepdims=True)
     names = [axis.name for axis in axes]
     if "sex" in names:
         # A stratum that has one sex must have the other, unless the whole table lacks it.
@@ -204,29 +208,30 @@ def _check_gaps(rows: Rows, axes: list[Axis], source: Ints) -> None:
         present = present.any(axis=k, keepdims=True) & present.any(axis=rest, keepdims=True)
     gaps = (source < 0) & present
     if gaps.any():
-        index = np.unravel_index(gaps.argmax(), gaps.shape)
+        index = tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
         before = source[(max(index[0] - 1, 0), *index[1:])]
         after = f", which should follow {rows.where(int(before))}" if before >= 0 else ""
         raise ValueError(
-            f"The life table has no row for {_cell(axes, tuple(map(int, index)))}{after}. "
+            f"The life table has no row for {_cell(axes, index)}{after}. "
             f"It lacks {int(gaps.sum()):,} of its {int((gaps | (source >= 0)).sum()):,} rows."
         )
 
 
-def _close_oldest(rows: Rows, rates: Floats, source: Ints) -> Floats:
+def _close_oldest(rows: Rows, ages: Floats, rates: Floats, source: Ints) -> Floats:
     """Give the oldest ages that have no finite hazard that of the age before them."""
     lacking = ~np.isfinite(rates) & (source >= 0)
     if not lacking.any():
         return rates
     later = np.logical_or.accumulate(np.isfinite(rates)[::-1])[::-1]
-    if (inside := lacking & (later | ~later[0])).any():
+    before = np.maximum.accumulate(np.where(lacking, -1, np.arange(len(ages))[:, None]))
+    if (inside := lacking & ((later & (ages < _SPARSE_AGE)[:, None]) | (before < 0))).any():
         row = int(source[inside][0])
         raise ValueError(
             f"In {rows.where(row)}, at age {rows.table['age'].iat[row]:g}, the value is missing or "
             "says that all die. Only the oldest ages may lack a rate; correct it."
         )
     # That all die in the last age group is how every life table ends, and needs no remark.
-    if (blank := lacking & np.isnan(rates)).any():
+    if (blank := lacking & (np.isnan(rates) | later)).any():
         row = int(source[blank][0])
         warn(
             f"The life table lacks {len(np.unique(source[blank])):,} values at the oldest ages, "
@@ -234,5 +239,4 @@ def _close_oldest(rows: Rows, rates: Floats, source: Ints) -> Floats:
             "before is carried forward.",
             ExtrapolationWarning,
         )
-    last = np.maximum(later.sum(axis=0) - 1, 0)
-    return np.where(lacking, rates[last, np.arange(rates.shape[1])], rates)
+    return np.take_along_axis(rates, before, axis=0)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from ._sheets import Options, read_sheets
 from ._values import Column, cell_text
 
 _AGE = re.compile(r"(\d{1,3}) ?(\+?)(?: ?(?:years?|yrs?))?", re.IGNORECASE | re.ASCII)
+_DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|dob)($|[^a-z]))|[a-z]Date|^Date[A-Z]")
 _LOGICALS = {"true": True, "false": False}
 #: A column with more distinct texts than this holds identifiers, in which case matters.
 _MAX_LABELS = 200
@@ -72,8 +74,8 @@ def read_cohort(
     Returns
     -------
     DataFrame
-        With rows numbered from 0. Numbers are 64-bit, dates ``datetime64``, and factors and
-        labelled values categoricals.
+        With rows numbered from 0. Numbers are 64-bit, dates ``datetime64``, and R's factors
+        and Stata's labelled values categoricals.
     """
     dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
     if last_year is not None:
@@ -127,10 +129,10 @@ def _only_table(found: dict[str, Any], name: str) -> Sheet:
 def _with_names(sheet: Sheet) -> Sheet:
     """Name the unnamed columns by their position, as R does."""
     names = [name or f"V{k}" for k, name in enumerate(sheet.cells.columns, 1)]
-    if (twice := pd.Index(names).duplicated()).any():
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(
-            f"{sheet.label} has several columns named {listing(sorted(set(np.array(names)[twice])))}"
-            ". Rename them, or give skip= if the wrong row was taken for the header."
+            f"{sheet.label} has several columns named {listing(twice)}. Rename them, or give "
+            "skip= if the wrong row was taken for the header."
         )
     return dataclasses.replace(sheet, cells=sheet.cells.set_axis(names, axis=1))
 
@@ -207,7 +209,13 @@ def _inferred(column: Column, others: list[Column], decimal: str | None) -> Any:
         return _labels(column)
     long_codes = any(len(cell) > 18 and cell.isdigit() for cell in column.texts)
     if column.is_numeric and not long_codes:
-        return _values.numbers(column, others, decimal)
+        values = _values.numbers(column, others, decimal)
+        if _DATE_NAME.search(column.name) and 2500 < pd.Series(values).max() < 60_000:
+            warn(
+                f"{column.name!r} is named as a date but holds numbers. If they count days, say "
+                f"from when: dates={{{column.name!r}: 'excel'}}, or 'stata', 'sas' or 'r'."
+            )
+        return values
     words = [cell_text(cell) for cell in column.cells]
     if all(word.lower() in _LOGICALS for word in words):
         truth = column.spread([_LOGICALS[word.lower()] for word in words], False, bool)
@@ -237,16 +245,17 @@ def _ages(column: Column) -> Any:
 
 
 def _labels(column: Column) -> Any:
-    """Return text, with "male" and "Male" made one, as they would otherwise be two groups."""
+    """Return text, with "male" and "Male." made one, as they would otherwise be two groups."""
     words = [cell_text(cell).replace("\xa0", " ") for cell in column.cells]
     if len(words) <= _MAX_LABELS:
         rows = pd.Series(np.bincount(column.codes[column.codes >= 0], minlength=len(words)))
         counts = rows.groupby(words).sum().sort_values(ascending=False, kind="stable")
-        usual = {word.casefold(): word for word in counts.index[::-1]}
-        if odd := [word for word in counts.index if word != usual[word.casefold()]]:
+        keys = {word: " ".join(word.casefold().split()).removesuffix(".") for word in words}
+        usual = {keys[word]: word for word in counts.index[::-1]}
+        if odd := [word for word in counts.index if word != usual[keys[word]]]:
             warn(
-                f"{column.name!r} has labels that differ only in letter case: {odd[0]!r} was read "
-                f"as {usual[odd[0].casefold()]!r}. To keep them apart, pass text=[{column.name!r}]."
+                f"{column.name!r} spells a label in several ways: {odd[0]!r} was read as "
+                f"{usual[keys[odd[0]]]!r}. To keep them apart, pass text=[{column.name!r}]."
             )
-            words = [usual[word.casefold()] for word in words]
+            words = [usual[keys[word]] for word in words]
     return column.spread(words, None, object)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import islice
 
@@ -58,15 +58,15 @@ def split_text(
         [np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values="") for b in blocks]
     )
     if '"' in text:
-        _check_quotes(cells, name, sep)
+        _check_quotes(text, cells, name, sep)
     return cells, np.concatenate(counts), sep
 
 
-def _rows(text: str, sep: str) -> Iterator[list[str]]:
+def _rows(text: str, sep: str, *, strict: bool = False) -> Iterator[list[str]]:
     lines: Iterator[str] = io.StringIO(text)
     if sep == BLANKS:
         lines = (line.strip().replace("\t", " ").replace("\xa0", " ") + "\n" for line in lines)
-    return csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    return csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=strict)
 
 
 def _as_array(block: list[list[str]], counts: NDArray[np.intp]) -> NDArray[np.object_]:
@@ -78,18 +78,19 @@ def _as_array(block: list[list[str]], counts: NDArray[np.intp]) -> NDArray[np.ob
     return cells
 
 
-def _check_quotes(cells: NDArray[np.object_], name: str, sep: str) -> None:
+def _check_quotes(text: str, cells: NDArray[np.object_], name: str, sep: str) -> None:
     """Refuse a stray quotation mark, which would swallow the following rows without a trace."""
-    enough = max(cells.shape[1] - 1, 1)
-    for cell in pd.unique(cells.ravel()):
-        if "\n" in cell and cell.partition("\n")[2].count(sep) >= enough and sep != BLANKS:
-            lines = cell.split("\n")
-            if cell.endswith("\n") or all(line.count(sep) == enough for line in lines[1:-1]):
-                row = np.argwhere(cells == cell)[0, 0] + 1
-                raise ValueError(
-                    f"Row {row} of {name} opens a quotation mark that swallows the rows after it "
-                    f"({shorten(cell, 40)!r}). Close it or remove it."
-                )
+    broken = [cell for cell in pd.unique(cells.ravel()) if "\n" in cell]
+    if not broken:
+        return
+    try:
+        deque(_rows(text, sep, strict=True), maxlen=0)
+    except csv.Error:
+        cell = max(broken, key=lambda cell: cell.count(sep))
+        raise ValueError(
+            f"Row {np.argwhere(cells == cell)[0, 0] + 1} of {name} opens a quotation mark that "
+            f"swallows the rows after it ({shorten(cell, 40)!r}). Close it or remove it."
+        ) from None
 
 
 def _find_separator(text: str) -> str:
@@ -120,6 +121,12 @@ def _score(sample: str, sep: str) -> tuple[bool, int, int]:
     width, count = widths[0]
     # R's write.table leaves the column of row names out of the header.
     allowed = (width, width - 1) if width > 2 else (width,)
-    headed = any(len(row) in allowed and not any(map(is_figure, row[:2])) for row in rows)
+    headed = any(len(row) in allowed and _is_header(row) for row in rows)
     figures = sum(sum(map(is_figure, row)) for row in rows if len(row) == width)
     return headed, figures, count
+
+
+def _is_header(row: list[str]) -> bool:
+    # A matrix of ages by years has the years in its header.
+    years = len(row) > 2 and all(re.fullmatch(r"\d{4}", cell.strip()) for cell in row[1:])
+    return not any(map(is_figure, row[: 1 if years else 2]))

@@ -28,7 +28,7 @@ _BYTE_ORDER_MARKS = (
 _SIGNATURES = {
     "rdata": rb"RD[XAB][23]\r?\n",
     "rds": rb"[XB]\n[\x00-\x03]\x00\x00[\x00-\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
-    "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00(?!.\x00.\x00.\x00.\x00.\x00)",
+    "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
     "parquet": rb"PAR1[\x00-\x1f]",
     "zip": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0",
@@ -36,6 +36,10 @@ _SIGNATURES = {
     "sas": rb"\x00{12}\xc2\xea\x81\x60",
     "pdf": rb"%PDF-",
 }
+
+
+class _TooLargeError(ValueError):
+    """A file is past the limit on size."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +74,16 @@ def open_file(source: Any, argument: str = "path", limit: int = MAX_BYTES) -> Fi
     content = _decompress(content, name, limit)
     if not content.strip():
         raise ValueError(f"{name} is empty.")
-    formats = (kind for kind, start in _SIGNATURES.items() if re.match(start, content, re.DOTALL))
+    formats = (kind for kind, start in _SIGNATURES.items() if re.match(start, content))
     return File(name, content, next(formats, "text"), path)
 
 
 def check_size(name: str, size: int, limit: int) -> None:
     """Refuse a file that is past the limit."""
     if size > limit:
-        raise ValueError(f"{name} holds more than {limit / 1024**2:,.0f} MB, which is the limit.")
+        raise _TooLargeError(
+            f"{name} holds more than {limit / 1024**2:,.0f} MB, which is the limit."
+        )
 
 
 def check_columns(name: str, count: int) -> None:
@@ -122,6 +128,12 @@ def decode(file: File, encoding: str | None = None, *, quiet: bool = False) -> s
                 f"Line {line} of {file.name} is not valid {known} text; check encoding=."
             ) from None
         text = content.decode("cp1252", errors="replace")
+        # Such pairs are chance in a code page, so the rest of the file is UTF-8.
+        pairs = len(re.findall(rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]", content))
+        if pairs > content.decode(errors="replace").count("\ufffd") and "\0" not in text:
+            raise ValueError(
+                f"{file.name} is UTF-8, except for a byte on line {line}. Retype that line."
+            ) from None
         if not quiet and "\0" not in text:
             seen = text[max(text.rfind("\n", 0, start) + 1, start - 20) : start + 20]
             warn(
@@ -130,7 +142,11 @@ def decode(file: File, encoding: str | None = None, *, quiet: bool = False) -> s
                 "another code page such as 'cp1250'."
             )
     if "\0" in text:
-        raise ValueError(f"{file.name} is not a text file, nor in a format that survport reads.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"{file.name} has a zero byte on line {line}. It is damaged text, or in a format that "
+            "survport does not read."
+        )
     # DOS programs end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
@@ -174,12 +190,10 @@ def _decompress(content: bytes, name: str, limit: int) -> bytes:
     import gzip
     import lzma
     import zipfile
-    import zlib
 
-    packed = io.BytesIO(content)
     try:
         if content.startswith(b"PK"):
-            archive = zipfile.ZipFile(packed)
+            archive = zipfile.ZipFile(io.BytesIO(content))
             members = [
                 member
                 for member in archive.infolist()
@@ -187,15 +201,11 @@ def _decompress(content: bytes, name: str, limit: int) -> bytes:
             ]
             check_size(name, sum(member.file_size for member in members), limit)
             # A workbook is a zip archive of many members.
-            return (
-                _read_within(archive.open(members[0]), name, limit)
-                if len(members) == 1
-                else content
-            )
+            return archive.read(members[0]) if len(members) == 1 else content
         module: Any = {0x1F: gzip, ord("B"): bz2, 0xFD: lzma}[content[0]]
-        with module.open(packed) as stream:
+        with module.open(io.BytesIO(content)) as stream:
             return _read_within(stream, name, limit)
-    except (
-        OSError, EOFError, RuntimeError, UnicodeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
-    ) as error:  # fmt: skip
+    except _TooLargeError:
+        raise
+    except Exception as error:  # Each format has its own errors, and damage brings out others.
         raise unreadable(name, "a compressed file", error) from None

@@ -1,6 +1,8 @@
 """Find the table in a grid of cells, among titles, notes and empty rows."""
 
+import itertools
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,11 +13,14 @@ from numpy.typing import NDArray
 
 from .._errors import DroppedRowsWarning, shorten, warn
 from ._delimited import BLANKS, SAMPLE_ROWS, is_figure
+from ._numbers import MISSING
 
 Cells = NDArray[np.object_]
 HeaderTest = Callable[[list[str]], bool]
 
 _INVISIBLE = " \t\n\r\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
+# East Asian keyboards type digits and letters of their own.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 
@@ -46,7 +51,9 @@ class NoTableError(ValueError):
 
 
 def trim(cell: Any) -> Any:
-    """Return a cell without the blanks and invisible marks around it."""
+    """Return a cell without the blanks around it, and with one spelling of each character."""
+    if isinstance(cell, str) and not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_FULL_WIDTH))
     return cell.strip(_INVISIBLE) if isinstance(cell, str) else cell
 
 
@@ -73,7 +80,7 @@ def find_table(
     header = _texts(cells[top])
     body = rows[rows > top]
     body = body[~(cells[body] == cells[top]).all(axis=1)] if cells.shape[1] > 1 else body
-    body = _without_notes(cells, body, label)
+    body = _without_units(cells, _without_notes(cells, body, label), label)
     if not len(body):
         raise NoTableError(f"{label} has no rows of data beneath its header.")
     if fields is not None:
@@ -102,17 +109,17 @@ def _header_row(
 ) -> int:
     rows = rows[:SAMPLE_ROWS]
     if is_header:
-        for row in rows[:-1]:
+        for row, below in itertools.pairwise(rows):
+            # A header may have two rows, with "Age" and "Males" above "x" and "mx".
             if is_header(_texts(cells[row])):
-                return int(row)
+                return int(below if is_header(_texts(cells[below])) else row)
     filled, figures = cells[rows] != "", _figures(cells[rows])
     # Rows with figures show which columns the table fills, and which of them hold figures.
     body = figures.any(axis=1) if figures.any() else np.ones(len(rows), dtype=bool)
     used = filled[body].mean(axis=0) > 0.5
     numeric = figures[body].mean(axis=0) > 0.5
-    like_data = figures[:, numeric].sum(axis=1) > np.minimum(
-        filled[:, numeric].sum(axis=1) - 1, numeric.sum() / 2
-    ).clip(0)
+    count = figures[:, numeric].sum(axis=1)
+    like_data = (count > numeric.sum() / 2) | (count == filled[:, numeric].sum(axis=1).clip(1))
     # The first column may be an unnamed index, and R leaves its name out altogether.
     covered = filled[:, used].sum(axis=1)
     full = (covered >= used.sum() - 1) & (covered >= min(used.sum(), 2))
@@ -139,7 +146,9 @@ def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
         return body
     first = int(np.argmax((cells[body[:SAMPLE_ROWS]] != "").any(axis=0)))
     codes, distinct = pd.factorize(cells[body, first])
-    marked = np.array([str(cell).startswith("#") and cell != "#N/A" for cell in distinct])[codes]
+    marked = np.array([str(cell).startswith(("#", "```")) and cell != "#N/A" for cell in distinct])[
+        codes
+    ]
     if marked.any():
         marked[marked] = ~_figures(cells[body[marked]]).any(axis=1)
         body = body[~marked]
@@ -151,7 +160,7 @@ def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
     keyed_by_figures = figures[: last + 1, first].mean() > 0.5
     end = len(tail)
     for k in range(len(tail) - 1, last, -1):
-        text = str(cells[tail[k], first])
+        text = "".join(map(str, cells[tail[k], : first + 1]))
         sparse = (cells[tail[k]] != "").sum() <= max(cells.shape[1] // 2, 1)
         apart = tail[k] - tail[last] > k - last
         if not (text and (apart or (sparse and (" " in text or keyed_by_figures)))):
@@ -163,6 +172,23 @@ def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
         end -= 1
         warn(f"Row {tail[end] + 1} of {label} is a total, and was left out.", DroppedRowsWarning)
     return body[: len(body) - len(tail) + end]
+
+
+def _without_units(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[np.intp]:
+    """Leave out a row of units, such as "(days)", beneath the header."""
+    if len(body) < 3 or cells.shape[1] < 2:
+        return body
+    figures = _figures(cells[body[:SAMPLE_ROWS]])
+    numeric = figures[1:].mean(axis=0) > 0.5
+    words = [str(cell).lower() for cell in cells[body[0]]]
+    units = [
+        word.startswith(("(", "[")) or (number and word not in MISSING)
+        for word, number in zip(words, numeric, strict=True)
+    ]
+    if figures[0].any() or not numeric.any() or sum(units) <= sum(map(bool, words)) / 2:
+        return body
+    warn(f"Row {body[0] + 1} of {label} holds units, and was left out.", DroppedRowsWarning)
+    return body[1:]
 
 
 def _has_row_names(

@@ -44,7 +44,7 @@ class Names:
     def is_header(self, cells: list[str]) -> bool:
         """Tell whether a row of a file is the header of a life table."""
         roles = [self.role(cell) for cell in cells if cell]
-        return "age" in roles and len(roles) > 1
+        return ("age" in roles and len(roles) > 1) or _is_matrix_header(cells)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def blocks(sheet: Sheet, names: Names) -> list[Block]:
         if name is not None and not any(same_name(name, column) for column in columns):
             raise no_such_column(argument, name, sheet)
     roles = [names.role(column) for column in columns]
-    if "age" not in roles and starts_with_ages(sheet):
+    if "age" not in roles and _is_matrix_header(columns):
         roles[0] = "age"
     if "age" not in roles:
         raise ValueError(
@@ -100,7 +100,7 @@ def blocks(sheet: Sheet, names: Names) -> list[Block]:
     _check_title(sheet, titles)
     sex = sex_in(titles) or sex_in(sheet.name)
     year = None if "year" in roles else _year_of(sheet, titles)
-    if "typelt" in map(str.lower, columns):
+    if "hld_type" in roles:
         sheet = _one_hld_type(sheet, roles)
     whole = Block(sheet, roles, None if "sex" in roles else sex, year)
     return (
@@ -108,10 +108,10 @@ def blocks(sheet: Sheet, names: Names) -> list[Block]:
     )
 
 
-def starts_with_ages(sheet: Sheet) -> bool:
-    """Tell whether this is a matrix of ages by years with an empty corner."""
-    first, *rest = sheet.cells.columns
-    return not first and bool(rest) and all(map(vocabulary.year_span, rest))
+def _is_matrix_header(cells: list[str]) -> bool:
+    """Tell whether these are the years over a matrix of ages, after an empty corner."""
+    years = [cell for cell in cells if cell]
+    return not cells[0] and len(years) > 1 and all(map(vocabulary.year_span, years))
 
 
 def _check_title(sheet: Sheet, titles: str) -> None:
@@ -133,7 +133,7 @@ def _year_of(sheet: Sheet, titles: str) -> str | None:
 def _one_hld_type(sheet: Sheet, roles: list[str | None]) -> Sheet:
     """Keep the complete table where the Human Life-Table Database also gives it abridged."""
     cells = sheet.cells
-    kind = pd.to_numeric(cells.iloc[:, [c.lower() for c in cells].index("typelt")], errors="coerce")
+    kind = pd.to_numeric(cells.iloc[:, roles.index("hld_type")], errors="coerce")
     keys = [
         cells.iloc[:, k].astype(str)
         for k, name in enumerate(cells)
@@ -160,10 +160,12 @@ def _side_by_side(whole: Block) -> list[Block]:
     starts = np.array([k for k in measures if columns[k] == columns[measures[0]]])
     # Columns ahead of the first table's values, such as age, are repeated or else shared.
     lead = list(range(starts[0]))
-    own = [k for k in lead if columns[k] and columns.count(columns[k]) == len(starts)]
-    edges = np.append(starts - len(own), len(columns))
+    own = [k for k in lead if columns[k] and columns.count(columns[k]) >= len(starts)]
+    edges = starts - len(own)
     parts = []
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start in edges:
+        # The tables are as wide as the first. A sheet may have workings to their right.
+        stop = min(start + edges[1] - edges[0], len(columns))
         above = (sex_in(" ".join(row[start:stop])) for row in reversed(whole.sheet.titles[-3:]))
         if (sex := next(filter(None, above), None)) is None:
             raise ValueError(
@@ -171,7 +173,10 @@ def _side_by_side(whole: Block) -> list[Block]:
                 "'Males' or 'Females' above them. Add these, or put one table beneath the other."
             )
         positions = [k for k in lead if k < edges[0]] + list(range(start, stop))
-        parts.append(dataclasses.replace(_part(whole, positions), sex=sex))
+        part = _part(whole, positions)
+        cells = part.sheet.cells
+        sheet = dataclasses.replace(part.sheet, cells=cells[(cells != "").any(axis=1)])
+        parts.append(dataclasses.replace(part, sheet=sheet, sex=sex))
     return parts
 
 

@@ -170,12 +170,16 @@ def hazards(measures: list[Measure], age: Floats, width: Floats) -> Floats:
                 f"{best.where(apart)}, which does not agree with {other.column.name!r} "
                 f"({other.values[apart][0]:g}). Correct it, or choose one column with value=."
             )
-        result = np.where(np.isfinite(result) | (age < OLDEST) & np.isfinite(width), result, second)
-    last = np.isinf(width) | (age == age.max())
-    young = (age < OLDEST) & ~(last & np.isinf(result))
-    if (lacking := ~np.isfinite(result) & young).any():
+        result = np.where(np.isfinite(result) | _needed(result, age, width), result, second)
+    if (lacking := ~np.isfinite(result) & _needed(result, age, width)).any():
         why = "" if np.isnan(result[lacking][0]) else ", so that all would die at once"
         raise ValueError(
             f"{best.where(lacking)}{why}. The table needs a value at age {age[lacking][0]:g}."
         )
     return result
+
+
+def _needed(hazard: Floats, age: Floats, width: Floats) -> Bools:
+    """Mark the rows that must have a finite hazard of their own."""
+    last = np.isinf(width) | (age == age.max())
+    return (age < OLDEST) & ~(last & np.isinf(hazard))

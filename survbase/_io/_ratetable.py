@@ -12,8 +12,7 @@ from .._frames import as_table
 from .._lifetable import RateTable
 from ._assemble import assemble
 from ._files import is_file, open_file
-from ._header import Sheet
-from ._layouts import Block, Names, blocks, no_such_column, same_name, starts_with_ages
+from ._layouts import Block, Names, blocks, no_such_column, same_name
 from ._rows import periods, read_rows
 from ._sheets import Options, read_sheets, typed_sheet
 from ._vocabulary import KINDS, axis_name, sex_in, year_span
@@ -140,7 +139,9 @@ def _tables(source: Any, position: int, count: int, options: Options, names: Nam
     file = open_file(source, "source")
     found = read_sheets(file, options, names.is_header)
     ready = {name: x for name, x in found.items() if isinstance(x, RateTable)}
-    tables = ready or {name: x for name, x in found.items() if _has_ages(x, names)}
+    tables: dict[str, Any] = ready or {
+        name: x for name, x in found.items() if names.is_header(list(x.cells.columns))
+    }
     if file.format == "rdata" and len(tables) > 1:
         raise ValueError(
             f"{file.name} holds several tables: {listing(tables)}. Choose one with "
@@ -160,11 +161,6 @@ def _tables(source: Any, position: int, count: int, options: Options, names: Nam
 
 def _better_name(sheet: str, file: str) -> str:
     return sheet if sex_in(sheet) or year_span(sheet.strip()) else file
-
-
-def _has_ages(sheet: Sheet, names: Names) -> bool:
-    columns = list(sheet.cells.columns)
-    return names.is_header(columns) or starts_with_ages(sheet)
 
 
 def _as_men_and_women(parts: list[list[Block]]) -> list[list[Block]]:

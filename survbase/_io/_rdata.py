@@ -1,6 +1,5 @@
 """R's own files. The `rdata` package parses them; this module decides what each object becomes."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ from .._checks import check_cells
 from .._errors import listing, warn
 from .._lifetable import EPOCH_1960, ratetable_from_r
 from ._files import File, open_file, unreadable
+from ._rparse import parse
 
 _SECONDS_A_DAY = 86_400
 _TYPES_WITH_DATA = {"LGL", "INT", "REAL", "CPLX", "STR", "VEC", "ALTREP", "NILVALUE", "NIL"}
@@ -43,14 +43,8 @@ def read_r(file: File, *, quiet: bool = False) -> Any:
             f"{file.name} is not an RData or rds file. For other formats, use read_cohort or "
             "read_ratetable."
         )
-    from rdata.parser import parse_data
-
     try:
-        with warnings.catch_warnings():
-            # The parser remarks on the byte code of functions, which nothing here reads.
-            warnings.simplefilter("ignore")
-            # rdata's own expansion drops elements from falling sequences such as 10:1.
-            parsed = parse_data(file.content, expand_altrep=False, extension=f".{file.format}")
+        parsed = parse(file)
         reader = _Reader(parsed.extra.encoding)
         if file.format == "rds":
             value = reader.convert(parsed.object, file.name)
@@ -62,7 +56,7 @@ def read_r(file: File, *, quiet: bool = False) -> Any:
         raise unreadable(file.name, "an R file", error) from None
     if reader.skipped and not quiet:
         warn(
-            f"{file.name} holds R code or environments, which became None: {listing(reader.skipped)}."
+            f"{file.name} holds R objects that are not data, read as None: {listing(reader.skipped)}."
         )
     return value
 
@@ -101,6 +95,11 @@ class _Reader:
             return list(self._contents(nodes[key])[0]) if key in nodes else []
 
         classes, names = plain("class"), plain("names")
+        if "integer64" in classes and node.info.type.name == "REAL":
+            # bit64 keeps its integers in the bytes of doubles.
+            whole = node.value.view(np.int64)
+            missing = whole == np.iinfo(np.int64).min
+            return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
         if isinstance(values, list):
             labels = names or range(1, len(values) + 1)
             items = [self.convert(x, f"{name}${k}") for k, x in zip(labels, values, strict=True)]
@@ -143,6 +142,9 @@ class _Reader:
         elif kind == "INT":
             whole = not np.ma.is_masked(values)
             values = values.astype(np.int64) if whole else values.astype(float).filled(np.nan)
+        elif kind == "REAL":
+            # R's NA is a signalling NaN, on which numpy would warn at every sum.
+            values = np.where(np.isnan(values), np.nan, values)
         return values, dict(self.pairs(node.attributes))
 
     def _expand(self, kind: str, state: Any) -> Any:
@@ -202,10 +204,6 @@ def _with_class(values: Any, classes: list[str], levels: list[str], zone: list[s
         if zone and zone[0] not in ("", "UTC", "GMT") and values.ndim == 1:
             return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone[0]).array
         return instants
-    if "integer64" in classes:
-        whole = values.view(np.int64)
-        missing = whole == np.iinfo(np.int64).min
-        return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
     return values
 
 

@@ -87,7 +87,10 @@ def ages(block: Block) -> tuple[Floats, Floats]:
         return found if found and found[0] <= _OLDEST_AGE else None
 
     what = "an age in years, such as 57, 1-4 or 110+ (a spreadsheet may turn 1-4 into a date)"
-    age, last = _read(block, "age", span, what).T
+    spans = _read(block, "age", span, what)
+    if spans is None or not len(spans):
+        raise ValueError(f"One of the tables in {block.sheet.label} has no ages.")
+    age, last = spans.T
     # Most tables write 1-4, 5-9; some write 1-5, 5-10.
     closed = np.isfinite(last) & (last > age)
     shared_limits = closed.any() and np.isin(last[closed], age).mean() > 0.5
@@ -123,7 +126,7 @@ def periods(block: Block) -> dict[str, Any]:
 
 
 def sexes(block: Block) -> dict[str, Any]:
-    """Return each row's sex, if the block has one: "male", "female", "total" or as it is written."""
+    """Return each row's sex, if the block has it: "male", "female", "total" or as written."""
 
     def sex(cell: Any) -> str:
         return vocabulary.sex_of(cell_text(cell)) or _label(cell).lower()[:100]

@@ -127,9 +127,7 @@ def _labelled(
     codes, distinct = pd.factorize(column)
     keys = [cell and (cell.lstrip("0") or "0") for cell in map(trim, distinct)]
     # A measurement such as months of survival may have a label for its unknown value alone.
-    measured = all(
-        not code.isdigit() or int(code) > 98 for code in list(known)[:1000] if len(code) < 20
-    )
+    measured = len(known) < 10 and all(re.fullmatch(r"9\d+|\d{3,}|\D.*", code) for code in known)
     unknown = [key for key in keys if key not in known and key not in ("", ".", "NA")]
     if unknown and not measured:
         raise ValueError(

@@ -1,6 +1,7 @@
 """From a file of any format to its tables. `read_cohort` and `read_ratetable` both read here."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import flag, integer
-from .._errors import did_you_mean, listing, shorten
+from .._errors import did_you_mean, listing, shorten, warn
+from .._lifetable import RateTable
 from ._delimited import split_text
 from ._files import File, check_columns, check_grid, decode, unreadable
 from ._header import Cells, HeaderTest, NoTableError, Sheet, find_table
@@ -128,8 +130,6 @@ def _chosen(names: list[str], wanted: str | int | None, file: File) -> list[str]
 
 
 def _r_objects(file: File, options: Options) -> dict[str, Any]:
-    from .._lifetable import RateTable
-
     saved = read_r(file, quiet=True)
     saved = saved if isinstance(saved, dict) else {file.name: saved}
     usable = [name for name, x in saved.items() if isinstance(x, pd.DataFrame | RateTable)]
@@ -177,6 +177,11 @@ def _grids(file: File, wanted: str | int | None) -> Iterator[tuple[str, Cells]]:
             raise unreadable(file.name, "an Excel workbook", error) from None
 
     book = guarded(openpyxl.load_workbook, io.BytesIO(file.content), read_only=True, data_only=True)
+    if guarded(_has_uncalculated_formulas, file):
+        warn(
+            f"{file.name} has formulas that were never calculated, which read as empty cells. "
+            "Open it in a spreadsheet program and save it."
+        )
     shown = [s.title for s in book.worksheets if wanted is not None or s.sheet_state == "visible"]
     for name in _chosen(shown, wanted, file):
         # Some programs record a sheet's size wrongly, which would cut it short.
@@ -194,6 +199,15 @@ def _grids(file: File, wanted: str | int | None) -> Iterator[tuple[str, Cells]]:
         yield name, cells
 
 
+def _has_uncalculated_formulas(file: File) -> bool:
+    import zipfile
+
+    archive = zipfile.ZipFile(io.BytesIO(file.content))
+    parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    empty = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+    return any(empty.search(archive.read(name)) for name in parts)
+
+
 def _stata(file: File, labels: bool) -> pd.DataFrame:
     def read(**keywords: Any) -> pd.DataFrame:
         with warnings.catch_warnings():
@@ -207,9 +221,10 @@ def _stata(file: File, labels: bool) -> pd.DataFrame:
     if labels:
         try:
             labelled = read(convert_dates=False)
-        except ValueError:
+        except Exception:
             raise ValueError(
-                f"{file.name} gives one label to several codes; pass labels=False for the codes."
+                f"The value labels in {file.name} are repeated or damaged; pass labels=False to "
+                "read the codes."
             ) from None
         for name, column in labelled.select_dtypes("category").items():
             # A measurement with a label on a few values, such as 999 "unknown", stays a number.

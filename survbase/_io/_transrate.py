@@ -52,7 +52,7 @@ def transrate_hmd(male: Any, female: Any) -> RateTable:
             )
         tables.append(_probabilities(block))
     years = [np.unique(table["year"]) for table in tables]
-    if odd := np.setxor1d(*years).tolist():
+    if odd := np.setxor1d(years[0], years[1]).tolist():
         raise ValueError(f"male and female must cover the same years; only one has {listing(odd)}.")
     oldest = int(max(table["age"].max() for table in tables))
     q = np.stack([_matrix(table, years[0], oldest, ragged=False) for table in tables], axis=-1)
@@ -94,7 +94,7 @@ def transrate_hld(file: Any, cut_year: Any = None, race: Iterable[str] | None = 
         _complete_table(path).assign(race=str(r)) for path, r in zip(files, races, strict=True)
     ]
     table = pd.concat(parts, ignore_index=True)
-    if table["country"].nunique() > 1:
+    if "country" in table and table["country"].nunique() > 1:
         warn(f"The files are for different countries: {listing(table['country'].unique())}.")
     years = np.unique(table["year"])
     starts = _period_starts(table, years, cut_year)
@@ -145,15 +145,16 @@ def _probabilities(block: Block) -> pd.DataFrame:
 def _complete_table(source: Any) -> pd.DataFrame:
     block = _block(source, "file")
     columns = [name.lower() for name in block.sheet.cells.columns]
-    if not {"country", "typelt"} <= set(columns) or not {"sex", "width"} <= set(block.roles):
+    if not {"hld_type", "sex", "width"} <= set(block.roles):
         raise ValueError(
-            f"{block.sheet.label} lacks one of the columns Country, TypeLT, Sex and AgeInt of the "
+            f"{block.sheet.label} lacks one of the columns TypeLT, Sex and AgeInt of the "
             "Human Life-Table Database. read_ratetable reads other layouts."
         )
     table = _probabilities(block)
     table["sex"] = pd.Series(sexes(block)["sex"]).replace({"1": "male", "2": "female"})
-    table["country"] = block.sheet.cells.iloc[:, columns.index("country")].to_numpy()
-    complete = _values.numbers(Column(block.sheet, columns.index("typelt")), [], None) == 1
+    if "country" in columns:
+        table["country"] = block.sheet.cells.iloc[:, columns.index("country")].to_numpy()
+    complete = _values.numbers(Column(block.sheet, block.roles.index("hld_type")), [], None) == 1
     if not (keep := complete & np.isfinite(table["end"])).any():
         raise ValueError(
             f"{block.sheet.label} has no complete table (TypeLT 1). read_ratetable reads abridged "

@@ -190,7 +190,7 @@ def _day_order(column: Column, parts: list[Spelling], others: Iterable[Column]) 
     # A day or month of 00 or 99 is no date in either order, and is reported as that.
     unsettled = [k for k, p in enumerate(parts) if p.is_open and 0 < p.first <= 12 and p.second]
     if proofs or not unsettled:
-        return next(iter(proofs), True)
+        return False not in proofs
     shown = {part.proves for other in others for part in other.spellings or ()} - {None}
     if len(shown) == 1:
         return bool(shown.pop())

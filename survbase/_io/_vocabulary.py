@@ -20,6 +20,7 @@ _NAMES = {
     "timeperiod jahr année annee año ano anno jaar vuosi år leto rok",
     "sex": "sex gender sexrt geschlecht sexe sexo sesso geslacht sukupuoli kön køn kjønn spol",
     "last_year": "year2 yearend",
+    "hld_type": "typelt",
     "width": "ageint agegrpspan ageinterval",
     "rate": "rate rates mx nmx hazard haz hazardrate mortalityrate mortrate deathrate mu mux "
     "centraldeathrate centralrateofmortality popmrate poprate annualrate",
@@ -33,7 +34,7 @@ _NAMES = {
     "expected": "expectedrate",
     # Columns that come with a life table and are never strata.
     "derived": "ax nax lx nlx dx ndx tx ex sx exorig deaths population pop exposure exposures "
-    "personyears lifeexpectancy openinterval typelt refid version se lower upper note notes "
+    "personyears lifeexpectancy openinterval refid version se lower upper note notes "
     "comment comments source",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
@@ -119,7 +120,9 @@ def year_span(cell: Any) -> tuple[int, int] | None:
     """Return the first and last year of a label such as 1990, "1990-1994" or 1 January 1990."""
     if isinstance(cell, datetime.date):
         return (cell.year, cell.year) if (cell.month, cell.day) == (1, 1) else None
-    found = _YEARS.fullmatch(re.sub(r"-01-01([ T]00:00:00)?$", "", cell_text(cell)))
+    # A spreadsheet may write 1990 as 1,990.
+    text = re.sub(r"^([12])[,. \xa0\u202f']([089]\d\d)$", r"\1\2", cell_text(cell))
+    found = _YEARS.fullmatch(re.sub(r"-01-01([ T]00:00:00)?$", "", text))
     if not found:
         return None
     first, last = int(found[1]), int(found[2] or found[1])
