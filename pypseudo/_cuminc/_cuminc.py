@@ -9,8 +9,8 @@ from survbase._checks import check_cells, number
 from survbase._delta import chi_square_p
 from survbase._errors import warn
 from survbase._formula import model_frame
-from survbase._frames import as_column, as_factor
-from survbase._nonparametric._events import cause_codes, follow_up_times
+from survbase._frames import as_factor
+from survbase._nonparametric._events import cause_codes, follow_up_times, vector_columns
 from survbase._nonparametric._risk import aalen_johansen, group_rows, risk_sets
 from survbase._ties import merge_near_ties
 from survbase._types import Floats, Ints
@@ -66,15 +66,11 @@ def cuminc(
     Gray (1988), Annals of Statistics 16. Aalen (1978), Annals of Statistics 6.
     """
     rho = number("rho", rho)
-    given = {"ftime": ftime, "fstatus": fstatus, "group": group, "strata": strata}
-    columns = {name: as_column(v, name) for name, v in given.items() if v is not None}
-    if len({len(column) for column in columns.values()}) > 1:
-        sizes = ", ".join(f"{name} has {len(column):,}" for name, column in columns.items())
-        raise ValueError(f"Give one value per person: {sizes}.")
+    columns = vector_columns(ftime=ftime, fstatus=fstatus, group=group, strata=strata)
     extras = {name: name for name in columns}
     kept = model_frame("~ 1", columns, extras=extras, subset=subset, na_action=na_action).extras
-    time = merge_near_ties(follow_up_times(kept["ftime"], "ftime"))[0]
-    status, causes = cause_codes(kept["fstatus"], "fstatus", cencode)
+    time = merge_near_ties(follow_up_times(kept.get("ftime"), "ftime"))[0]
+    status, causes = cause_codes(kept.get("fstatus"), "fstatus", cencode)
     if not causes:
         raise ValueError("fstatus shows no events: everybody is censored.")
     codes, groups = _levels(kept.get("group"), len(time))

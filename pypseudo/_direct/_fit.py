@@ -9,8 +9,8 @@ import pandas as pd
 
 from survbase._checks import choice, integer, z_value
 from survbase._delta import delta_covariance, two_sided_p, wald_table, wald_test
-from survbase._formula import evaluate
-from survbase._frames import Table, as_column, as_float, as_table, to_length
+from survbase._formula import per_row
+from survbase._frames import Table, as_float, as_table
 from survbase._result import Result, format_number, result
 from survbase._types import Data, Floats
 
@@ -251,7 +251,7 @@ class DirectFit(Result):
         """
         table, contrast = self._rows(newdata), _predict.read_contrast(contrast)
         if weights is not None:
-            weights = as_float(_column(weights, table, "weights"), "weights")
+            weights = as_float(per_row("weights", weights, table, None), "weights")
             if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
                 raise ValueError("weights must be finite and not negative, and not all 0.")
         results, contrasts = _predict.standardised(
@@ -304,9 +304,11 @@ class DirectFit(Result):
         people, model = self._data(), self._model
         bins = integer("bins", bins, at_least=2, at_most=1000)
         cells = _predict.chosen_cells(model, times).reshape(max(len(self.causes), 1), -1)
+        if cause is not None and not self.causes:
+            raise ValueError(f"cause is {cause!r}, but the model counts all causes; leave it out.")
         k = 0 if cause is None else self.causes.index(choice("cause", str(cause), self.causes))
         eta, mean = model.fitted(people.x, self.coefficients.to_numpy())
-        column = None if against is None else _column(against, people.table, "against")
+        column = None if against is None else per_row("against", against, people.table, None)
         means = {
             f"time {format_number(self.times[cell % len(self.times)])}": binned_means(
                 eta[:, cell] if column is None else column, people.y[:, cell] - mean[:, cell], bins
@@ -317,8 +319,3 @@ class DirectFit(Result):
         xlabel = f"Linear predictor ({self.link} link)" if against is None else label
         title = model.measure.title + (f" (cause: {self.causes[k]})" if self.causes else "")
         return draw_residuals(ax, means, z_value("conf_int", self.conf_int), xlabel, title)
-
-
-def _column(given: Any, table: Table, name: str) -> Any:
-    value = evaluate(given, table) if isinstance(given, str) else as_column(given, name)
-    return to_length(value, table.n, name)

@@ -7,8 +7,7 @@ import pandas as pd
 
 from survbase._checks import check_cells, number, vector
 from survbase._errors import ExtrapolationWarning, listing, warn
-from survbase._frames import as_column
-from survbase._nonparametric._events import cause_codes, follow_up_times
+from survbase._nonparametric._events import cause_codes, follow_up_times, vector_columns
 from survbase._ties import merge_near_ties
 from survbase._types import Floats, Ints
 
@@ -135,10 +134,9 @@ def pseudomean(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) 
 def _read(
     time: Any, event: Any, cencode: Any, binary: bool = False
 ) -> tuple[Floats, Ints, list[Any]]:
-    times, events = follow_up_times(as_column(time, "time"), "time"), as_column(event, "event")
-    if len(events) != len(times):
-        raise ValueError(f"time has {len(times):,} values and event has {len(events):,}.")
-    status, causes = cause_codes(events, "event", cencode)
+    columns = vector_columns(time=time, event=event)
+    times = follow_up_times(columns.get("time"), "time")
+    status, causes = cause_codes(columns.get("event"), "event", cencode)
     if not causes:
         raise ValueError("event shows no events: everybody is censored.")
     if binary and len(causes) > 1:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from survbase._errors import listing, warn
 from survbase._nonparametric._risk import group_rows
 from survbase._types import Floats, Ints
 
@@ -32,6 +33,11 @@ class Strata:
             )
         found = zip(labels, group_rows(codes, len(labels)), strict=True)
         kept = {label: rows for label, rows in found if len(rows)}
+        if len(kept) > 1 and (lone := [label for label, rows in kept.items() if len(rows) == 1]):
+            warn(
+                f"The strata {listing(lone, 3)} hold one person each, whose pseudo-observations "
+                "cannot allow for censoring. Merge strata, or group a continuous one with cut()."
+            )
         return cls(list(kept), list(kept.values()), [float(time[r].max()) for r in kept.values()])
 
     def split(self, people: Any) -> Iterator[Any]:

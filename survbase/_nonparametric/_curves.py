@@ -3,8 +3,8 @@
 Nothing here takes a curve to be monotone or below 1, so net survival fits too.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,9 +12,10 @@ import pandas as pd
 
 from .._checks import choice, flag, number, vector
 from .._plot import axes, draw_curve, finish
-from .._result import Result, format_number, result
+from .._result import Result, result
 from .._types import Floats, Ints
 from . import _layout
+from ._layout import curve_fields as curve_fields
 from ._means import crossing, restricted_mean
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Curve:
     upper: Floats | None = None
 
 
-_COLUMNS = [field.name for field in fields(Curve)][1:]
+_COLUMNS = _layout.columns_of(Curve)
 _AT_START = {"surv": 1, "std_err": 0, "cumhaz": 0, "std_chaz": 0, "lower": 1, "upper": 1}
 _SCALES: dict[str, tuple[Callable[[Floats], Floats], str]] = {
     "event": (lambda s: 1 - s, "1 − {}"),
@@ -48,14 +49,6 @@ _SCALES: dict[str, tuple[Callable[[Floats], Floats], str]] = {
     "log": (lambda s: s, "{}"),
     "S": (lambda s: s, "{}"),
 }
-
-
-def curve_fields(curves: Sequence[Curve], labels: Sequence[str] | None) -> dict[str, Any]:
-    """Lay curves end to end, as the fields of `SurvivalCurves`."""
-    return _layout.end_to_end(curves, _COLUMNS) | {
-        "n": np.array([curve.n for curve in curves]),
-        "strata": _layout.strata_sizes(curves, labels),
-    }
 
 
 @result
@@ -99,11 +92,8 @@ class CurveSummary(_Steps):
         level = f"{100 * (self.conf_int or 0):g}% CI"
         names = {"surv": "survival", "lower": f"lower {level}", "upper": f"upper {level}"}
         table = self.table.to_frame().T if isinstance(self.table, pd.Series) else self.table
-        sections = [self._title, *_layout.by_stratum(frame.rename(columns=names)), table]
-        if self.rmean_endtime is not None:
-            ends = ", ".join(format_number(end) for end in dict.fromkeys(self.rmean_endtime))
-            sections.append(f"rmean is the mean restricted to time {ends}.")
-        return sections
+        note = _layout.horizon_note(self.rmean_endtime, "the mean restricted")
+        return [self._title, *_layout.by_stratum(frame.rename(columns=names)), table, *note]
 
 
 @result
@@ -121,15 +111,7 @@ class SurvivalCurves(_Steps):
     _time_unit: str | None = None
 
     def _curves(self) -> dict[str, Curve]:
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        places = _layout.strata_slices(self.strata).items()
-        return {
-            label: Curve(n=n, **{k: v[rows] for k, v in columns.items() if v is not None})
-            for n, (label, rows) in zip(self.n, places, strict=True)
-        }
-
-    def _start(self) -> float:
-        return min(0.0, float(self.time.min())) if self.start_time is None else self.start_time
+        return _layout.split_curves(self, Curve)
 
     def _plain_error(self, std_err: Any, surv: Any) -> Any:
         with np.errstate(invalid="ignore"):
@@ -141,7 +123,9 @@ class SurvivalCurves(_Steps):
             row = {"records": c.n, "n.max": c.n_risk.max(), "n.start": c.n_risk[0]}
             row["events"] = c.n_event.sum()
             if ends is not None:
-                mean = restricted_mean(c.time, c.surv, c.n_risk, c.n_event, self._start(), ends[i])
+                mean = restricted_mean(
+                    c.time, c.surv, c.n_risk, c.n_event, _layout.origin(self), ends[i]
+                )
                 row |= {"rmean": mean[0] / scale, "se(rmean)": mean[1] / scale}
             level = f"{self.conf_int or 0:g}"
             for name, y in {
@@ -179,30 +163,13 @@ class SurvivalCurves(_Steps):
             `"individual"` (the last time of each curve) or `"none"`.
         """
         scale = number("scale", scale, above=0)
-        labelled = self._curves()
-        curves = list(labelled.values())
-        ends = _layout.horizons(rmean, curves, self._start())
-        shown = [
-            Curve(
-                n=curve.n,
-                time=at.time / scale,
-                n_risk=at.at_risk(curve.n_risk),
-                n_event=at.counts(curve.n_event),
-                n_censor=at.counts(curve.n_censor),
-                **{k: at.values(getattr(curve, k), start) for k, start in _AT_START.items()},
-            )
-            for curve, at in zip(
-                curves, _layout.readings(curves, times, censored, extend), strict=True
-            )
-        ]
-        columns = _layout.end_to_end(shown, _COLUMNS)
-        columns["std_err"] = self._plain_error(columns["std_err"], columns["surv"])
+        curves = self._curves()
+        ends = _layout.horizons(rmean, list(curves.values()), _layout.origin(self))
+        shown = _layout.summary_fields(curves, _AT_START, times, censored, extend, scale)
+        shown["std_err"] = self._plain_error(shown["std_err"], shown["surv"])
         table, lone = self._table(ends, scale), self.strata is None
-        sizes = [len(curve.time) for curve in shown]
         return CurveSummary(
-            **columns,
-            n=self.n,
-            strata=None if lone else _layout.strata_column(list(labelled), sizes),
+            **shown,
             table=table.iloc[0] if lone else table,
             rmean_endtime=None if ends is None else ends / scale,
             conf_type=self.conf_type,
@@ -229,8 +196,7 @@ class SurvivalCurves(_Steps):
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per curve and time. `std.err` is that of `surv` itself."""
-        sizes = self.strata
-        frame = self._frame(None if sizes is None else _layout.strata_column(sizes.index, sizes))
+        frame = self._frame(_layout.row_strata(self.strata))
         if self.std_err is not None:
             frame["std.err"] = self._plain_error(self.std_err, self.surv)
         return frame
@@ -269,7 +235,7 @@ class SurvivalCurves(_Steps):
         conf_int, mark_time = flag("conf_int", conf_int), flag("mark_time", mark_time)
         ax = axes(ax)
         for name, c in self._curves().items():
-            x = np.append(self._start(), c.time) / xscale
+            x = np.append(_layout.origin(self), c.time) / xscale
             lines = [c.surv, c.lower, c.upper] if conf_int and c.lower is not None else [c.surv]
             with np.errstate(divide="ignore", invalid="ignore"):
                 y = transform(np.insert(np.array(lines), 0, 1.0, axis=1))

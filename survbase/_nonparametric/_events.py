@@ -6,10 +6,22 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
-from .._frames import as_float, r_format
+from .._formula.frame import _in_row_order
+from .._frames import Table, as_column, as_float, r_format
 from .._types import Floats, Ints
 
 _CENSORED = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})
+
+
+def vector_columns(**given: Any) -> dict[str, Any]:
+    """Convert the vectors that are not None, which must hold the same people in the same order."""
+    name, first = next(iter(given.items()))
+    labels = Table(pd.DataFrame(index=first.index if isinstance(first, pd.Series) else None), name)
+    columns = {k: as_column(_in_row_order(v, labels), k) for k, v in given.items() if v is not None}
+    if len({len(column) for column in columns.values()}) > 1:
+        sizes = ", ".join(f"{name} has {len(column):,}" for name, column in columns.items())
+        raise ValueError(f"Give one value per person: {sizes}.")
+    return columns
 
 
 def follow_up_times(column: Any, name: str) -> Floats:
@@ -35,6 +47,8 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
 
     Without `cencode`, censoring is the number 0, or else the one label that plainly means it.
     """
+    if column is None:
+        raise TypeError(f"{name} is None; give each person's cause, with 0 for censored.")
     if not isinstance(column, pd.Categorical):
         column = as_float(column, name)
     if (missing := np.flatnonzero(pd.isna(column))).size:

@@ -1,42 +1,59 @@
 """What results that hold several step curves end to end, as R's do, have in common."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._checks import choice, flag, number, vector
+from .._result import format_number
 from .._types import Floats, Ints
 from ._risk import read_steps, steps_until
 
 DAYS_PER_YEAR = 365.241
 
-
-def end_to_end(curves: Sequence[Any], names: Iterable[str]) -> dict[str, Any]:
-    """Join the named arrays of all curves. One that the curves lack stays None."""
-    parts = {name: [getattr(curve, name) for curve in curves] for name in names}
-    return {name: None if p[0] is None else np.concatenate(p) for name, p in parts.items()}
+C = TypeVar("C")
 
 
-def strata_sizes(curves: Sequence[Any], labels: Sequence[str] | None) -> pd.Series | None:
-    """Return R's `strata` component: the number of times in each curve."""
-    if labels is None or len(labels) < 2:
-        return None
-    return pd.Series([len(curve.time) for curve in curves], index=list(labels))
+def columns_of(curve: Any) -> list[str]:
+    """Name the arrays of a curve, which is a dataclass of them and of the sample size `n`."""
+    return [field.name for field in fields(curve) if field.name != "n"]
 
 
-def strata_slices(strata: pd.Series | None) -> dict[str, slice]:
-    """Locate each curve. A lone curve has an empty label."""
-    if strata is None:
-        return {"": slice(None)}
-    ends = np.cumsum(strata.to_numpy())
-    return {k: slice(end - size, end) for (k, size), end in zip(strata.items(), ends, strict=True)}
+def curve_fields(curves: Sequence[Any], labels: Sequence[str] | None) -> dict[str, Any]:
+    """Lay curves end to end, as the fields of a result. `strata` counts the times in each."""
+    parts = {name: [getattr(curve, name) for curve in curves] for name in columns_of(curves[0])}
+    joined = {name: None if p[0] is None else np.concatenate(p) for name, p in parts.items()}
+    sizes = [len(curve.time) for curve in curves]
+    strata = pd.Series(sizes, list(labels)) if labels is not None and len(labels) > 1 else None
+    return joined | {"n": np.array([curve.n for curve in curves]), "strata": strata}
+
+
+def split_curves(fit: Any, kind: type[C]) -> dict[str, C]:
+    """Undo `curve_fields`. A lone curve has an empty label."""
+    sizes = {"": len(fit.time)} if fit.strata is None else fit.strata.to_dict()
+    columns = {k: v for k in columns_of(kind) if (v := getattr(fit, k)) is not None}
+    ends = np.cumsum(list(sizes.values()))
+    return {
+        label: kind(**{"n": n} | {k: v[end - size : end] for k, v in columns.items()})
+        for n, (label, size), end in zip(fit.n, sizes.items(), ends, strict=True)
+    }
+
+
+def origin(fit: Any) -> float:
+    """Return the time at which the curves begin."""
+    return min(0.0, float(fit.time.min())) if fit.start_time is None else fit.start_time
+
+
+def row_strata(sizes: pd.Series | None) -> pd.Categorical | None:
+    """Label each row with its curve, if there are several."""
+    return None if sizes is None else strata_column(sizes.index, sizes)
 
 
 def strata_column(labels: Sequence[str], sizes: Any) -> pd.Categorical:
-    """Label each row with its curve."""
+    """Repeat each label as often as `sizes` says."""
     return pd.Categorical.from_codes(np.repeat(np.arange(len(labels)), sizes), list(labels))
 
 
@@ -85,6 +102,38 @@ def readings(
             "times, or extend=True to carry the curves forward."
         )
     return tuple(found)
+
+
+def summary_fields(
+    curves: Mapping[str, Any],
+    starts: Mapping[str, Any],
+    times: Any,
+    censored: bool,
+    extend: bool,
+    scale: float,
+) -> dict[str, Any]:
+    """Read the curves for a summary. `starts` holds each estimate's value before any step."""
+    found = readings(list(curves.values()), times, censored, extend)
+    shown = [
+        replace(
+            curve,
+            time=at.time / scale,
+            n_risk=at.at_risk(curve.n_risk),
+            n_event=at.counts(curve.n_event),
+            n_censor=at.counts(curve.n_censor),
+            **{name: at.values(getattr(curve, name), start) for name, start in starts.items()},
+        )
+        for curve, at in zip(curves.values(), found, strict=True)
+    ]
+    joined = curve_fields(shown, list(curves))
+    return joined | {"strata": row_strata(joined["strata"])}
+
+
+def horizon_note(ends: Floats | None, meaning: str) -> list[str]:
+    """Say what the printed `rmean` is, if there is one."""
+    if ends is None:
+        return []
+    return [f"rmean is {meaning} to time {', '.join(map(format_number, dict.fromkeys(ends)))}."]
 
 
 def horizons(rmean: Any, curves: Sequence[Any], start: float) -> Floats | None:

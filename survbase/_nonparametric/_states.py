@@ -1,7 +1,7 @@
 """Aalen-Johansen curves as a result: R's `survfitms` object and its summary."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._checks import choice, flag, number
 from .._plot import axes, draw_curve, finish
-from .._result import Result, format_number, result
+from .._result import Result, result
 from .._types import Floats, Ints
 from . import _layout
 from ._risk import step_area
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TITLE = "Aalen-Johansen estimate of the probability of each state"
+_RMEAN = "the mean time in the state, restricted"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,17 +36,6 @@ class StateCurve:
     std_err: Floats | None = None
     lower: Floats | None = None
     upper: Floats | None = None
-
-
-_COLUMNS = [field.name for field in fields(StateCurve)][1:]
-
-
-def state_fields(curves: Sequence[StateCurve], labels: Sequence[str] | None) -> dict[str, Any]:
-    """Lay curves end to end, as the fields of `StateCurves`."""
-    return _layout.end_to_end(curves, _COLUMNS) | {
-        "n": np.array([curve.n for curve in curves]),
-        "strata": _layout.strata_sizes(curves, labels),
-    }
 
 
 @result
@@ -99,14 +89,7 @@ class StateSummary(_States):
             if self.std_err is not None and k:
                 columns[f"se({state})"] = self.std_err[:, k]
         by_time = _layout.by_stratum(pd.DataFrame(columns))
-        return [_TITLE, *by_time, self.table, *_horizon_note(self.rmean_endtime)]
-
-
-def _horizon_note(ends: Floats | None) -> list[str]:
-    if ends is None:
-        return []
-    shown = ", ".join(format_number(end) for end in dict.fromkeys(ends))
-    return [f"rmean is the mean time in the state, restricted to time {shown}."]
+        return [_TITLE, *by_time, self.table, *_layout.horizon_note(self.rmean_endtime, _RMEAN)]
 
 
 @result
@@ -123,15 +106,7 @@ class StateCurves(_States):
         return pd.Series(np.eye(len(self.states))[0], index=self.states)
 
     def _curves(self) -> dict[str, StateCurve]:
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        places = _layout.strata_slices(self.strata).items()
-        return {
-            label: StateCurve(n=n, **{k: v[rows] for k, v in columns.items() if v is not None})
-            for n, (label, rows) in zip(self.n, places, strict=True)
-        }
-
-    def _start(self) -> float:
-        return min(0.0, float(self.time.min())) if self.start_time is None else self.start_time
+        return _layout.split_curves(self, StateCurve)
 
     def _table(self, ends: Floats | None, scale: float) -> pd.DataFrame:
         curves = self._curves()
@@ -141,7 +116,7 @@ class StateCurves(_States):
         }
         if ends is not None:
             areas = [
-                step_area(c.time, c.pstate, end, self.p0.to_numpy(), self._start())
+                step_area(c.time, c.pstate, end, self.p0.to_numpy(), _layout.origin(self))
                 for c, end in zip(curves.values(), ends, strict=True)
             ]
             columns["rmean"] = np.ravel(areas, order="F") / scale
@@ -161,28 +136,11 @@ class StateCurves(_States):
         The arguments are those of the summary of a Kaplan-Meier curve.
         """
         scale = number("scale", scale, above=0)
-        labelled, p0 = self._curves(), self.p0.to_numpy()
-        curves = list(labelled.values())
-        ends = _layout.horizons(rmean, curves, self._start())
+        curves, p0 = self._curves(), self.p0.to_numpy()
+        ends = _layout.horizons(rmean, list(curves.values()), _layout.origin(self))
         starts = {"pstate": p0, "cumhaz": 0, "std_err": 0, "lower": p0, "upper": p0}
-        shown = [
-            StateCurve(
-                n=curve.n,
-                time=at.time / scale,
-                n_risk=at.at_risk(curve.n_risk),
-                n_event=at.counts(curve.n_event),
-                n_censor=at.counts(curve.n_censor),
-                **{k: at.values(getattr(curve, k), start) for k, start in starts.items()},
-            )
-            for curve, at in zip(
-                curves, _layout.readings(curves, times, censored, extend), strict=True
-            )
-        ]
-        sizes = [len(curve.time) for curve in shown]
         return StateSummary(
-            **_layout.end_to_end(shown, _COLUMNS),
-            n=self.n,
-            strata=None if self.strata is None else _layout.strata_column(list(labelled), sizes),
+            **_layout.summary_fields(curves, starts, times, censored, extend, scale),
             table=self._table(ends, scale),
             rmean_endtime=None if ends is None else ends / scale,
             states=self.states,
@@ -193,8 +151,7 @@ class StateCurves(_States):
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per state, curve and time."""
-        sizes = self.strata
-        return self._frame(None if sizes is None else _layout.strata_column(sizes.index, sizes))
+        return self._frame(_layout.row_strata(self.strata))
 
     def without_data(self) -> Self:
         """Return the curves themselves: they hold counts by time, and no rows of the data."""
@@ -202,7 +159,7 @@ class StateCurves(_States):
 
     def _sections(self) -> list[str | pd.DataFrame]:
         ends = np.full(len(self.n), self.time.max())
-        return [_TITLE, self._table(ends, 1.0), *_horizon_note(ends)]
+        return [_TITLE, self._table(ends, 1.0), *_layout.horizon_note(ends, _RMEAN)]
 
     def plot(
         self,
@@ -227,7 +184,7 @@ class StateCurves(_States):
                 lines = [c.pstate, c.lower, c.upper] if conf_int else [c.pstate]
                 y = [np.append(k == 0, line[:, k]) for line in lines if line is not None]
                 label = f"{group}, {self.states[k]}" if group else self.states[k]
-                x = np.append(self._start(), c.time) / xscale
+                x = np.append(_layout.origin(self), c.time) / xscale
                 draw_curve(ax, x, *y, **{"label": label, "step": True, **style})
         ax.set_ylim(0, max(ax.dataLim.y1, 1e-3) * 1.03)
         return finish(ax, xlab or time_label, ylab or "Probability in state", main)

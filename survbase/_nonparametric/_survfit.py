@@ -15,7 +15,7 @@ from ._curves import SurvivalCurves, curve_fields
 from ._estimate import Options, Sample, state_curve, survival_curve
 from ._intervals import CONF_TYPES
 from ._risk import group_rows
-from ._states import StateCurves, state_fields
+from ._states import StateCurves
 
 _TYPES = {"kaplan-meier": (1, 1), "fleming-harrington": (2, 1), "fh2": (2, 2)}
 
@@ -160,7 +160,7 @@ def survfit(
     if surv.states is not None:
         curves = [state_curve(sample, len(surv.states), options) for sample in samples.values()]
         states = ["(s0)", *surv.states]
-        return StateCurves(**state_fields(curves, list(samples)), states=states, **shared)
+        return StateCurves(**curve_fields(curves, list(samples)), states=states, **shared)
     return SurvivalCurves(
         **curve_fields([survival_curve(s, options) for s in samples.values()], list(samples)),
         logse=unit is None or options.stype == 2,

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import pypseudo as pp
 from pypseudo import geese, pseudoci, pseudoglm, pseudorel
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
 from tests.pypseudo.refits import YEAR, registry
 
 TIMES = [0.3, 0.8, 1.5]
@@ -209,6 +209,11 @@ def test_plots(d, fit):
     assert len(fit.plot_residuals("arm").containers) == len(fit.plot_residuals().containers) == 3
     with pytest.raises(ValueError, match="limit for a plot"):
         fit.predict().plot()
+
+
+def test_strata_of_one_person_warn(d):
+    with pytest.warns(SurvportWarning, match="one person each"):
+        pseudoglm(FORMULA, d, "cif", "cancer", 0.5, strata="time == max(time)")
 
 
 def test_impossible_predictions_warn(d):
