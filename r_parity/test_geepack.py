@@ -158,8 +158,8 @@ def test_scale_model_and_offsets(geepack, cor_link, sca_link, corstr):
             {"subset": "id > 9 & wave < 4", "corstr": "un"},
         ),
         (
-            "variance = 'poisson', b = c(.4, 0, 0, 0, 0, 0), scale.fix = TRUE, corstr = 'exch'",
-            {"variance": "poisson", "b": [0.4, 0, 0, 0, 0, 0], "scale_fix": True, "corstr": "exch"},
+            "variance = 'poisson', b = c(.6, 0, 0, 0, 0, 0), scale.fix = TRUE, corstr = 'exch'",
+            {"variance": "poisson", "b": [0.6, 0, 0, 0, 0, 0], "scale_fix": True, "corstr": "exch"},
         ),
         ("contrasts = list(site = 'contr.sum')", {"contrasts": {"site": "contr.sum"}}),
         ("contrasts = list(site = 'contr.helmert')", {"contrasts": {"site": "contr.helmert"}}),

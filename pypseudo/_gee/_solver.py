@@ -5,12 +5,13 @@ latest values (Yan and Fine, 2004, Statistics in Medicine 23: 859-874).
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from survbase._errors import ConvergenceError
+from survbase._parallel import progress
 from survbase._types import Floats
 
 from ._blocks import Block
@@ -108,7 +109,11 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
     theta, means = list(start.theta), start.means
     last: Floats = np.zeros(len(theta[MEAN]))
     last_gain = 0.0
-    for iteration in range(1, control.maxit + 1):
+    rounds: Iterable[int] = range(1, control.maxit + 1)
+    # A bar would cost a small fit, which a jackknife repeats by the thousand, much of its time.
+    if len(model.blocks) > 20:
+        rounds = progress(iter(rounds), "Fitting the GEE")
+    for iteration in rounds:
         settled, change = True, 0.0
         for part in model.estimated:
             step, score = _direction(model, part, means, theta)
