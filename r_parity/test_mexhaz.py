@@ -172,8 +172,9 @@ def test_predict_with_a_random_intercept(r, d, entry, options):
 
 @pytest.mark.parametrize("marginal", [False, True])
 def test_simulated_intervals(r, d, marginal):
+    more = r_arguments({"marginal": marginal})
     code = f"""set.seed(1)
-    predict(f, c(1, 6), d[2, ], conf.int = "simul", nb.sim = 1500{r_arguments({"marginal": marginal})})$results"""
+    predict(f, c(1, 6), d[2, ], conf.int = "simul", nb.sim = 1500{more})$results"""
     want = r(r_fit(formula(True), RANDOM) + code, packages=PACKAGES, d=d)
     fit = mexhaz(formula(True), d, **RANDOM)
     got = fit.predict([1, 6], d.iloc[[1]], marginal, conf_int="simul", seed=1).results

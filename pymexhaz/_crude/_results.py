@@ -1,6 +1,6 @@
 """Crude probabilities of two causes: their tables and plots."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,8 @@ from survbase import _checks, _plot
 from survbase._result import Result, result
 from survbase._types import Floats
 
+from .._mexhaz._drawing import MAX_CURVES, TIME_LABEL, Canvas
 from .._mexhaz._model import HazardModel
-from .._mexhaz._prediction import MAX_CURVES, TIME_LABEL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +21,8 @@ class _TwoCauses(Result):
     time: Floats
     frag: int
     level: float
+
+    _NO_EFFECT: ClassVar[float | None] = None
 
     def _curves(self) -> list[tuple[Floats, Floats, Floats]]:
         """Return the estimate and its limits, for each cause."""
@@ -61,25 +63,24 @@ class _TwoCauses(Result):
         ax: "Axes | None" = None,
         **style: Any,
     ) -> "Axes":
-        """Plot both causes, or `cause` 1 or 2, with bands. `style` goes to matplotlib."""
+        """Plot both causes, or `cause` 1 or 2, with bands. `style` is as for a prediction's."""
         causes = (
             [1, 2] if cause is None else [_checks.integer("cause", cause, at_least=1, at_most=2)]
         )
-        band, curves = _checks.flag("conf_int", conf_int), self._curves()
+        curves = self._curves()
         count = curves[0][0].size // self.frag
         if count * len(causes) > MAX_CURVES:
             raise ValueError(
                 f"There are curves for {count:,} people, too many for one plot. Use fewer rows, "
                 "or their average (pop=True)."
             )
-        ax, time = _plot.axes(ax), np.append(0.0, self.time)
+        canvas, time = Canvas(ax, conf_int, style), np.append(0.0, self.time)
         for j in causes:
-            values = np.reshape(curves[j - 1], (3, self.frag, count))[: 3 if band else 1]
+            values = np.reshape(curves[j - 1], (3, self.frag, count))
             for person in range(count):
                 label = labels[j - 1] + (f", row {person + 1}" if count > 1 else "")
-                shown = [np.append(0.0, value[:, person]) for value in values]
-                _plot.draw_curve(ax, time, *shown, **{"label": label} | style)
-        return _plot.finish(ax, TIME_LABEL, self._words()[1])
+                canvas.curve(time, [np.append(0.0, value[:, person]) for value in values], label)
+        return canvas.finish(self._words()[1], self._NO_EFFECT)
 
 
 @result
@@ -165,6 +166,8 @@ class ProbabilityDifferences(_TwoCauses):
     Var1: Floats
     Var2: Floats
 
+    _NO_EFFECT: ClassVar[float | None] = 0.0
+
     def _curves(self) -> list[tuple[Floats, Floats, Floats]]:
         return [
             (self.ProbDif1, self.ProbDif1Lo, self.ProbDif1Up),
@@ -173,9 +176,3 @@ class ProbabilityDifferences(_TwoCauses):
 
     def _words(self) -> tuple[str, str]:
         return "Differences in the crude probabilities", "Difference in crude probability"
-
-    def plot(self, *args: Any, **kwargs: Any) -> "Axes":
-        """Plot the differences about a line at zero, with the arguments of the probabilities."""
-        ax = super().plot(*args, **kwargs)
-        ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
-        return ax

@@ -1,21 +1,25 @@
 """From a formula and a data frame to the checked arrays of a fit."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survbase._errors import listing, warn
 from survbase._formula import ModelFrame, model_frame
 from survbase._frames import as_factor, as_float
 from survbase._types import Data, Floats
 
+from ._baseline import MAX_KNOTS
 from ._layout import Layout
 from ._likelihood import Cohort
 
 #: Half a day in years, which stands in for a follow-up time of zero.
 HALF_A_DAY = 1 / 730.5
+_PLAIN = (int, float, str, list, tuple, np.generic, np.ndarray, pd.Series)
 
 
 class Dropped:
@@ -31,13 +35,23 @@ class Source:
     random: Any
     context: Mapping[str, Any] | None
 
-    def stripped(self) -> "Source":
-        """Return it with column names only."""
+    def constants(self, formula: str, n_rows: int) -> dict[str, Any]:
+        """Return the values of the context that the formula names and that cannot be columns."""
+        words = set(re.findall(r"[\w.]+", formula))
+        named = {name: value for name, value in (self.context or {}).items() if name in words}
+        return {
+            name: value
+            for name, value in named.items()
+            if isinstance(value, _PLAIN) and np.size(value) < min(n_rows, MAX_KNOTS)
+        }
+
+    def stripped(self, formula: str, n_rows: int) -> "Source":
+        """Return it with column names and constants only."""
         expected, random = (
             value if value is None or isinstance(value, str) else Dropped
             for value in (self.expected, self.random)
         )
-        return Source(Dropped, expected, random, None)
+        return Source(Dropped, expected, random, self.constants(formula, n_rows))
 
     def frame(self, formula: str) -> ModelFrame:
         extras = {"expected": self.expected, "random": self.random}

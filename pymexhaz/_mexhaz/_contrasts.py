@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
+from survbase import _checks
+from survbase._columns import to_pandas
 from survbase._delta import delta_variance, interval
-from survbase._frames import as_column, as_float, as_table
+from survbase._frames import Table, as_column, as_float, as_table
 from survbase._result import Result, result
 from survbase._types import Bools, Data, Floats
 
+from ._drawing import Canvas, current_axes, people, show
 from ._fit import MexhazFit
 from ._model import HazardModel, Predictor, complete_rows, people_blocks
 from ._predict import evaluate, simulated_limits, usable_method
-from ._prediction import TIME_LABEL, current_axes, draw, people
 from ._request import Setting, check_times, choose_effect, draw_parameters, model_of
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Contrast(Result):
     level: float
     _n_times: int
     _label: str
+    _sides: tuple[str, str] = ("data", "data_0")
 
     def to_frame(self) -> pd.DataFrame:
         """Return `results`."""
@@ -48,28 +50,25 @@ class Contrast(Result):
         ax: "Axes | None" = None,
         **style: Any,
     ) -> "Axes":
-        """Plot the curves with their bands. `style` goes to matplotlib.
+        """Plot the curves with their bands. `style` is as for a prediction's plot.
 
         For adjusted survival in two populations, `which="difference"` plots their difference.
         """
-        columns, label = list(self.results.columns[1:]), self._label
-        paired, band = len(columns) > 3, _checks.flag("conf_int", conf_int)
+        paired = "diff.adj.surv" in self.results
         which = _checks.choice("which", which, ["estimate", "difference"][: 1 + paired])
-        tables, ax = people(self.results, self._n_times), _plot.axes(ax)
+        tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
+        time, values = tables[0]["time.pts"], tables[0].to_numpy().T[1:]
         if which == "difference":
-            label = f"Difference in {label.lower()}"
-            draw(ax, tables[0], columns[6:], band, style)
-        elif paired:
-            draw(ax, tables[0], columns[:3], band, {"label": "data"} | style)
-            second = {key: value for key, value in style.items() if key not in ("color", "label")}
-            draw(ax, tables[0], columns[3:6], band, {"label": "data_0"} | second)
+            canvas.curve(time, values[6:], " minus ".join(self._sides))
+            return canvas.finish(f"Difference in {self._label.lower()}", 0)
+        if paired:
+            canvas.curve(time, values[:3], self._sides[0])
+            canvas.style = {k: v for k, v in canvas.style.items() if k not in ("color", "label")}
+            canvas.curve(time, values[3:6], self._sides[1])
         else:
             for i, table in enumerate(tables, 1):
-                name = f"Row {i}" if self.multiobs else None
-                draw(ax, table, columns, band, {"label": name} | style)
-        if self.type != "as" or which == "difference":
-            ax.axhline(float(self.type != "as"), color="grey", linewidth=0.8, zorder=0)
-        return _plot.finish(ax, TIME_LABEL, label)
+                canvas.curve(time, table.to_numpy().T[1:], f"Row {i}" if self.multiobs else None)
+        return canvas.finish(self._label, None if self.type == "as" else 1)
 
     def lines(self, conf_int: bool = True, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Add the curves to the current plot, or to `ax`."""
@@ -179,7 +178,21 @@ def adjsurv(
         level=level,
         _n_times=times.size,
         _label="Adjusted net survival" if model.excess else "Adjusted survival",
+        _sides=_side_names(model, data, data if data_0 is None else as_table(data_0)),
     )
+
+
+def _side_names(model: HazardModel, *tables: Table) -> tuple[str, str]:
+    """Name two populations by the covariates that were set to different values in them."""
+    names: tuple[list[str], list[str]] = [], []
+    for variable in model.layout.design.variables:
+        columns = [pd.Series(to_pandas(table.column(variable))).dropna() for table in tables]
+        if all((column == column.iloc[0]).all() for column in columns if len(column)):
+            text = [f"{variable}={show(column.iloc[0])}" for column in columns if len(column)]
+            if len(set(text)) == 2:
+                names[0].append(text[0])
+                names[1].append(text[1])
+    return ", ".join(names[0]) or "data", ", ".join(names[1]) or "data_0"
 
 
 def _shares(weights: Any, keep: Bools) -> Floats:

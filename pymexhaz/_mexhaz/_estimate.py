@@ -59,7 +59,7 @@ def estimate(
             found = search.finish(from_user @ init)
         except ConvergenceError:
             found = None
-    if found is not None and (found.converged or not max_iter):
+    if init is not None and found is not None and (found.converged or not max_iter):
         start = from_user @ init
     else:
         found = _better(found, search.from_scratch(start))

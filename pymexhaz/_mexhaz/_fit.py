@@ -67,7 +67,7 @@ class MexhazFit(Result):
     @property
     def call(self) -> str:
         """The model, written as the call that fits it."""
-        shown = {"expected": self.expected, "base": self.base}
+        shown: dict[str, Any] = {"expected": self.expected, "base": self.base}
         shown |= {"degree": self.degree if self.base == "exp.bs" else None}
         shown |= {"knots": None if self.knots is None else [float(f"{k:.5g}") for k in self.knots]}
         if tuple(self.boundary_knots) != (0, self.max_time):
@@ -198,7 +198,7 @@ class MexhazFit(Result):
         from ._fitting import mexhaz
 
         source = self._source
-        arguments = self._settings | {"keep_data": self.data is not None}
+        arguments: dict[str, Any] = self._settings | {"keep_data": self.data is not None}
         arguments |= {"expected": source.expected, "random": source.random}
         if changes.get("base", self.base) != self.base:
             # What only the old baseline could use is not carried over.
@@ -208,21 +208,23 @@ class MexhazFit(Result):
                 arguments["bound"] = None
             if base.startswith("w"):
                 arguments["knots"] = None
+        arguments |= {"context": source.context} | changes
         return mexhaz(
             self.formula if formula is None else update_formula(self.formula, formula),
             source.data if data is None else data,
-            **(arguments | {"context": source.context} | changes),
+            **arguments,
         )
 
     def without_data(self) -> "MexhazFit":
         """Return a copy with nothing about any one patient or cluster."""
-        return dataclasses.replace(self, data=None, _effects=None, _source=self._source.stripped())
+        source = self._source.stripped(self.formula, self.n_obs_tot)
+        return dataclasses.replace(self, data=None, _effects=None, _source=source)
 
     def __getstate__(self) -> dict[str, Any]:
-        state, source = dict(vars(self)), self._source
-        if self.data is None:
-            return state | {"_source": source.stripped()}
-        return state | {"_source": dataclasses.replace(source, data=state["data"], context=None)}
+        state, source = dict(vars(self)), self._source.stripped(self.formula, self.n_obs_tot)
+        if self.data is not None:
+            source = dataclasses.replace(self._source, data=state["data"], context=source.context)
+        return state | {"_source": source}
 
     def __copy__(self) -> "MexhazFit":
         return self

@@ -71,11 +71,12 @@ class Integrand:
     ) -> None:
         self.log_sd, self.precision = log_sd, np.exp(-2 * log_sd)
         self.cumulative, self.people, self.plain = cumulative, people, plain
-        self.events, self.cases, self.expected = excess or (
+        excess = excess or (
             Term(np.zeros(0), cumulative.gradient[:, :0], lambda _: 0.0),
             _Members(np.zeros(0, dtype=int), people.counts.size),
             np.zeros(0),
         )
+        self.events, self.cases, self.expected = excess
         self.hazard = np.exp(self.events.value)
         self.total = people.sum(cumulative.value)
         self.total_gradient = people.sum(cumulative.gradient)

@@ -10,13 +10,22 @@ from ._curves import Curves
 
 #: Beyond this many standard deviations, a normal density is below rounding error.
 REACH = 10.0
+_MAX_SD = 10.0
 
 
-def even_nodes(centre: float, spread: float, reach: float) -> Floats:
+def even_nodes(centre: float, spread: float, sd: float) -> Floats:
     """Return equally spaced nodes, on which sums of these smooth integrands are exact.
 
-    The spacing has to resolve both the density, of width `spread`, and exp(-H eʷ).
+    The spacing has to resolve both the density, of width `spread`, and exp(-H eʷ). `sd` is
+    that of the random intercept, whose tails can be far wider than a posterior's peak.
     """
+    if sd > _MAX_SD:
+        raise ValueError(
+            f"The random intercept has a standard deviation of {sd:.3g} on the log scale, too "
+            f"wide to average over (the limit is {_MAX_SD:g}). Check that the fit converged."
+        )
+    # The weight eʷ in the hazard shifts the mass upwards by σ².
+    reach = min(sd * (REACH + sd), 6 * REACH * spread)
     step = min(0.4 * spread, 0.25)
     count = int(np.ceil(reach / step))
     return centre + step * np.arange(-count, count + 1)
@@ -39,8 +48,7 @@ class Effect:
 
     @classmethod
     def normal(cls, sd: float, n_par: int) -> "Effect":
-        # The weight eʷ in the hazard shifts the mass upwards by σ².
-        nodes = even_nodes(0.0, sd, sd * (REACH + sd))
+        nodes = even_nodes(0.0, sd, sd)
         scores = np.zeros((nodes.size, n_par))
         scores[:, -1] = (nodes / sd) ** 2
         return dataclasses.replace(cls.tabulated(nodes, -scores[:, -1] / 2, scores), scales=True)

@@ -2,42 +2,17 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
-from survbase._result import Result, format_number, result
+from survbase import _checks
+from survbase._result import Result, result
+
+from ._drawing import MAX_CURVES as MAX_CURVES
+from ._drawing import TIME_LABEL as TIME_LABEL
+from ._drawing import Canvas, current_axes, people, show
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: More curves than this cannot be told apart.
-MAX_CURVES = 16
-TIME_LABEL = "Time (in the unit of the fit)"
-
-
-def draw(
-    ax: "Axes", table: pd.DataFrame, columns: list[str], band: bool, style: dict[str, Any]
-) -> None:
-    """Draw the first of `columns` against time, between the other two if there are any."""
-    table = table.sort_values("time.pts").replace([np.inf, -np.inf], np.nan)
-    shown = [table[name] for name in columns[: 3 if band else 1] if name in table]
-    _plot.draw_curve(ax, table["time.pts"], *shown, **style)
-
-
-def people(results: pd.DataFrame, n_times: int) -> list[pd.DataFrame]:
-    """Cut results into one table for each person, for plotting."""
-    count = len(results) // n_times
-    if count > MAX_CURVES:
-        raise ValueError(
-            f"There are curves for {count:,} people; a plot takes at most {MAX_CURVES}. Predict "
-            "for fewer rows, or average over them with adjsurv()."
-        )
-    return [results.iloc[i * n_times : (i + 1) * n_times] for i in range(count)]
-
-
-def current_axes(ax: "Axes | None") -> "Axes":
-    return _plot.pyplot().gca() if ax is None else ax
 
 
 @result
@@ -88,20 +63,22 @@ class _Prediction(Result):
     ) -> "Axes":
         """Plot each person's `"surv"` (the default) or `"hazard"`, with its band.
 
-        For recurrent events, `which` is `"mean"` or `"rate"`. `style` goes to matplotlib.
+        For recurrent events, `which` is `"mean"` or `"rate"`. `style` takes R's `lty_pe`,
+        `lty_ci`, `col_ci`, `alpha_col_ci`, `col`, `lwd`, `main`, `xlab`, `ylab`, `xlim` and
+        `ylim`, and passes anything else to matplotlib.
         """
         which = _checks.choice("which", which or next(iter(self._LABELS)), self._LABELS)
-        band, tables = _checks.flag("conf_int", conf_int), people(self.results, self._n_times)
-        ax, columns = _plot.axes(ax), [which, f"{which}.inf", f"{which}.sup"]
+        tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
+        columns = [name for name in (which, f"{which}.inf", f"{which}.sup") if name in tables[0]]
         covariates = self.results.iloc[:, 1 : self.results.columns.get_loc(list(self._LABELS)[1])]
         varying = [name for name in covariates if covariates[name].nunique() > 1]
         for table in tables:
-            label = ", ".join(f"{name}={_text(table[name].iloc[0])}" for name in varying)
+            label = ", ".join(f"{name}={show(table[name].iloc[0])}" for name in varying)
             if which in ("surv", "mean") and self._n_times > 1 and table["time.pts"].iloc[0] > 0:
-                start = dict.fromkeys(table.columns.intersection(columns), float(which == "surv"))
+                start = dict.fromkeys(columns, float(which == "surv"))
                 table = pd.concat([pd.DataFrame(start | {"time.pts": [0.0]}), table])
-            draw(ax, table, columns, band, {"label": label or None} | style)
-        return _plot.finish(ax, TIME_LABEL, self._LABELS[which][self._excess])
+            canvas.curve(table["time.pts"], table[columns].T, label or None)
+        return canvas.finish(self._LABELS[which][self._excess])
 
     def lines(
         self,
@@ -124,10 +101,6 @@ class _Prediction(Result):
     ) -> "Axes":
         """Add the predictions to the current plot, or to `ax`, as points."""
         return self.lines(which, conf_int, ax=ax, **{"marker": "o", "linestyle": ""} | style)
-
-
-def _text(value: Any) -> str:
-    return format_number(value) if isinstance(value, float) else str(value)
 
 
 @result

@@ -129,8 +129,7 @@ def _posterior(fit: "MexhazFit", name: str, dataset: Data) -> Effect:
     baseline, theta = model.layout.baseline, model.layout.inner(model.coefficients)
     integrand = Clusters(baseline, members, fit.recurrent).integrand(theta, baseline.nodes)
     (mode,), (spread,) = integrand.mode()
-    # On the left the posterior can be as wide as the prior, however sharp its peak.
-    nodes = even_nodes(mode, spread, min(model.sd * (REACH + model.sd), 6 * REACH * spread))
+    nodes = even_nodes(mode, spread, model.sd)
     parts = [integrand.at(nodes[part, None]) for part in blocks(nodes.size, members.time.size)]
     density, scores = (np.concatenate([part[i][..., 0] for part in parts]) for i in (0, 1))
     kept = density > density.max() - REACH**2

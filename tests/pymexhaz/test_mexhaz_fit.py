@@ -141,6 +141,14 @@ def test_a_pickle_holds_no_patient():
     assert copy.deepcopy(fit).update().loglik == fit.loglik
 
 
+def test_a_pickle_keeps_the_constants_of_the_formula_only():
+    context = {"k": [-1, 0], "other": "private", "score": D.rate}
+    fit = mexhaz("Surv(time, dead) ~ ns(age, knots = k)", D, context=context)
+    assert pickle.loads(pickle.dumps(fit)).update(data=D).loglik == fit.loglik
+    assert b"private" not in pickle.dumps(fit)
+    assert len(pickle.dumps(fit.update("~ . + score"))) < len(pickle.dumps(fit)) + 700 * 4
+
+
 def test_summary_gives_ratios_for_proportional_effects_only():
     fit = mexhaz(formula(nph=True), D, "rate", **BASELINES["bs2"])
     ratios = fit.summary(level=0.9).hazard_ratios

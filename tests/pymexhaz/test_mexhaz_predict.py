@@ -122,6 +122,13 @@ def test_bad_requests_are_named(arguments, message):
         fitted(random="centre").predict(**{"time_pts": 1, "data_val": D[:1]} | arguments)
 
 
+def test_an_absurd_variance_is_refused():
+    with pytest.warns(SurvportWarning, match="limit of 0"):
+        fit = fitted("weibull", random="centre").update(init=[-1, 0, 0, 0, 0, 3], iterlim=0)
+    with pytest.raises(ValueError, match="too wide"):
+        fit.predict(1, D, marginal=True)
+
+
 def test_adjusted_survival():
     fit, people = fitted(), D[:3].assign(sex=["F", "M", "F"])
     alone = fit.predict([0, 2, 5], people[:1]).results[["surv", "surv.inf", "surv.sup"]]
@@ -153,5 +160,9 @@ def test_plots_draw_the_results():
     assert_allclose(both.plot().lines[1].get_ydata(), both.results["adj.surv.0"])
     difference = both.plot(which="difference").lines[0].get_ydata()
     assert_allclose(difference, both.results["diff.adj.surv"])
+    ax = both.plot(col="red", lty_pe=2, lty_ci="dotted", ylim=(0, 1), xlab="Years")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["sex=M", "sex=F"]
+    assert [line.get_linestyle() for line in ax.lines[:3]] == ["--", ":", ":"]
+    assert (ax.lines[0].get_color(), ax.get_ylim(), ax.get_xlabel()) == ("red", (0, 1), "Years")
     with pytest.raises(ValueError, match="700 people"):
         fit.predict(times, D).plot()
