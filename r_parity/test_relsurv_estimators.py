@@ -1,16 +1,18 @@
 """cmp.rel, rs.surv, rs.diff and nessie against relsurv."""
 
+import dataclasses
 import functools
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pyrelsurv import cmp_rel, data, nessie, rs_diff, rs_surv
+from pyrelsurv import RateTable, cmp_rel, data, nessie, rs_diff, rs_surv
 from r_parity.compare import assert_close
 
 ANY, NEWEST = ["relsurv"], ["relsurv>=2.3.2"]
 YEAR = 365.241
+TO_2020 = "slopop[, 1:45, ]"
 METHODS = ["pohar-perme", "ederer2", "ederer1", "hakulinen"]
 CURVE = ["n", "time", "n.risk", "n.event", "n.censor", "surv", "std.err", "lower", "upper"]
 
@@ -39,6 +41,17 @@ def cohort(name):
     )
 
 
+@functools.cache
+def life_table(name):
+    """Return a table by its R text. Debian's slopop ends in 2020, two years before ours."""
+    if name != TO_2020:
+        return data(name)
+    full = data("slopop")
+    age, year, sex = full.axes
+    year = dataclasses.replace(year, labels=year.labels[:45], cuts=year.cuts[:45])
+    return RateTable(full.rates[:, :45], [age, year, sex])
+
+
 def call(function, formula, table="slopop", **options):
     """Spell the R call, and the values that it names."""
     listed = "".join(f", {name.replace('_', '.')} = {name}_" for name in options)
@@ -54,7 +67,7 @@ def same_curves(got, want, names=CURVE):
 def check_rs_surv(r, d, formula, packages=ANY, table="slopop", **options):
     code, values = call("rs.surv", formula, table, **options)
     want = r(f"f <- {code}; c(f, list(labels = names(f$strata)))", packages, d=d, **values)
-    got = rs_surv(formula, d, data(table), **options)
+    got = rs_surv(formula, d, life_table(table), **options)
     same_curves(got, want)
     if got.strata is not None:
         assert_close(got.strata, want["strata"])
@@ -64,7 +77,7 @@ def check_rs_surv(r, d, formula, packages=ANY, table="slopop", **options):
 @pytest.mark.parametrize("name", ["rdata", "colrec", "fractional", "sparse"])
 @pytest.mark.parametrize("method", METHODS[:3])
 def test_methods(r, name, method):
-    check_rs_surv(r, cohort(name), "Surv(time, stat) ~ sex", method=method)
+    check_rs_surv(r, cohort(name), "Surv(time, stat) ~ sex", table=TO_2020, method=method)
 
 
 @pytest.mark.parametrize("name", ["rdata", "colrec", "fractional", "sparse"])
@@ -150,7 +163,7 @@ def check_cmp_rel(r, d, formula, table="slopop", **options):
         d=d,
         **values,
     )
-    got = cmp_rel(formula, d, data(table), **options)
+    got = cmp_rel(formula, d, life_table(table), **options)
     assert_close(got.tau, want["fit"].pop("tau"))
     assert got.keys()[: len(want["fit"])] == list(want["fit"])
     for label, theirs in want["fit"].items():
@@ -219,9 +232,9 @@ def test_rs_diff(r, name, right, precision):
 @pytest.mark.parametrize("options", [{}, {"times": [0.5, 3, 25]}], ids=str)
 def test_nessie(r, name, right, options):
     d, formula = cohort(name), f"Surv(time, stat) ~ {right}"
-    code, values = call("nessie", formula, **options)
+    code, values = call("nessie", formula, TO_2020, **options)
     want = r(f"f <- {code}; c(f, list(labels = rownames(f$mata)))", ANY, d=d, **values)
-    got = nessie(formula, d, **options)
+    got = nessie(formula, d, life_table(TO_2020), **options)
     same_curves(got, want, ["time", "sp", "strata", "povp"])
     assert list(got.mata.index) == want["labels"]
     assert list(got.mata.columns) == list(want["mata"])

@@ -9,10 +9,9 @@ import numpy as np
 from survbase._checks import number, vector, z_value
 from survbase._errors import ExtrapolationWarning, warn
 from survbase._lifetable import YEAR, RateTable, check_days
-from survbase._parallel import parallel_map
 from survbase._types import Data, Floats
 
-from .cohort import Cohort, by_group, groups_of, prepare, within
+from .cohort import Cohort, by_group, groups_of, map_groups, prepare, within
 from .crude import crude_curves
 from .crude_result import CAUSES, CrudeCurve, CrudeProbabilities
 from .grid import ROUNDING, daily_grid
@@ -114,7 +113,7 @@ def cmp_rel(
         _curves, standard=reference, tau=tau, precision=precision, add_times=add_times, z=z
     )
     tasks = [(groups.labels[k], parts[k]) for k in names]
-    pairs = parallel_map(estimate, tasks, n_jobs=n_jobs, description="Crude probabilities")
+    pairs = map_groups(estimate, tasks, n_jobs, "Crude probabilities")
     return CrudeProbabilities(
         tau=float(cohort.time.max()) if tau is None else tau,
         conf_int=float(conf_int),
@@ -162,7 +161,7 @@ def _curves(
             var=var[k],
             lower=est[k] - z * np.sqrt(var[k]),
             upper=est[k] + z * np.sqrt(var[k]),
-            area=float(est[k, 1:] @ grid.width) / YEAR,
+            area=float(np.sum(est[k, 1:] * grid.width)) / YEAR,
             index=np.flatnonzero(np.append(1, seen)),
             add_times=add_times,
         )

@@ -2,8 +2,8 @@
 
 import dataclasses
 import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -11,12 +11,16 @@ from survbase._columns import Dates, as_float
 from survbase._errors import DroppedRowsWarning, shorten, warn
 from survbase._formula import Groups, ModelFrame
 from survbase._io._datasets import data as shipped
-from survbase._lifetable import Population, RateTable, as_days, new_year, population_frame
+from survbase._lifetable import YEAR, Population, RateTable, as_days, new_year, population_frame
 from survbase._lifetable._sums import FollowUp
 from survbase._nonparametric._risk import group_rows
+from survbase._parallel import parallel_map
 from survbase._types import Data, Floats, Ints
 
 from .grid import Counts, Grid, count, tidy_times
+
+T = TypeVar("T")
+Task = TypeVar("Task")
 
 MAX_GROUPS = 10_000
 
@@ -141,9 +145,12 @@ def with_potential_times(cohort: Cohort, fin_date: Any) -> Cohort:
     """Add how long those who died could have been followed. `fin_date` is a column or None."""
     date = diagnosis_dates(cohort.population, "Hakulinen's method")
     if fin_date is None:
-        closing = np.full(cohort.n, np.max(date + cohort.time))
+        closing: Floats = np.full(cohort.n, np.max(date + cohort.time))
     elif isinstance(fin_date, np.ndarray):
-        raise TypeError(f"fin_date holds the number {fin_date[0]:g}; give dates: '1997-01-01'.")
+        raise TypeError(
+            f"fin_date comes out as numbers, such as {fin_date[0]:g}; give dates, with the year "
+            "first, as in '1997-01-01'."
+        )
     else:
         days = fin_date.days if isinstance(fin_date, Dates) else as_days(fin_date, "fin_date")
         closing = days[cohort.rows]
@@ -168,10 +175,23 @@ def groups_of(frame: ModelFrame, part: str | None = None) -> Groups:
 
 def by_group(cohort: Cohort, groups: Groups) -> dict[int, Cohort]:
     """Return the patients of each group that has any, by the group's number."""
+    if cohort.n > 50_000 and (age := cohort.population.age) is not None and (cohort.time % 1).any():
+        # Fractional times make a grid too long for the processor's cache. In order of birthday,
+        # people change their rates at neighbouring places on it.
+        cohort = cohort.take(np.argsort(age % YEAR))
     parts = cohort.split(groups.codes[cohort.rows], len(groups.labels))
     if empty := [groups.labels[k] for k, part in enumerate(parts) if not part.n]:
         warn(f"Left out {shorten('; '.join(empty))}: nobody is at risk.", DroppedRowsWarning)
     return {k: part for k, part in enumerate(parts) if part.n}
+
+
+def map_groups(
+    function: Callable[[Task], T], tasks: list[Task], n_jobs: int | None, description: str
+) -> list[T]:
+    """Estimate for each labelled group. Starting the parallel map costs more than a lone curve."""
+    if len(tasks) == 1 and n_jobs is None:
+        return [function(tasks[0])]
+    return parallel_map(function, tasks, n_jobs=n_jobs, description=description)
 
 
 def first_gap(cohort: Cohort) -> tuple[float, float] | None:

@@ -190,16 +190,19 @@ def _group(
         np.where(kind == "log", lower, estimate - z * std_err),
         np.where(kind == "log", upper, estimate + z * std_err),
     ]
+    unseen = np.zeros(len(day), dtype=bool)
     for label, _, part in found:
         if (gap := first_gap(part)) is not None:
             note = f"nobody {label and f'of {label} '}at risk from day {gap[0]:g} to {gap[1]:g}"
             table.loc[day > gap[0], "note"] = note
+            unseen |= (gap[0] < day) & (day <= gap[1])
     label, _, shortest = min(found, key=lambda band: band[2].time.max())
     end = float(shortest.time.max())
     # Follow-up cut off at a whole day still reaches the fraction of a day that a year may add.
     beyond = day >= end + 1
     table.loc[beyond, "note"] = f"follow-up {label and f'of {label} '}ends on day {end:g}"
-    table[["estimate", "std.err", "lower", "upper"]] = np.where(beyond, np.nan, values).T
+    unseen |= beyond
+    table[["estimate", "std.err", "lower", "upper"]] = np.where(unseen, np.nan, values).T
     return _Group(table, _curves(parts, plan, min(end, plan.times[-1])), parts)
 
 

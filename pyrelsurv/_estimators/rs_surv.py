@@ -14,11 +14,10 @@ from survbase._lifetable._match import ISO_DATE
 from survbase._nonparametric._curves import Curve, SurvivalCurves, curve_fields
 from survbase._nonparametric._intervals import confidence_limits
 from survbase._nonparametric._risk import ratio, read_steps
-from survbase._parallel import parallel_map
 from survbase._result import result
 from survbase._types import Data, Floats
 
-from .cohort import Cohort, by_group, groups_of, prepare, with_potential_times
+from .cohort import Cohort, by_group, groups_of, map_groups, prepare, with_potential_times
 from .grid import ROUNDING, Grid
 from .net import Estimator
 from .standards import Standard, filled_bands, read_standard, standard_extras, with_bands
@@ -173,7 +172,7 @@ def rs_surv(
         z=z,
     )
     tasks = [(groups.labels[k], part) for k, part in parts.items()]
-    curves = parallel_map(estimate, tasks, n_jobs=n_jobs, description="Survival curves")
+    curves = map_groups(estimate, tasks, n_jobs, "Survival curves")
     measure, author = _METHODS[method]
     measure = measure if reference is None else f"Standardised {measure.lower()}"
     return NetSurvival(

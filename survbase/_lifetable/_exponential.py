@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from .._types import Floats, Ints
-from ._grid import Grid, sum_from_end
+from ._grid import Grid
 
 _NODES = chebpts1(12)
 _TO_NODES = np.linalg.inv(chebvander(_NODES, len(_NODES) - 1))
@@ -21,7 +21,8 @@ _TO_NODES = np.linalg.inv(chebvander(_NODES, len(_NODES) - 1))
 _BAND = 4.0
 #: The largest exponent that leaves room below overflow.
 _MAX_EXPONENT = 650.0
-_BATCH = 1 << 21
+#: How many pieces may wait, and how many steps are read at once.
+_BATCH, _STRIP = 1 << 21, 1 << 12
 
 
 class Spans(NamedTuple):
@@ -76,11 +77,13 @@ def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: i
         higher = np.flatnonzero((bands.band > 0).take(row))
         waiting.append(_take(spans, higher))
         spans.middle[higher] = 0
-        bands.add(lowest, spans)
+        lowest += bands.changes(spans)
         if sum(len(part.cell) for part in waiting) > max(_BATCH, 4 * grid.size):
-            sums += bands.sums_of(waiting)
+            bands.add_all(waiting, sums)
             waiting = []
-    return Sums(*(sums + bands.sums_of(waiting) + bands.read(lowest, 0)))
+    bands.add_all(waiting, sums)
+    bands.read(lowest, 0, sums)
+    return Sums(*sums)
 
 
 def _take(spans: Spans, rows: Ints) -> Spans:
@@ -111,33 +114,37 @@ class _Bands:
             row[unmet] = self._row.take(cell[unmet])
         return row
 
-    def add(self, change: Floats, spans: Spans) -> None:
-        """Record the pieces' blends where they start, and the opposite where they end."""
+    def changes(self, spans: Spans) -> Floats:
+        """Return, by step, the blends of the pieces that start there less those that end."""
         from scipy.sparse import coo_array
 
-        shape = (len(change), len(self.band))
-        change += coo_array((spans.middle, (spans.first, spans.cell)), shape) @ self._blend
-        change -= coo_array((spans.middle, (spans.last, spans.cell)), shape) @ self._blend
+        values = np.concatenate([spans.middle, -spans.middle])
+        places = np.concatenate([spans.first, spans.last]), np.tile(spans.cell, 2)
+        return coo_array((values, places), (self._grid.size + 1, len(self.band))) @ self._blend
 
-    def read(self, change: Floats, band: float) -> Floats:
-        """Turn the changes of one band into its part of the four sums."""
+    def read(self, change: Floats, band: float, sums: Floats) -> None:
+        """Add the part of one band to the four sums."""
         sign, grid = self._sign, self._grid
-        # Totals run in the direction in which the exponentials shrink, and rounding error too.
-        totals = sum_from_end(change[1:]) if sign > 0 else np.cumsum(change[:-1], axis=0)
         nodes = self._width * (band + (_NODES + 1) / 2)
-        growth = np.outer(grid.points - grid.time[-1] / 2, sign * nodes)
-        np.exp(growth, out=growth)
         factors = -sign * np.array([np.ones_like(nodes), nodes])
-        return np.vstack([factors @ (totals * side).T for side in (growth[:-1], growth[1:])])
+        carried = np.zeros(len(nodes))
+        # Totals run in the direction in which the exponentials shrink, and rounding error too.
+        for low in range(0, grid.size, _STRIP)[::-sign]:
+            high = min(low + _STRIP, grid.size)
+            strip = change[low + 1 : high + 1][::-1] if sign > 0 else change[low:high]
+            strip[0] += carried
+            carried = np.cumsum(strip, axis=0, out=strip)[-1]
+            totals = strip[::-sign]
+            growth = np.outer(grid.points[low : high + 1] - grid.time[-1] / 2, sign * nodes)
+            np.exp(growth, out=growth)
+            sums[:2, low:high] += factors @ (totals * growth[:-1]).T
+            sums[2:, low:high] += factors @ (totals * growth[1:]).T
 
-    def sums_of(self, parts: list[Spans]) -> Floats:
-        """Return the four sums of pieces from any bands."""
-        sums = np.zeros((4, self._grid.size))
-        if parts:
-            spans = Spans(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-            bands = self.band.take(spans.cell)
-            for band in np.unique(self.band[self.band > 0]):
-                change = np.zeros((self._grid.size + 1, len(_NODES)))
-                self.add(change, _take(spans, np.flatnonzero(bands == band)))
-                sums += self.read(change, band)
-        return sums
+    def add_all(self, parts: list[Spans], sums: Floats) -> None:
+        """Add pieces from any bands to the four sums."""
+        if not parts:
+            return
+        spans = Spans(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+        bands = self.band.take(spans.cell)
+        for band in np.unique(self.band[self.band > 0]):
+            self.read(self.changes(_take(spans, np.flatnonzero(bands == band))), band, sums)

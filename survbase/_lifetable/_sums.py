@@ -12,11 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._parallel import progress
 from .._types import Bools, Floats
 from ._exponential import Spans, Sums, exponential_sums, value_at_middle
 from ._grid import Grid, sum_from_end
 from ._population import Population
 from ._walk import BLOCK_PIECES, Pieces
+
+#: So few people are done before a progress bar would show.
+_QUICK = 200_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,13 +39,14 @@ class FollowUp:
 
     def pieces(self, grid: Grid, *, stepped: bool = False) -> Iterator[Pieces]:
         """Walk through the life table as far as the grid reaches."""
-        return self.population.walk(
+        blocks = self.population.walk(
             np.minimum(self.time, grid.time[-1]),
             self.entry,
             grid=grid.points if stepped else None,
             # Each block costs a pass over the grid.
             block=max(BLOCK_PIECES, grid.size),
         )
+        return progress(blocks, "Life table") if self.n > _QUICK else blocks
 
 
 def population_hazard(people: FollowUp, grid: Grid, *, stepped: bool = False) -> Floats:
@@ -51,11 +56,13 @@ def population_hazard(people: FollowUp, grid: Grid, *, stepped: bool = False) ->
         rate = pieces.rate
         if people.weight is not None:
             rate = rate * people.weight.take(pieces.person)
-        # A piece is its rate over (0, end], less its rate over (0, start].
-        for sign, time in ((1, pieces.end), (-1, pieces.start)):
-            step = grid.locate(time)
-            rates += sign * grid.total(step, rate)
-            moments += sign * grid.total(step, rate * time)
+        # A person's hazard is a sum of terms over (0, time], one for each change of their rate.
+        first = pieces.person[: len(pieces.total)]
+        before, final = _earlier(pieces, rate, np.zeros(len(first)))
+        time = np.append(pieces.start, np.minimum(people.time.take(first), grid.time[-1]))
+        drop, step = np.append(before - rate, final), grid.locate(time)
+        rates += grid.total(step, drop)
+        moments += grid.total(step, drop * time)
     later = np.append(sum_from_end(rates)[1:], 0.0)
     return later * grid.width + (moments - rates * grid.start)
 
@@ -103,7 +110,8 @@ def survival_sums(people: FollowUp, grid: Grid, sign: int) -> SurvivalSums:
             origin = pieces.cumhaz - pieces.rate * pieces.start
             assumed = origin + pieces.rate * grid.points.take(found.first)
             left = origin + pieces.rate * grid.points.take(found.last)
-            true = _latest(pieces, left, found.last > found.first)
+            at_entry = pieces.cumhaz[: len(pieces.total)]
+            true = _earlier(pieces, left, at_entry, found.last > found.first)[0]
             level = weight * np.exp(sign * assumed)
             error = assumed - true
             growth = np.exp(sign * pieces.rate * grid.width.take(found.first, mode="clip"))
@@ -133,14 +141,18 @@ def _exact_spans(people: FollowUp, pieces: Pieces, grid: Grid, sign: int) -> tup
     return Spans(first, last, pieces.cell, middle), weight
 
 
-def _latest(pieces: Pieces, values: Floats, valid: Bools) -> Floats:
-    """Give each piece the last valid value among the same person's earlier ones, or Λ at entry.
+def _earlier(
+    pieces: Pieces, values: Floats, initial: Floats, valid: Bools | None = None
+) -> tuple[Floats, Floats]:
+    """Return the same person's last valid value before each piece, and after all of theirs.
 
     The walk goes in rounds, and the people of each round are the first of the round before.
+    `initial` and the second result are in the order of the first round.
     """
-    out, known = np.empty_like(values), pieces.cumhaz[: len(pieces.total)].copy()
+    out, known = np.empty_like(values), initial.copy()
     rounds = np.flatnonzero(pieces.person == pieces.person[0]).tolist()
     for low, high in itertools.pairwise([*rounds, len(values)]):
         out[low:high] = known[: high - low]
-        np.copyto(known[: high - low], values[low:high], where=valid[low:high])
-    return out
+        where = True if valid is None else valid[low:high]
+        np.copyto(known[: high - low], values[low:high], where=where)
+    return out, known

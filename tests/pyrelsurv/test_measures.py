@@ -120,6 +120,13 @@ def test_a_group_that_the_period_leaves_empty_is_in_the_table():
     assert set(fit.table.note[fit.table.n == 0]) == {"too few patients (0, fewer than 10)"}
 
 
+def test_there_is_no_figure_for_a_time_before_anybody_has_entered():
+    d = patients(100).query("time > 200").assign(entry=200)
+    table = measures(d, "Surv(entry, time, dead) ~ 1", n_boot=3).table
+    assert (table.estimate.isna() == (table.time == 0.5)).all()
+    assert set(table.note) == {"nobody at risk from day 0 to 200"}
+
+
 @pytest.mark.parametrize(
     ("options", "text"),
     [({"times": 1826}, "in years"), ({"times": 0}, "times"), ({"n_boot": 1}, "n_boot")],

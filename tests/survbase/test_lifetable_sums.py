@@ -21,6 +21,7 @@ def test_sums_match_the_matrices(sign, n, longest, small_blocks, monkeypatch):
     if small_blocks:
         monkeypatch.setattr(_sums, "BLOCK_PIECES", 1)
         monkeypatch.setattr(_exponential, "_BATCH", 1)
+        monkeypatch.setattr(_exponential, "_STRIP", 7)
     # Expected survival falls below exp(-20), so the weights span many orders of magnitude.
     d = patients(n, longest=longest, whole=False)
     people, grid = follow(d)
