@@ -8,6 +8,8 @@ from pyrelsurv import rsaalen, survaalen
 from r_parity.compare import assert_close
 from tests.pyrelsurv.regression_cohorts import simulated
 
+pytestmark = pytest.mark.filterwarnings("ignore:These variances are relsurv's")
+
 NEWEST = ["relsurv>=2.3.2"]
 FUNCTIONS = {"survaalen": survaalen, "rsaalen": rsaalen}
 MORE = {"survaalen": "", "rsaalen": ", ratetable = slopop, rmap = list(age = age)"}

@@ -22,6 +22,10 @@ from .population_sums import ExcessDeaths
 from .sample import Recipe, default_table, follow_up
 
 _SPECIALS = ("const", "strata")
+_CAVEAT = (
+    "These variances are relsurv's, which count the excess deaths only and are too small. "
+    "Give exact=True to count all deaths."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +37,7 @@ class _Job:
     context: Mapping[str, Any] | None
     ratetable: RateTable | None = None
     rmap: Any = None
+    exact: bool = False
 
     def fit(self, formula: str, excess: bool, subset: Bools | None = None) -> AalenFit:
         options: dict[str, Any] = {"specials": _SPECIALS, "subset": subset, "context": self.context}
@@ -52,7 +57,8 @@ class _Job:
         check_full_rank(np.column_stack([X, Z]), [*design.names, *fixed], intercept=True)
 
         sums = ExcessDeaths(entry, time, dead, people and people.take(rows))
-        found = least_squares(sums.at_risk, sums.grid.width, X, Z, sums, self.variance)
+        noise = sums.expected if self.exact else None
+        found = least_squares(sums.at_risk, sums.grid.width, X, Z, sums, self.variance, noise)
         _check_solved(sums.deaths, found.solved, sums.grid.time)
         shown = np.append(excess or entry.min() == 0, sums.deaths > 0)
 
@@ -69,6 +75,7 @@ class _Job:
             gamma_var=None if spread is None else pd.DataFrame(spread, index=fixed, columns=fixed),
             n=len(rows),
             nevent=int(dead.sum()),
+            _caveat=_CAVEAT if excess and self.variance and not self.exact else "",
             _design=design,
             _constant=constant,
             _recipe=None if ratetable is None else Recipe.of(frame, design, ratetable, self.rmap),
@@ -208,11 +215,12 @@ def rsaalen(
     rmap: Any = None,
     split_transitions: Any = None,
     *,
+    exact: bool = False,
     context: Mapping[str, Any] | None = None,
 ) -> AalenFit | MultiStateAalenFit:
     """Fit Aalen's additive model to the excess hazard: h = h_P(t) + β₀(t) + x'β(t) + z'γ.
 
-    It is `survaalen` with dN − dΛ_P in place of dN, in the variances too.
+    It is `survaalen` with dN − dΛ_P in place of dN.
 
     Parameters
     ----------
@@ -228,6 +236,9 @@ def rsaalen(
         What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
     split_transitions : array-like, optional
         With `strata(trans)`, the transitions into death, whose hazard includes the population's.
+    exact : bool
+        relsurv puts dN − dΛ_P in the variances too, which leaves out the chance in population
+        deaths and makes them too small. That is reproduced with a warning, unless `exact`.
     context : dict, optional
         Values that the formula names and `data` lacks.
 
@@ -237,7 +248,10 @@ def rsaalen(
         As from `survaalen`.
     """
     parsed, job = _prepare(formula, data, variance, var_estimator, context)
-    job = dataclasses.replace(job, ratetable=default_table(ratetable), rmap=rmap)
+    exact = flag("exact", exact)
+    job = dataclasses.replace(job, ratetable=default_table(ratetable), rmap=rmap, exact=exact)
+    if job.variance and not exact:
+        warn(_CAVEAT)
     if bool(parsed.parts["strata"].terms) != (split_transitions is not None):
         raise ValueError(
             "strata() and split_transitions go together: the latter lists the transitions whose "

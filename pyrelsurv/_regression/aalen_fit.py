@@ -36,6 +36,7 @@ class AalenFit(Result):
     gamma_var: pd.DataFrame | None
     n: int
     nevent: int
+    _caveat: str
     _design: Design
     _constant: Design
     _recipe: Recipe | None
@@ -126,6 +127,7 @@ class AalenFit(Result):
         kind = "excess hazard" if self._recipe else "hazard"
         title = f"Aalen's additive model of the {kind}\n{self.formula}"
         sections = [f"{title}\nn = {self.n:,}, events = {self.nevent:,}"]
+        sections += [self._caveat] if self._caveat else []
         sections += ["Cumulative coefficients:", self.summary()]
         if self.gamma is None:
             return sections

@@ -108,7 +108,7 @@ class AdditiveFit(Fit):
         """
         X, offset, index = self._new_rows(newdata)
         times = self._prediction_times(times, len(index))
-        risk = np.exp((X - self.mvalue.to_numpy()) @ self._beta() + offset)
+        risk = self._risk(X, offset)
         people = self._recipe.people(newdata, times.max(), rmap, context)
         columns = {
             "time": np.tile(times, len(index)),
@@ -122,6 +122,15 @@ class AdditiveFit(Fit):
         from .curves import survfit_rsadd
 
         return survfit_rsadd(self, newdata, *args, **options)
+
+    def _risk(self, X: Floats, offset: Floats) -> Floats:
+        log = (X - self.mvalue.to_numpy()) @ self._beta() + offset
+        if (log > 700).any():
+            raise ValueError(
+                f"newdata gives a log hazard ratio of {np.nanmax(log):.0f}; check that its "
+                "covariates are in the units of the data."
+            )
+        return np.exp(log)
 
     def _prediction_times(self, given: Any, n: Any) -> Floats:
         times = self.times if given is None else vector("times", given, at_least=0)

@@ -41,7 +41,7 @@ class _Predictor:
 
     def curves(self, times: Floats) -> "PredictedCurves":
         fit, X = self.fit, self.X - self.fit.mvalue.to_numpy()
-        risk, baseline = np.exp(X @ fit._beta() + self.offset), fit._cumulative_baseline(times)
+        risk, baseline = fit._risk(self.X, self.offset), fit._cumulative_baseline(times)
         cumhaz = np.outer(baseline, risk)
         if self.people is not None:
             cumhaz += self.people.cumhaz_at(times).T

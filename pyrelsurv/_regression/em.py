@@ -12,6 +12,7 @@ import numpy as np
 from survbase._cox import Deaths, PartialLikelihood
 from survbase._linalg import invert_information
 from survbase._maximise import Maximum
+from survbase._parallel import progress
 from survbase._types import Bools, Floats, Ints
 
 from .smoothing import Windows
@@ -54,7 +55,16 @@ class Problem:
         self._unknown = cause[self.deaths.rows] == UNKNOWN
         self._gaps = np.diff(self.deaths.grid, prepend=0.0)
         self.first_share: Floats = np.where(cause == UNKNOWN, 0.5, cause) * dead
+        self._floor = np.zeros(len(self._rate))
         self.smooth_with(0.0)
+
+    def anchor(self) -> None:
+        """Keep the share of the first deaths from vanishing, as a long run of iterations needs.
+
+        Smoothing looks back only, so nothing but their own share supports the first deaths. If
+        they come late it decays to 0, then so does the next, until no excess hazard is left.
+        """
+        self._floor = 0.1 * (self._unknown & (self.deaths.slot == 0))
 
     def smooth_with(self, factor: float) -> Floats:
         """Set the bandwidth factor, 0 for no smoothing, and return the window widths."""
@@ -74,6 +84,7 @@ class Problem:
             smooth = jumps / self._gaps if self._smoother is None else self._smoother(jumps)
             excess = smooth[deaths.slot] * own_risk
             own = np.divide(excess, excess + self._rate, out=own, where=self._unknown)
+            np.maximum(own, self._floor, out=own)
         share = np.zeros(len(share))
         share[deaths.rows] = own
         return Baseline(jumps, smooth, share)
@@ -112,7 +123,7 @@ class Problem:
         risk = np.exp(X @ beta + self._offset)
         baseline = self.update(share, risk, warm_up)
         first = self._loglik(baseline.jumps, risk)
-        for iterations in range(1, max_iter + 1):  # noqa: B007
+        for iterations in progress(iter(range(1, max_iter + 1)), "EM iterations"):  # noqa: B007
             cox = PartialLikelihood(self._excess, X, self._offset, death_weights=baseline.share)
             best = cox.maximum(beta)
             change = np.abs((best.estimate - beta) / spread).max() if self._unknown.any() else 0.0

@@ -17,7 +17,7 @@ from .sample import Sample, starting_values
 
 #: relsurv's limit, which also sets how often the baseline is updated before the coefficients are.
 _RELSURV_ITERATIONS = 25
-_ITERATIONS = 5_000
+_ITERATIONS = 2_000
 
 
 def known_causes(column: Any, sample: Sample) -> Ints:
@@ -50,6 +50,10 @@ def fit_em(
     Z, scaling = standardise(sample.X)
     start = starting_values(init, terms)
     start = np.zeros(len(terms)) if start is None else start * scaling.spread
+    if np.abs(Z @ start).max() > 300:
+        raise ValueError(
+            f"init is {listing(np.ravel(init))}, which is too far out; start nearer 0."
+        )
     rate = np.zeros(sample.n)
     rate[sample.dead] = sample.death_rates()
     problem = Problem(sample.entry, sample.time, sample.dead, rate, cause, sample.offset)
@@ -60,6 +64,8 @@ def fit_em(
         bwin, share = problem.choose_bandwidth(target.cumulative_hazard(), sample.time)
         head_start = 3
     widths = problem.smooth_with(bwin)
+    if exact and bwin:
+        problem.anchor()
     if terms:
         warm_up = max((max_iter or _RELSURV_ITERATIONS) - head_start, 1)
         found = problem.solve(
@@ -72,7 +78,7 @@ def fit_em(
 
     beta, baseline = found.beta / scaling.spread, found.baseline
     # The baseline so far is that of the mean covariates.
-    level = baseline_at_zero(np.zeros(1), -scaling.centre @ beta, converged)
+    level = baseline_at_zero(np.zeros(1), -float(scaling.centre @ beta), converged)
     loglik = np.array(found.loglik) - sample.expected_deaths().sum()
     null = loglik[0]
     if start.any():

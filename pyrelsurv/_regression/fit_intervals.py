@@ -87,7 +87,7 @@ class IntervalModel:
         best.check("rsadd", self.names, _HINT)
         with np.errstate(all="ignore"):
             first = full(np.linalg.solve(self._unscale, given))[0]
-        shift = self._unscale[p, :p] @ best.estimate[:p]
+        shift = float(self._unscale[p, :p] @ best.estimate[:p])
         baseline = baseline_at_zero(best.estimate[p:], shift, best.converged)
         return best, {
             "loglik": np.array([first, best.value]),

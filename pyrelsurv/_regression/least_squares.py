@@ -55,10 +55,12 @@ def least_squares(
     Z: Floats,
     increments: Increments,
     variance: str | None,
+    further_noise: Increments | None = None,
 ) -> Estimates:
     """Fit the model on the steps that end at `at_risk.grid`, with an intercept added to `X`.
 
     `variance` is None, "dN" to estimate Var dM by dM itself, or "XdB" by its fitted value.
+    `further_noise` is added to either.
     """
     W, scaling = standardise(np.column_stack([np.ones(len(X)), X, Z]))
     p, m = X.shape[1] + 1, W.shape[1]
@@ -100,6 +102,8 @@ def least_squares(
             W.T, np.column_stack([steps, np.outer(widths, gamma)]).T, strict=True
         ):
             noise += step[:, None, None] * _outer_sums(at_risk.sums, W, column)
+    if further_noise is not None:
+        noise += _outer_sums(further_noise, W)
     to_b, to_gamma = back @ to_b, inverse @ to_h
     gamma_variance = _sandwich(to_gamma, noise, to_gamma).sum(axis=0)
     # An error in γ moves B(t) by −drift(t) times that error.

@@ -104,6 +104,8 @@ def rsmul(
         )
     with np.errstate(divide="ignore"):
         rows = Episodes(row, start, end, dead, np.log(rate) + sample.offset[row])
-    title = f"Multiplicative model of relative mortality ({sample.n:,} rows, split into n episodes)"
+    title = (
+        f"Multiplicative model of relative mortality (n counts the episodes of {sample.n:,} rows)"
+    )
     span = np.ceil(sample.time.max() / YEAR) if years is None else years[-1]
     return fit_cox("rsmul", title, read, rows, float(span), init, options)

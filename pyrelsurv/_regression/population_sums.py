@@ -25,11 +25,15 @@ class ExcessDeaths:
 
     def __call__(self, values: Floats) -> Floats:
         """Weight each person by their row of `values`, and return one row per step."""
+        observed = [self.grid.total(self._step, column) for column in values[self._dead].T]
+        return np.column_stack(observed) - self.expected(values)
+
+    def expected(self, values: Floats) -> Floats:
+        """Return the same sums of dΛ_P alone."""
         grid = self.grid
-        sums = np.column_stack([grid.total(self._step, column) for column in values[self._dead].T])
+        whole, sums = (np.zeros((grid.size + extra, values.shape[1])) for extra in (1, 0))
         if self._people is None:
             return sums
-        whole = np.zeros((grid.size + 1, values.shape[1]))
         for pieces in self._people.walk(np.minimum(self._time, grid.time[-1]), self._entry):
             # A piece is its rate over (0, end], less its rate over (0, start].
             time = np.concatenate([pieces.end, pieces.start])
@@ -38,8 +42,8 @@ class ExcessDeaths:
             for j, column in enumerate(values.T):
                 weight = rate * column.take(person)
                 whole[:-1, j] += grid.total(step, weight)
-                sums[:, j] -= grid.total(step, weight * part)
-        return sums - sum_from_end(whole)[1:] * grid.width[:, None]
+                sums[:, j] += grid.total(step, weight * part)
+        return sums + sum_from_end(whole)[1:] * grid.width[:, None]
 
     def cumulative_hazard(self) -> Floats:
         """Return minus the log of Ederer II net survival, at the times of death."""

@@ -1,6 +1,7 @@
 """Aalen's model against least squares done one time at a time."""
 
 import pickle
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -21,15 +22,16 @@ def cohort(n=80):
     return d.assign(stat=d.stat * (d.time < 1200), time=d.time.clip(upper=1200))
 
 
-def slow(d, estimator):
+def slow(d, estimator, exact):
     """Return B, its variance, γ and its variance, as linear maps of every person's increments."""
     grid = np.unique([0, *d.entry, *d.time])
     grid = grid[grid <= d.time[d.stat == 1].max()]
-    steps = []
+    steps, population = [], []
     for a, b in pairwise(grid):
         rows = d[(d.entry < b) & (b <= d.time)]
         old = np.clip(rows.age + b - CHANGE, 0, b - a)
-        dM = ((rows.stat * (rows.time == b)) - 2e-4 * old - 2e-5 * (b - a - old)).to_numpy()
+        population.append(2e-4 * old + 2e-5 * (b - a - old))
+        dM = (rows.stat * (rows.time == b) - population[-1]).to_numpy()
         X, Z = np.column_stack([np.ones(len(rows)), rows.high]), rows[["x"]].to_numpy()
         steps.append((b - a, dM, X, Z, np.linalg.pinv(X), Z - X @ np.linalg.pinv(X) @ Z))
     to_gamma = np.vstack([s[5] for s in steps]).T / sum(s[0] * np.sum(s[5] ** 2) for s in steps)
@@ -42,14 +44,17 @@ def slow(d, estimator):
         fitted.append(X @ step @ dM + width * Z @ gamma)
         at += len(own)
     noise = dM if estimator == "dN" else np.concatenate(fitted)
+    noise = noise + exact * np.concatenate(population)
     maps = np.cumsum(maps, axis=0)[np.isin(grid[1:], d.time[d.stat == 1])]
     return maps @ dM, maps**2 @ noise, gamma, to_gamma**2 @ noise
 
 
-@pytest.mark.parametrize("estimator", ["dN", "XdB"])
-def test_constant_effects_and_variances(estimator):
-    fit = rsaalen("Surv(entry, time, stat) ~ high + const(x)", cohort(), True, estimator, TABLE)
-    B, variance, gamma, gamma_variance = slow(cohort(), estimator)
+@pytest.mark.parametrize("estimator, exact", [("dN", True), ("XdB", True), ("XdB", False)])
+def test_constant_effects_and_variances(estimator, exact):
+    formula, d = "Surv(entry, time, stat) ~ high + const(x)", cohort(50)
+    with nullcontext() if exact else pytest.warns(SurvportWarning, match="too small"):
+        fit = rsaalen(formula, d, True, estimator, TABLE, exact=exact)
+    B, variance, gamma, gamma_variance = slow(d, estimator, exact)
     assert_allclose(fit.coefficients.iloc[1:, 1:], B, atol=1e-11)
     assert_allclose(fit.coefficients_var.iloc[1:, 1:], variance, atol=1e-11)
     assert_allclose(fit.gamma.loc["const(x)"], gamma)
@@ -92,8 +97,8 @@ def test_transitions_are_separate_models():
         for k in (3, 2)
     ]
     formula = "Surv(time, stat) ~ high + x.3 + strata(trans)"
-    fit = rsaalen(formula, pd.concat(parts), True, "XdB", split_transitions=[3])
-    third = rsaalen("Surv(time, stat) ~ high + x.3", parts[0], True, "XdB")
+    fit = rsaalen(formula, pd.concat(parts), True, "XdB", split_transitions=[3], exact=True)
+    third = rsaalen("Surv(time, stat) ~ high + x.3", parts[0], True, "XdB", exact=True)
     second = survaalen("Surv(time, stat) ~ high", parts[1], True, "XdB")
     for key, alone in {"trans2": second, "trans3": third}.items():
         for name in ["coefficients", "coefficients.var"]:

@@ -161,6 +161,8 @@ def test_curves_between_the_cuts_and_their_errors():
     assert curves.surv.item() == pytest.approx(np.exp(-parts.sum()))
     assert curves.std_err.item() == pytest.approx(se)
     assert curves.lower.item() == pytest.approx(np.exp(-parts.sum() - 1.959964 * se))
+    with pytest.raises(ValueError, match="units of the data"):
+        rs_surv_rsadd(fit, {"x": 1e4})
     with pytest.warns(ExtrapolationWarning, match="carried forward"):
         later = fit.predict({"x": 0, "age": 2e4, "sex": 1, "year": "1990-01-01"}, [4 * YEAR])
     assert later["Haz.e"].item() == pytest.approx(np.exp(first) + 3 * np.exp(second))
@@ -199,6 +201,18 @@ def test_exact_em_has_the_errors_of_a_flexible_parametric_fit():
         relsurv = rsadd(formula, d, int=5, method="EM", bwin=3)
     assert (relsurv.std_errors < 0.85 * exact.std_errors).all()
     assert "too small" in repr(relsurv) and "too small" not in repr(exact)
+
+
+def test_exact_em_keeps_its_baseline_when_the_first_death_comes_late():
+    rng = np.random.default_rng(3)
+    x = rng.integers(0, 2, 1000)
+    time = 15 + rng.exponential(YEAR / (0.05 + 0.1 * np.exp(0.5 * x)))
+    d, formula = {"time": time, "x": x, "age": 2e4}, "Surv(pmin(time, 2000), time < 2000) ~ x"
+    parametric = rsadd(formula, d, flat_table(0.05), int=[0, 5])
+    fit = rsadd(formula, d, flat_table(0.05), int=5, **EM)
+    assert fit.converged
+    assert fit.Lambda0[-1] == pytest.approx(parametric.Lambda0[-1], rel=0.1)
+    assert fit.coefficients["x"] == pytest.approx(parametric.coefficients["x"], abs=0.05)
 
 
 def test_the_bandwidth_search_allows_for_delayed_entry():
@@ -290,6 +304,7 @@ def test_dropped_rows_are_reported():
         (PLAIN, {"cause": "cause + 2", "method": "EM"}, "cause holds 3"),
         (PLAIN, {"cause": 0, "method": "EM"}, "every death"),
         (PLAIN, {"init": [0]}, "init has 1 values"),
+        (PLAIN, {"init": [500, 0, 0], "method": "EM"}, "too far out"),
         (PLAIN, {"maxiter": 3}, "Unknown argument 'maxiter'"),
         (PLAIN, {"control": {"maxit": 3}, "maxit": 4}, "both in control"),
         (PLAIN + " + I(2 * x)", {}, "collinear"),
