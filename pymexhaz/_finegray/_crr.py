@@ -113,9 +113,7 @@ def crr(
 
     labels, functions = _functions(tf, sets.grid, len(varying))
     names += [f"{a}*{b}" for a, b in zip(varying_names, labels, strict=True)]
-    check_full_rank(x[: len(fixed)].T, names[: len(fixed)], intercept=True)
-    for j in range(len(fixed), len(x)):
-        check_full_rank(x[[j]].T, [names[j]], intercept=True)
+    _check_rank(x, functions, names)
     scaled, scaling = standardise(x.T)
     size = np.sqrt(np.mean(functions**2, axis=1))
     unit = scaling.spread * np.r_[np.ones(len(fixed)), size]
@@ -209,11 +207,27 @@ def _functions(tf: Any, grid: Floats, count: int) -> tuple[list[str], Floats]:
     return labels, functions
 
 
+def _check_rank(x: Floats, functions: Floats, names: list[str]) -> None:
+    """Refuse collinear covariates. Those that vary are read at a few times for each person."""
+    fixed, n = len(x) - len(functions), x.shape[1]
+    check_full_rank(x[:fixed].T, names[:fixed], intercept=True)
+    if len(functions):
+        for j in range(fixed, len(x)):
+            check_full_rank(x[[j]].T, [names[j]], intercept=True)
+        people = np.arange(max(n, 2000)) % n
+        when = np.random.default_rng(0).integers(functions.shape[1], size=people.size)
+        sample = (x - x.mean(axis=1, keepdims=True))[:, people]
+        sample[fixed:] *= functions[:, when]
+        check_full_rank(sample.T, names)
+
+
 def _maximum(
     likelihood: PseudoLikelihood, start: Floats, unit: Floats, gtol: float, maxiter: int
 ) -> Maximum:
     best = maximise(likelihood, start, scale=1.0, max_iter=maxiter)
     relative = np.abs(best.gradient) * np.maximum(np.abs(best.estimate), unit)
-    if maxiter and best.status == "iterations" and relative.max() < max(abs(best.value), 1) * gtol:
-        return maximise(likelihood, best.estimate, scale=1.0)
-    return best
+    if not maxiter or best.status != "iterations":
+        return best
+    further = maximise(likelihood, best.estimate, scale=1.0)
+    close = relative.max() < max(abs(best.value), 1) * gtol
+    return further if close or further.status == "runaway" else best

@@ -65,7 +65,7 @@ class PseudoLikelihood:
         left, right = np.triu_indices(len(self.functions))
         steps = self.functions[left] * self.functions[right] * (count / seen.total)
         for a, b, expected in zip(left, right, self._exposure(beta, steps), strict=True):
-            rows, columns = self._span(a), self._span(b)
+            rows, columns = self._span(int(a)), self._span(int(b))
             hessian[rows, columns] -= (self.x[rows] * expected) @ self.x[columns].T
             hessian[columns, rows] = hessian[rows, columns].T
         return float(value), observed - seen.mean @ count, hessian

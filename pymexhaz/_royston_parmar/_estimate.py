@@ -112,11 +112,9 @@ def influence(likelihood: Likelihood, found: Estimate, cohort: Cohort) -> Floats
 def check_hazards(model: SplineModel, cohort: Cohort, what: str) -> None:
     """Warn if the fitted hazard is negative for anybody while they are under observation."""
     layout, theta = model.layout, model.coefficients
-    first, last = np.log(cohort.time[[0, -1]])
-    grid = np.unique(
-        np.r_[np.linspace(first, last, 40), np.log(np.linspace(*cohort.time[[0, -1]], 20))]
-    )
-    slopes, grid = layout.effects_at(theta, layout.basis(grid, 1)), np.exp(grid)[:, None]
+    first, last = cohort.time[0], cohort.time[-1]
+    grid = np.r_[np.geomspace(first, last, 40), np.linspace(first, last, 20)][:, None]
+    slopes = layout.effects_at(theta, layout.basis(np.log(grid[:, 0]), 1))
     when, count = np.zeros(grid.size, dtype=bool), 0
     for part in blocks(cohort.time.size, grid.size):
         negative = np.dot(slopes, cohort.rows[part].T[layout.varying[0]]) < 0

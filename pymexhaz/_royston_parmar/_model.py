@@ -7,6 +7,7 @@ and people along the last, except in `rows`, which has a row for each person.
 
 import dataclasses
 import functools
+import math
 
 import numpy as np
 
@@ -37,8 +38,29 @@ class Spline:
     def basis(self, log_time: Floats, deriv: int) -> Floats:
         if not self.knots:
             return (np.ones_like(log_time) if deriv else log_time)[None]
-        first, *inner, last = self.knots
-        return natural_basis(log_time, inner, (first, last), deriv=deriv).T
+        origins, cubics = _pieces(self.knots)
+        piece = origins[1:].searchsorted(log_time, "right")
+        powers = cubics[1:] * np.arange(1, 4)[:, None, None] if deriv else cubics
+        distance, values = log_time - origins[piece], powers[-1].take(piece, axis=1)
+        for coefficients in powers[-2::-1]:
+            values *= distance
+            values += coefficients.take(piece, axis=1)
+        return values
+
+
+@functools.lru_cache(maxsize=256)
+def _pieces(knots: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """Expand R's `ns` basis about each knot, as powers x functions x pieces, for quick reading."""
+    first, *inner, last = knots
+    origins = np.array([first, *knots])
+    cubics = np.array(
+        [
+            natural_basis(origins, inner, (first, last), deriv=k).T / math.factorial(k)
+            for k in range(4)
+        ]
+    )
+    cubics[2:, :, [0, -1]] = 0
+    return origins, cubics
 
 
 @dataclasses.dataclass(frozen=True)

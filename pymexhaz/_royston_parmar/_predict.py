@@ -115,7 +115,8 @@ class Request:
     def pairs(self, part: slice = slice(None)) -> tuple[Any, Floats]:
         """Return the row and the time of some predictions. As in R, the rows vary fastest."""
         when, who = np.divmod(np.arange(*part.indices(self.size)), len(self.people.rows))
-        return who, self.times[when] if self.times is not None else np.take(self.people.time, who)
+        own = self.people.time
+        return who, np.asarray(self.times)[when] if own is None else own[who]
 
 
 def read_people(model: SplineModel, newdata: Data, time: Node | None, timed: bool) -> People:
@@ -185,7 +186,7 @@ def check_request(request: Request, models: Mapping[str, SplineModel]) -> None:
                 total = sum(each.fail.value for each in points.values())
             for name, each in points.items():
                 sightings.negative(name, each.hazard.value < 0, who, time)
-            sightings.past_one(total > 1, who, time)
+            sightings.past_one(total, who, time)
     sightings.report()
 
 

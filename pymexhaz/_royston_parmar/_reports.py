@@ -8,6 +8,8 @@ import pandas as pd
 from survbase._errors import ExtrapolationWarning, listing, warn
 from survbase._types import Bools
 
+_PAST_ONE = "The probabilities of the causes sum past 1"
+
 
 def check_horizon(times: Any, max_time: float, rule: str = "The model is extrapolated.") -> None:
     """Warn of times beyond the follow-up."""
@@ -26,14 +28,16 @@ class Sightings:
 
     def __init__(self, index: pd.Index, setting: str = "") -> None:
         self._index, self._setting = index, setting
+        self._largest = 1.0
         self._found: dict[str, tuple[Bools, list[float]]] = {}
 
     def negative(self, cause: str, seen: Bools, rows: Any, times: Any) -> None:
         whose = f" of {cause!r}" if cause else ""
         self._add(f"The fitted hazard{whose} is negative", seen, rows, times)
 
-    def past_one(self, seen: Bools, rows: Any, times: Any) -> None:
-        self._add("The probabilities of the causes sum past 1", seen, rows, times)
+    def past_one(self, total: Any, rows: Any, times: Any) -> None:
+        self._largest = float(np.max(total, initial=self._largest, where=total > 1))
+        self._add(_PAST_ONE, total > 1, rows, times)
 
     def _add(self, problem: str, seen: Bools, rows: Any, times: Any) -> None:
         """Note a problem. `rows` and `times` broadcast to the shape of `seen`."""
@@ -55,4 +59,6 @@ class Sightings:
             warn(
                 f"{problem} at {when}, for {len(rows):,} of {len(self._index):,} rows ({such})"
                 f"{self._setting}. The model does not hold there."
+                + f" The largest sum is {self._largest:.4g}."
+                * (problem == _PAST_ONE)
             )

@@ -133,10 +133,8 @@ class _HeldPredictor:
 class _HeldCurves:
     def __init__(self, inner: Curves, factor: Floats, extra: Floats) -> None:
         self._inner, self._factor, self._extra = inner, factor, extra
-        self.hazard, self.cumulative = (
-            inner.hazard * factor,
-            inner.cumulative + inner.hazard * extra,
-        )
+        self.hazard: Floats = inner.hazard * factor
+        self.cumulative: Floats = inner.cumulative + inner.hazard * extra
 
     def pull(self, on_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
         on_last = np.zeros_like(self.hazard) if on_hazard is None else on_hazard * self._factor

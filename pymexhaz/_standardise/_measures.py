@@ -89,7 +89,7 @@ class Averager:
             if curves.hazard.min() < 0:
                 self.sightings.negative(name, curves.hazard < 0, *where)
         if self.system.subdistribution and state.alive.min() < 0:
-            self.sightings.past_one(state.alive < 0, *where)
+            self.sightings.past_one(1 - state.alive, *where)
 
     def _panels(self, times: Floats, picks: Sequence[Pick], twice: bool) -> Panels:
         """Choose panels for a spread of the people, the extremes of every column among them."""

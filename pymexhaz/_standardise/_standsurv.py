@@ -126,7 +126,7 @@ def standsurv(
 
     found, sizes = {}, {}
     prepared = Reader(system, weights, life, context).settings(data, settings)
-    for setting in progress(prepared, "Settings", len(settings)):
+    for setting in progress(prepared, "Settings", len(settings)) if len(settings) > 2 else prepared:
         found[setting.name] = _evaluate(
             measure, setting.averager, times, len(causes), not extrapolate
         )
@@ -181,7 +181,7 @@ def _life_table(
     if scale is None and system.max_time < 110:
         raise ValueError(
             f"Follow-up ends at {system.max_time:g}, which does not look like days. Give scale, "
-            "the days in one unit of the fit's time: 365.241 for years, 30.437 for months, 1 for days."
+            "the days in one unit of the fit's time: 365.241 for years, or 1 for days."
         )
     check_days(np.array([np.ceil(system.max_time * days)]), "follow-up times scale")
     return LifeTable(check_ratetable(ratetable), rmap, days)
