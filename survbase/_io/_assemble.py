@@ -211,6 +211,10 @@ def _check_gaps(rows: Rows, axes: list[Axis], source: Ints) -> None:
         index = tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
         before = source[(max(index[0] - 1, 0), *index[1:])]
         after = f", which should follow {rows.where(int(before))}" if before >= 0 else ""
+        # A mistyped label makes a stratum of one row, and that row is the one to look at.
+        stratum = source[tuple(slice(None) if k in moving else i for k, i in enumerate(index))]
+        if not after and (known := int(stratum.max())) >= 0:
+            after = f", though {rows.where(known)} is in the same stratum"
         raise ValueError(
             f"The life table has no row for {_cell(axes, index)}{after}. "
             f"It lacks {int(gaps.sum()):,} of its {int((gaps | (source >= 0)).sum()):,} rows."

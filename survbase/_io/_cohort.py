@@ -207,7 +207,9 @@ def _as_stored(values: pd.Series, missing: Iterable[str]) -> Any:
 def _inferred(column: Column, others: list[Column], decimal: str | None) -> Any:
     if column.sheet.typed:
         return _labels(column)
-    long_codes = any(len(cell) > 18 and cell.isdigit() for cell in column.texts)
+    long_codes = column.plain is None and any(
+        len(cell) > 18 and cell.isdigit() for cell in column.texts
+    )
     if column.is_numeric and not long_codes:
         values = _values.numbers(column, others, decimal)
         if _DATE_NAME.search(column.name) and 2500 < pd.Series(values).max() < 60_000:

@@ -3,9 +3,11 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, chain, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +22,24 @@ SAMPLE_ROWS = 200
 BLANKS = " "
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
-_BLOCK_CELLS = 500_000
+_BLOCK_CELLS = 200_000
 _FIGURE = re.compile(r"[-+]?[.,]?\d[\d.,/:+%\-]*(?:[eE][-+]?\d+)?")
+_INVISIBLE = " \t\n\r\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
+# East Asian keyboards type digits and letters of their own.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+def trim(cell: Any) -> Any:
+    """Return a cell without the blanks around it, and with one spelling of each character."""
+    if isinstance(cell, str) and not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_FULL_WIDTH))
+    return cell.strip(_INVISIBLE) if isinstance(cell, str) else cell
+
+
+def trim_all(cells: list[Any]) -> list[Any]:
+    """Return `trim` of each cell, quickly if they are all plain text."""
+    plain = set(map(type, cells)) == {str} and all(map(str.isascii, cells))
+    return list(map(str.strip if plain else trim, cells))
 
 
 def is_figure(cell: object) -> bool:
@@ -54,10 +72,11 @@ def split_text(
         ) from None
     if not blocks:
         raise ValueError(f"{name} is empty.")
-    cells = np.concatenate(
-        [np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values="") for b in blocks]
-    )
-    if '"' in text:
+    cells = np.full((sum(map(len, blocks)), width), "", dtype=object, order="F")
+    for start, part in zip(accumulate(map(len, blocks), initial=0), blocks, strict=False):
+        cells[start : start + len(part), : part.shape[1]] = part
+    # Only a quoted line break makes fewer rows than lines.
+    if len(cells) < text.count("\n") + (not text.endswith("\n")):
         _check_quotes(text, cells, name, sep)
     return cells, np.concatenate(counts), sep
 
@@ -71,22 +90,20 @@ def _rows(text: str, sep: str, *, strict: bool = False) -> Iterator[list[str]]:
 
 def _as_array(block: list[list[str]], counts: NDArray[np.intp]) -> NDArray[np.object_]:
     cells = np.full((len(block), counts.max()), "", dtype=object)
-    flat = np.array([cell for row in block for cell in row], dtype=object)
+    flat = np.fromiter(chain.from_iterable(block), object, counts.sum())
     # Equal cells share one string, which keeps a large file small in memory.
     codes, distinct = pd.factorize(flat)
-    cells[np.arange(cells.shape[1]) < counts[:, None]] = distinct[codes]
+    trimmed = np.array(trim_all(distinct.tolist()), dtype=object)
+    cells[np.arange(cells.shape[1]) < counts[:, None]] = trimmed[codes]
     return cells
 
 
 def _check_quotes(text: str, cells: NDArray[np.object_], name: str, sep: str) -> None:
     """Refuse a stray quotation mark, which would swallow the following rows without a trace."""
-    broken = [cell for cell in pd.unique(cells.ravel()) if "\n" in cell]
-    if not broken:
-        return
     try:
         deque(_rows(text, sep, strict=True), maxlen=0)
     except csv.Error:
-        cell = max(broken, key=lambda cell: cell.count(sep))
+        cell = max(pd.unique(cells.ravel()), key=lambda cell: (cell.count("\n"), cell.count(sep)))
         raise ValueError(
             f"Row {np.argwhere(cells == cell)[0, 0] + 1} of {name} opens a quotation mark that "
             f"swallows the rows after it ({shorten(cell, 40)!r}). Close it or remove it."

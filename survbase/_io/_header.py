@@ -2,25 +2,20 @@
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import DroppedRowsWarning, shorten, warn
+from .._errors import DroppedRowsWarning, listing, shorten, warn
 from ._delimited import BLANKS, SAMPLE_ROWS, is_figure
 from ._numbers import MISSING
 
 Cells = NDArray[np.object_]
 HeaderTest = Callable[[list[str]], bool]
 
-_INVISIBLE = " \t\n\r\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
-# East Asian keyboards type digits and letters of their own.
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 
@@ -40,21 +35,18 @@ class Sheet:
     sep: str | None = None
     #: Whether the file declares each column's type.
     typed: bool = False
+    #: The row labels of a user's data frame.
+    index: pd.Index | None = None
 
     def row(self, position: int) -> str:
         """Name a row for a message."""
-        return f"row {self.cells.index[position]} of {self.label}"
+        number = self.cells.index[position]
+        known = "" if self.index is None else f" (index {listing([self.index[number - 1]])})"
+        return f"row {number}{known} of {self.label}"
 
 
 class NoTableError(ValueError):
     """A grid of cells holds no header with rows beneath it."""
-
-
-def trim(cell: Any) -> Any:
-    """Return a cell without the blanks around it, and with one spelling of each character."""
-    if isinstance(cell, str) and not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_FULL_WIDTH))
-    return cell.strip(_INVISIBLE) if isinstance(cell, str) else cell
 
 
 def find_table(
@@ -67,10 +59,7 @@ def find_table(
     skip: int | None = None,
     is_header: HeaderTest | None = None,
 ) -> Sheet:
-    """Return the table in `cells`. For a text file, `fields` counts the fields on each row."""
-    for k in range(cells.shape[1]):
-        codes, distinct = pd.factorize(cells[:, k])
-        cells[:, k] = np.array([*map(trim, distinct), ""], dtype=object)[codes]
+    """Return the table in trimmed `cells`. For a text file, `fields` counts each row's fields."""
     filled = cells != ""
     rows = np.flatnonzero(filled.any(axis=1))
     rows_left = rows[rows >= (skip or 0)]
@@ -79,7 +68,9 @@ def find_table(
     top = rows_left[0] if skip is not None else _header_row(cells, rows, label, is_header)
     header = _texts(cells[top])
     body = rows[rows > top]
-    body = body[~(cells[body] == cells[top]).all(axis=1)] if cells.shape[1] > 1 else body
+    # Files that were joined end to end repeat their header.
+    again = body[cells[body, 0] == cells[top, 0]] if cells.shape[1] > 1 else body[:0]
+    body = body[~np.isin(body, again[(cells[again] == cells[top]).all(axis=1)])]
     body = _without_units(cells, _without_notes(cells, body, label), label)
     if not len(body):
         raise NoTableError(f"{label} has no rows of data beneath its header.")
@@ -90,7 +81,7 @@ def find_table(
             _check_lengths(filled, fields, top, body, label, sep)
     used = np.flatnonzero(filled[body].any(axis=0) | (np.array(header) != ""))
     table = pd.DataFrame(
-        cells[np.ix_(body, used)], index=body + 1, columns=[header[k] for k in used], dtype=object
+        cells.T[np.ix_(used, body)].T, body + 1, [header[k] for k in used], object, copy=False
     )
     titles = [_texts(cells[row, used]) for row in rows[rows < top][-SAMPLE_ROWS:]]
     return Sheet(label, table, name, titles, sep)
@@ -158,12 +149,15 @@ def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
         return body
     last = int(np.flatnonzero(figures.any(axis=1))[-1])
     keyed_by_figures = figures[: last + 1, first].mean() > 0.5
+    keyed_by_phrases = any(" " in str(cell) for cell in cells[tail[: last + 1], first])
     end = len(tail)
     for k in range(len(tail) - 1, last, -1):
         text = "".join(map(str, cells[tail[k], : first + 1]))
         sparse = (cells[tail[k]] != "").sum() <= max(cells.shape[1] // 2, 1)
         apart = tail[k] - tail[last] > k - last
-        if not (text and (apart or (sparse and (" " in text or keyed_by_figures)))):
+        # A patient with nothing but a name is no footnote.
+        foreign = keyed_by_figures or ": " in text or (" " in text and not keyed_by_phrases)
+        if text.lower() in MISSING or not (apart or (sparse and foreign)):
             break
         end = k
     if _TOTAL.fullmatch(str(cells[tail[end - 1], first])) and (
@@ -185,7 +179,7 @@ def _without_units(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
         word.startswith(("(", "[")) or (number and word not in MISSING)
         for word, number in zip(words, numeric, strict=True)
     ]
-    if figures[0].any() or not numeric.any() or sum(units) <= sum(map(bool, words)) / 2:
+    if figures[0].any() or not numeric.any() or sum(units) < sum(map(bool, words)):
         return body
     warn(f"Row {body[0] + 1} of {label} holds units, and was left out.", DroppedRowsWarning)
     return body[1:]

@@ -60,11 +60,14 @@ class Block:
     def position(self, wanted: str) -> int | None:
         """Return the position of the one column with a role."""
         found = [k for k, known in enumerate(self.roles) if known == wanted]
+        # "age" itself comes before a group of ages, or the X that R gives to row numbers.
+        columns = self.sheet.cells.columns
+        found = [k for k in found if vocabulary.words(columns[k]) == [wanted]] or found
         if len(found) > 1:
             argument = "value" if wanted in MEASURES else wanted
             raise ValueError(
                 f"{self.sheet.label} has several columns for the {argument}: "
-                f"{listing(self.sheet.cells.columns[found])}. Choose one with {argument}=."
+                f"{listing(columns[found])}. Choose one with {argument}=."
             )
         return found[0] if found else None
 

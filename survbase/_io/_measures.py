@@ -15,6 +15,8 @@ from ._vocabulary import stated_scale
 
 #: The largest hazard a year that is believed. Raw rates of the very oldest reach 6.
 MAX_RATE = 20.0
+#: The same before the oldest ages. Infants in historical famines pass 1.
+MAX_YOUNGER_RATE = 3.0
 #: From this age a table may lack values, because nobody was left to observe.
 OLDEST = 85
 
@@ -123,8 +125,10 @@ def _measure(column: Column, role: str, values: Floats, age: Floats, kind: str |
     if "probability" in kind:
         bad, rule = (values < 0) | (values > 1), "a probability lies between 0 and 1"
     else:
-        top = MAX_RATE / (YEAR if kind == "daily_rate" else 1)
-        bad, rule = (values < 0) | (values > top), f"a {kind} lies between 0 and {top:.3g}"
+        top = np.where(age < OLDEST, MAX_YOUNGER_RATE, MAX_RATE)
+        top = top / YEAR if kind == "daily_rate" else top
+        bad = (values < 0) | (values > top)
+        rule = f"a rate at that age lies between 0 and {top[bad.argmax()]:.3g}"
     if bad.any():
         raise ValueError(
             f"{measure.where(bad)}, which is impossible: {rule}. Correct it, or give per=1000 or "

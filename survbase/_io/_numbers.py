@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Floats
+
 #: Cells that are missing in any column, in lower case.
 MISSING = frozenset(
     ["", ".", "na", "n/a", "nan", "null", "<na>", "nat", "#n/a", "#na", "#null!", "blank(s)"]
@@ -13,6 +15,7 @@ MISSING = frozenset(
 #: Cells that are missing among numbers or dates, but may be labels among text.
 MISSING_FIGURE = frozenset(["-", "--", "–", "—", "..", "...", "…", ":", "?", "none", "n.a.", "\\n"])
 
+_PLAIN = str.maketrans(dict.fromkeys("0123456789.+-eE"))
 _SPACERS = " \xa0\u202f\u2009'’"
 
 
@@ -37,9 +40,21 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
 
 
-def possible_marks(texts: list[str]) -> list[str]:
+def plain_values(texts: list[str]) -> Floats | None:
+    """Read digits with at most a sign, a point and an exponent at once, or return None."""
+    if "".join(texts).translate(_PLAIN):
+        return None
+    try:
+        values = np.array(texts, dtype=object).astype(float)
+    except ValueError:
+        return None
+    # Larger whole numbers would lose digits as floats.
+    return values if (np.abs(values) < 2**53).all() else None
+
+
+def possible_marks(texts: list[str], marks: str = ".,") -> list[str]:
     """Return the decimal marks under which every one of `texts` is a number."""
-    return [mark for mark, pattern in _PATTERNS.items() if all(map(pattern.fullmatch, texts))]
+    return [mark for mark in marks if all(map(_PATTERNS[mark].fullmatch, texts))]
 
 
 def first_misfit(texts: Iterable[str], mark: str) -> str:

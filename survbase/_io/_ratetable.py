@@ -135,7 +135,7 @@ def _tables(source: Any, position: int, count: int, options: Options, names: Nam
         if frame.empty:
             raise ValueError("source is a data frame with no rows.")
         label = "the data frame" if count == 1 else f"data frame {position + 1}"
-        return [typed_sheet(frame, f"{label} (counting from 1)", "")]
+        return [dataclasses.replace(typed_sheet(frame, label, ""), index=frame.index)]
     file = open_file(source, "source")
     found = read_sheets(file, options, names.is_header)
     ready = {name: x for name, x in found.items() if isinstance(x, RateTable)}

@@ -55,9 +55,7 @@ def read_r(file: File, *, quiet: bool = False) -> Any:
     except Exception as error:  # The parser fails with whatever a damaged byte leads it to.
         raise unreadable(file.name, "an R file", error) from None
     if reader.skipped and not quiet:
-        warn(
-            f"{file.name} holds R objects that are not data, read as None: {listing(reader.skipped)}."
-        )
+        warn(f"{file.name} holds more than data; read as None: {listing(reader.skipped)}.")
     return value
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from .._errors import listing
 from ._delimited import BLANKS, split_text
 from ._files import File, decode, open_file
-from ._header import Sheet, trim
+from ._header import Sheet
 
 _DELIMITERS = {"tab": "\t", "comma": ",", "semicolon": ";", "semi-colon": ";", "space": BLANKS}
 _MAX_DICTIONARY_BYTES = 50 * 1024**2
@@ -125,7 +125,7 @@ def _labelled(
     """Replace codes by their labels. Code 0 of a year may mean 1975, so none is left as it is."""
     known = {code.lstrip("0") or "0": text for code, text in meanings}
     codes, distinct = pd.factorize(column)
-    keys = [cell and (cell.lstrip("0") or "0") for cell in map(trim, distinct)]
+    keys = [cell and (cell.lstrip("0") or "0") for cell in distinct]
     # A measurement such as months of survival may have a label for its unknown value alone.
     measured = len(known) < 10 and all(re.fullmatch(r"9\d+|\d{3,}|\D.*", code) for code in known)
     unknown = [key for key in keys if key not in known and key not in ("", ".", "NA")]

@@ -14,7 +14,7 @@ import pandas as pd
 from .._checks import flag, integer
 from .._errors import did_you_mean, listing, shorten, warn
 from .._lifetable import RateTable
-from ._delimited import split_text
+from ._delimited import split_text, trim
 from ._files import File, check_columns, check_grid, decode, unreadable
 from ._header import Cells, HeaderTest, NoTableError, Sheet, find_table
 from ._rdata import read_r
@@ -193,9 +193,9 @@ def _grids(file: File, wanted: str | int | None) -> Iterator[tuple[str, Cells]]:
             rows += block
             width = max(width, *map(len, block))
             check_grid(file.name, len(rows), width)
-        cells = np.full((len(rows), width), None, dtype=object)
+        cells = np.full((len(rows), width), "", dtype=object)
         for k, row in enumerate(rows):
-            cells[k, : len(row)] = row
+            cells[k, : len(row)] = ["" if cell is None else trim(cell) for cell in row]
         yield name, cells
 
 

@@ -7,6 +7,7 @@ import datetime
 import re
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ import pandas as pd
 from .._errors import shorten, warn
 from . import _numbers
 from ._dates import ORIGINS, Spelling, spelling
-from ._header import Sheet, trim
+from ._delimited import trim_all
+from ._header import Sheet
 
 # Eight digits can be a date or an identifier; the column's name decides.
 _IDENTIFIER = re.compile(r"id\b|id_|\bid|_id|nr\b|\bno\b|num|code|key", re.IGNORECASE)
@@ -27,17 +29,18 @@ class Column:
     def __init__(self, sheet: Sheet, position: int, missing: Iterable[str] = ()) -> None:
         self.sheet, self.name = sheet, str(sheet.cells.columns[position])
         codes, distinct = pd.factorize(sheet.cells.iloc[:, position])
-        cells = [trim(cell) for cell in distinct.tolist()]
-        absent = _numbers.MISSING | {text.lower() for text in missing}
-        keep = [cell_text(cell).lower() not in absent for cell in cells]
-        doubtful = [isinstance(c, str) and c.lower() in _numbers.MISSING_FIGURE for c in cells]
-        rest = [c for c, k, d in zip(cells, keep, doubtful, strict=True) if k and not d]
-        if any(doubtful) and rest and all(_numbers.is_number(c) or spelling(c) for c in rest):
-            keep = [k and not d for k, d in zip(keep, doubtful, strict=True)]
-        kept = np.array([*keep, False], dtype=bool)
+        cells = trim_all(distinct.tolist()) if sheet.typed else distinct.tolist()
+        words = list(
+            map(str.lower, map(cell_text, cells) if set(map(type, cells)) - {str} else cells)
+        )
+        keep = ~_among(words, _numbers.MISSING | {text.lower() for text in missing})
+        if (doubtful := _among(words, _numbers.MISSING_FIGURE)).any():
+            rest = list(compress(cells, keep & ~doubtful))
+            if rest and all(_numbers.is_number(cell) or spelling(cell) for cell in rest):
+                keep &= ~doubtful
         #: For each row, its position in `cells`, or -1 if it is missing.
-        self.codes = np.where(kept, np.cumsum(kept) - 1, -1)[codes]
-        self.cells: list[Any] = [cell for cell, k in zip(cells, keep, strict=True) if k]
+        self.codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)[codes]
+        self.cells: list[Any] = list(compress(cells, keep.tolist()))
 
     def where(self, cell: Any) -> str:
         """Say what a cell holds and where it first stands, to open a message."""
@@ -54,13 +57,21 @@ class Column:
         return [cell for cell in self.cells if isinstance(cell, str)]
 
     @cached_property
+    def plain(self) -> Any:
+        """The cells as floats, if they are written as a program would write them; else None."""
+        return _numbers.plain_values(self.texts) if len(self.texts) == len(self.cells) else None
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether every cell is a number."""
-        return all(map(_numbers.is_number, self.cells))
+        return self.plain is not None or all(map(_numbers.is_number, self.cells))
 
     @cached_property
     def marks(self) -> list[str]:
         """The decimal marks that can read the whole column."""
+        if self.plain is not None:
+            pointed = [text for text in self.texts if "." in text]
+            return [".", *_numbers.possible_marks(pointed, ",")]
         return _numbers.possible_marks(self.texts) if self.is_numeric else []
 
     @cached_property
@@ -89,6 +100,10 @@ class Column:
         return None
 
 
+def _among(words: list[str], known: frozenset[str]) -> Any:
+    return np.fromiter(map(known.__contains__, words), bool, len(words))
+
+
 def cell_text(cell: Any) -> str:
     """Spell a cell. Whole numbers have no decimal point."""
     if isinstance(cell, float | np.floating):
@@ -102,6 +117,13 @@ def numbers(column: Column, others: Iterable[Column], decimal: str | None) -> An
         stray = next(cell for cell in column.cells if not _numbers.is_number(cell))
         raise ValueError(f"{column.where(stray)}, which is not a number.")
     mark = _decimal_mark(column, others, decimal)
+    if column.plain is not None and mark == ".":
+        whole = (column.plain % 1 == 0).all() and (column.codes >= 0).all()
+        return (
+            column.plain.astype(np.int64)[column.codes]
+            if whole
+            else np.append(column.plain, np.nan)[column.codes]
+        )
     values = [_numbers.to_number(cell, mark) for cell in column.cells]
     # Excel keeps no difference between 3 and 3.0, so no format does here.
     whole = all(abs(x) < 2**63 and x == int(x) for x in values)
@@ -121,8 +143,10 @@ def _decimal_mark(column: Column, others: Iterable[Column], decimal: str | None)
         )
     if len(column.marks) == 1:
         return column.marks[0]
-    if decimal or not any("." in text or "," in text for text in column.texts):
-        return decimal or "."
+    if not re.search("[.,]", "".join(column.texts)):
+        return "."
+    if decimal:
+        return decimal
     shown = {other.marks[0] for other in others if len(other.marks) == 1}
     if len(shown) == 1:
         return shown.pop()

@@ -44,7 +44,7 @@ def rows_of(frame):
 
 def _zipped(content):
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("table.csv", content)
+        archive.writestr(zipfile.ZipInfo("table.csv"), content, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 

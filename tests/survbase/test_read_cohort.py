@@ -189,6 +189,12 @@ def test_rows_that_are_not_patients():
     assert read("id,time,dead\nP1,5,1\n#2,6,0\nP3,,\n").id.tolist() == ["P1", "#2", "P3"]
 
 
+def test_patients_with_little_but_a_name_are_kept():
+    assert len(read("name,a,b\nAnn Lee,1,2\nBo Li,3,4\nCy Fox,,\n")) == 3
+    assert len(read("a,b,c\n1,2,x\n3,4,y\nNA,,\n")) == 3
+    assert len(read("id,a,b\nP1,lost,lost\nP2,1,2\nP3,3,4\n", na_values="lost")) == 3
+
+
 def test_headers():
     assert list(read('"a" "b"\n"1" 5 6\n"2" 7 8\n').b) == [6, 8]
     assert list(read(",a,b\n0,5,6\n1,7,8\n").columns) == ["V1", "a", "b"]

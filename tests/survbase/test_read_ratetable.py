@@ -111,6 +111,7 @@ def test_kinds_of_value(name, convert, options):
         (long_table(years=[1990, 1991, 1993, 1994]), "no year 1992"),
         (long_table(years=[1980, 1990, 1995, 2000]), "no year 1985"),
         (pd.concat([TABLE, TABLE[5:6]]), "duplicate rows for age 5, year 2000.*row 6 .*row 607"),
+        (TABLE.assign(rate=TABLE.rate.mask(TABLE.index == 20, 15)), r"21 \(index 20\).*0 and 3"),
         (TABLE[:0], "no rows"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -166,6 +167,17 @@ def test_strata():
     assert named.dimnames["area"] == ["5", "7"]
     with pytest.raises(ValueError, match=r"differ in 'region'.*strata="):
         read_ratetable(table, strata="Dep")
+
+
+def test_a_mistyped_stratum_is_named_by_its_row():
+    table = pd.concat([TABLE.assign(area=name) for name in ("north", "south")], ignore_index=True)
+    table.loc[700, "area"] = "sooth"
+    with pytest.raises(ValueError, match=r"area sooth, though row 701 \(index 700\)"):
+        read_ratetable(table)
+
+
+def test_row_numbers_and_age_groups_beside_the_ages():
+    check(read_ratetable(TABLE.assign(X=np.arange(len(TABLE)), agegrp=TABLE.age // 10)))
 
 
 def test_one_sex_keeps_its_code():
