@@ -164,7 +164,8 @@ def test_predict_with_a_random_intercept(r, d, entry, options):
     code = r_fit(text, RANDOM | {"keep_data": True}) + code + PREDICTION
     want = r(code, packages=PACKAGES, d=d, times=TIMES)
     if "cluster" in options:
-        want["results"]["centre"] = ["3"] * len(TIMES)
+        assert (want["results"]["centre"] == 3).all()
+        want = want | {"results": want["results"] | {"centre": ["3"] * len(TIMES)}}
     got = mexhaz(text, d, **RANDOM).predict(TIMES, d.iloc[[1]], **options)
     # For a cluster, R's gradients are finite differences about a mode found to 1e-7.
     compare_prediction(got, want, 1e-4 if "cluster" in options else FIT)
@@ -217,7 +218,7 @@ def test_adjsurv_and_riskfunc(r, d, setting):
     for part, name in [("both", "adj.surv"), ("both", "adj.surv.0"), ("one", "adj.surv")]:
         table, lower, upper = want[part], f"{name}.inf", f"{name}.sup"
         assert (table[lower] >= table[upper]).all()
-        table[lower], table[upper] = table[upper], table[lower]
+        want = want | {part: table | {lower: table[upper], upper: table[lower]}}
     fit = mexhaz(formula(True), d, **arguments)
     got = {
         "both": adjsurv(fit, [0, 6, 1], men, women, weights, **options),

@@ -76,7 +76,8 @@ class Integrand:
             _Members(np.zeros(0, dtype=int), people.counts.size),
             np.zeros(0),
         )
-        self.events, self.cases, self.expected = excess
+        self.events, self.cases = excess[:2]
+        self.expected: Floats = excess[2]
         self.hazard = np.exp(self.events.value)
         self.total = people.sum(cumulative.value)
         self.total_gradient = people.sum(cumulative.gradient)
