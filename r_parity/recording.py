@@ -7,6 +7,7 @@ call or data has changed cannot pass on an old answer.
 import hashlib
 import json
 import zlib
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -71,10 +72,14 @@ class Recording:
                 f"{self.path.name} has no answer for this call on this data ({key}). "
                 "Record it with `make record`."
             )
-        return entry["answer"]
+        return deepcopy(entry["answer"])
 
     def record(self, key, values, versions, answer):
-        self.renewed[key] = {"versions": versions, "inputs": checksums(values), "answer": answer}
+        self.renewed[key] = {
+            "versions": versions,
+            "inputs": checksums(values),
+            "answer": deepcopy(answer),
+        }
 
     def save(self, whole):
         """Write the new answers. Unless the `whole` file was run, keep those of other tests."""
