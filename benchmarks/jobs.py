@@ -68,9 +68,12 @@ def mexhaz(d: pd.DataFrame) -> Job:
     return lambda: mx.mexhaz(formula, d, expected="rate", **SPLINE), _estimates
 
 
-def mexhaz_random(d: pd.DataFrame) -> Job:
-    formula = "Surv(years, dead) ~ agecr + sex"
-    return lambda: mx.mexhaz(formula, d, expected="rate", random="cluster", **SPLINE), _estimates
+def _mexhaz_random(expected: str | None) -> Callable[[pd.DataFrame], Job]:
+    options = {"expected": expected, "random": "cluster", **SPLINE}
+    return lambda d: (
+        lambda: mx.mexhaz("Surv(years, dead) ~ agecr + sex", d, **options),
+        _estimates,
+    )
 
 
 def long_rows(d: pd.DataFrame) -> pd.DataFrame:
@@ -173,7 +176,8 @@ JOBS: dict[str, Callable[[pd.DataFrame], Job]] = {
     "cmp_rel": cmp_rel,
     "rs_diff": rs_diff,
     "mexhaz": mexhaz,
-    "mexhaz random": mexhaz_random,
+    "mexhaz random excess": _mexhaz_random("rate"),
+    "mexhaz random overall": _mexhaz_random(None),
     "geese": geese,
     "csprob": csprob,
     "crr": crr,

@@ -88,9 +88,13 @@ PEERS = [
         ESTIMATES,
     ),
     Peer(
-        "mexhaz random", 20_000, "mexhaz", "mexhaz", 20, 1e-3,
+        "mexhaz random excess", 20_000, "mexhaz", "mexhaz", 20, 1e-3,
         f'mexhaz(Surv(years, dead) ~ agecr + sex, expected = "rate", random = "cluster", {SPLINE})',
         ESTIMATES,
+    ),
+    Peer(
+        "mexhaz random overall", 20_000, "mexhaz", "mexhaz", 20, 1e-3,
+        f'mexhaz(Surv(years, dead) ~ agecr + sex, random = "cluster", {SPLINE})', ESTIMATES,
     ),
     Peer(
         "geese", 20_000, "geepack", "geepack", 10, 1e-4,
