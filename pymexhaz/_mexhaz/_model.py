@@ -50,13 +50,7 @@ class HazardModel:
         return np.column_stack([matrix, np.zeros(len(matrix)) if offset is None else offset])
 
     def check_start(self) -> None:
-        """Warn if survival from time 0 runs through a long stretch that nobody was seen in."""
-        if self.min_time > 0.05 * self.max_time:
-            warn(
-                f"Nobody was at risk before time {self.min_time:g}, so survival from time 0 rests "
-                "on an extrapolated hazard. Ratios of survival at later times do not.",
-                ExtrapolationWarning,
-            )
+        check_start(self.min_time, self.max_time)
 
     def marginal(self) -> Effect | None:
         """Return the distribution of the random intercept, for averaging over clusters."""
@@ -114,6 +108,16 @@ def people_blocks(n: int, width: int, description: str) -> Iterator[slice]:
     """Cut `n` people into blocks for prediction, with a progress bar if the work is long."""
     parts = list(blocks(n, width, _CELLS))
     return progress(parts, description) if len(parts) > 8 else iter(parts)
+
+
+def check_start(min_time: float, max_time: float) -> None:
+    """Warn if survival from time 0 runs through a long stretch that nobody was seen in."""
+    if min_time > 0.05 * max_time:
+        warn(
+            f"Nobody was at risk before time {min_time:g}, so survival from time 0 rests "
+            "on an extrapolated hazard. Ratios of survival at later times do not.",
+            ExtrapolationWarning,
+        )
 
 
 def complete_rows(name: str, *rows: Floats) -> Bools:

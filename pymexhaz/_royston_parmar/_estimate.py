@@ -17,6 +17,7 @@ from survbase._types import Floats
 
 from ._likelihood import Cohort, Derivatives, Likelihood, spans
 from ._model import Layout, SplineModel
+from ._reports import describe_times
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,8 +88,8 @@ def estimate(
         raise ConvergenceError(
             f"{error} They must give every death a positive hazard: check init and offsets."
         ) from None
-    hint = "Try fewer degrees of freedom, in df and tvc." * (best.status != "runaway")
-    best.check(what, names, hint)
+    hint = "Try fewer degrees of freedom" + ", or method='weighted'" * (len(layouts) > 1) + "."
+    best.check(what, names, "" if best.status == "runaway" else hint)
     inverse = invert_information(-best.hessian, names)
     lost = np.isnan(np.diag(inverse))
     covariance = delta_covariance(A, np.nan_to_num(inverse))
@@ -127,8 +128,7 @@ def check_hazards(model: SplineModel, cohort: Cohort, what: str) -> None:
     if count:
         warn(
             f"The fitted {what} is negative for {count:,} of {cohort.time.size:,} patients, at "
-            f"times from {grid[when].min():.3g} to {grid[when].max():.3g}. Fewer degrees of "
-            "freedom in df or tvc may cure it."
+            f"{describe_times(grid[when])}. Fewer degrees of freedom in df or tvc may cure it."
         )
 
 
@@ -144,5 +144,5 @@ def check_total(layouts: Sequence[Layout], theta: Floats, cohort: Cohort) -> Non
         warn(
             f"The fitted probabilities of the causes sum past 1 (to at most {total.max():.3f}) "
             f"for {over.sum():,} of {over.size:,} patients at their times of exit, the earliest "
-            f"being {cohort.time[over][0]:.3g}. Effects that change over time (tvc) may cure it."
+            f"being {cohort.time[over][0]:.3g}. Models of the cause-specific hazards avoid this."
         )

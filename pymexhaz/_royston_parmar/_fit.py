@@ -114,6 +114,12 @@ class RoystonParmarFit(Result):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_patients": None}
 
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        """A copy, unlike a pickle, keeps the patients."""
+        return self
+
+    __copy__ = __deepcopy__
+
     def _describe(self) -> tuple[str, str, str]:
         """Return the kind of model, the word before "ratio", and the counts of events."""
         raise NotImplementedError
@@ -169,7 +175,7 @@ class RoystonParmarFit(Result):
             back = np.argsort(order)
             people = People(rows[back], index[order[back]], time[back] if times is None else None)
         request = Request(people, _predict.read_exposed(model, people, kind, exposed, var), times)
-        _predict.check_request(request, self._parts)
+        _predict.check_request(request, kind, self._parts)
         return request
 
     def _draw(
@@ -184,8 +190,11 @@ class RoystonParmarFit(Result):
         xlab, ylab = style.pop("xlab", TIME_LABEL), style.pop("ylab", ylab)
         ax, given = _plot.axes(ax), style.pop("label", None)
         for key, curve in curves:
-            parts = key if isinstance(key, tuple) else (key,)
-            label = ", ".join(p if isinstance(p, str) else f"row {p}" for p in parts)
+            parts = [key] if len(levels) == 1 else list(key)
+            label = ", ".join(
+                f"{level} {part}" if str(part).isdigit() else str(part)
+                for level, part in zip(levels, parts, strict=True)
+            )
             band = (curve["lower"], curve["upper"]) if _checks.flag("ci", ci) else ()
             time = curve.index.get_level_values(-1)
             _plot.draw_curve(

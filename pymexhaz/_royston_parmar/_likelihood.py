@@ -29,6 +29,11 @@ class Cohort:
     cluster: Ints | None = None
     group: Ints | None = None
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and last times at which anybody is at risk."""
+        return 0.0 if self.entry is None else float(self.entry.min()), float(self.time[-1])
+
     def blocks(self, chosen: np.ndarray, width: int) -> Iterator[Ints]:
         """Yield the positions of the chosen people who have any weight, a block at a time."""
         people = np.flatnonzero(chosen & (self.weights > 0))

@@ -149,6 +149,8 @@ class SplineModel:
     layout: Layout
     coefficients: Floats
     covariance: Floats
+    #: The first and last times at which anybody was at risk.
+    min_time: float
     max_time: float
     #: Whether the hazard is an excess hazard.
     excess: bool = False

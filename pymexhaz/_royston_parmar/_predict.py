@@ -16,7 +16,7 @@ from survbase._linalg import blocks
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
-from .._mexhaz._model import complete_rows
+from .._mexhaz._model import check_start, complete_rows
 from ._model import SplineModel
 from ._quantities import Points, Value
 from ._reports import Sightings, check_horizon
@@ -170,11 +170,13 @@ def read_exposed(model: SplineModel, people: People, kind: Kind, exposed: Any, v
     return model.rows(table.assign(exposed))
 
 
-def check_request(request: Request, models: Mapping[str, SplineModel]) -> None:
+def check_request(request: Request, kind: Kind, models: Mapping[str, SplineModel]) -> None:
     """Warn of extrapolation, of negative hazards, and of causes whose total passes 1."""
     _checks.check_cells("The predictions", request.size, 8)
     first, index = next(iter(models.values())), request.people.index
     check_horizon(request.people.time if request.times is None else request.times, first.max_time)
+    if kind.quantity not in ("hazard", "loghazard"):
+        check_start(first.min_time, first.max_time)
     sightings = Sightings(index)
     for part in blocks(request.size, first.coefficients.size):
         who, time = request.pairs(part)

@@ -11,6 +11,12 @@ from survbase._types import Bools
 _PAST_ONE = "The probabilities of the causes sum past 1"
 
 
+def describe_times(times: Any) -> str:
+    """Name the span of some times, to three digits."""
+    low, high = (f"{float(f'{end:.3g}'):g}" for end in (np.min(times), np.max(times)))
+    return f"time {low}" if low == high else f"times from {low} to {high}"
+
+
 def check_horizon(times: Any, max_time: float, rule: str = "The model is extrapolated.") -> None:
     """Warn of times beyond the follow-up."""
     late = times[times > max_time * (1 + 1e-9)]
@@ -53,8 +59,7 @@ class Sightings:
     def report(self, pattern: Any = slice(None)) -> None:
         """Give the warnings. If rows were merged, `pattern` maps each to the one that was seen."""
         for problem, (affected, ends) in self._found.items():
-            rows, low, high = self._index[affected[pattern]], min(ends), max(ends)
-            when = f"time {low:.3g}" if low == high else f"times from {low:.3g} to {high:.3g}"
+            rows, when = self._index[affected[pattern]], describe_times(ends)
             such = listing(rows[:3]) + ", ..." * (len(rows) > 3)
             warn(
                 f"{problem} at {when}, for {len(rows):,} of {len(self._index):,} rows ({such})"

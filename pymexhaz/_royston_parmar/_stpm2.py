@@ -1,12 +1,13 @@
 """Royston-Parmar models of one hazard."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from survbase import _checks
-from survbase._errors import warn
+from survbase._errors import did_you_mean, warn
 from survbase._types import Data
 
 from ._cohort import read_study
@@ -17,6 +18,9 @@ from ._links import make_link
 from ._model import Layout, SplineModel
 from ._results import Stpm2Fit
 from ._smooth import one_spline_each
+
+_TUNING = {"control", "coxph_formula", "bhazinit", "maxkappa", "optimiser", "reltol"}
+_TUNING |= {"robust_initial", "trace", "use_gr", "timeVar", "time0Var"}
 
 
 def stpm2(
@@ -38,9 +42,9 @@ def stpm2(
     robust: bool | None = None,
     cluster: Any = None,
     init: Any = None,
-    control: Mapping[str, Any] | None = None,
     na_action: str | None = None,
     context: Mapping[str, Any] | None = None,
+    **tuning: Any,
 ) -> Stpm2Fit:
     """Fit a Royston-Parmar model, with the arguments of `stpm2` in R's rstpm2.
 
@@ -76,11 +80,14 @@ def stpm2(
         as frequencies.
     init : array-like, optional
         Starting values.
-    control, coxph_strata
-        These tune rstpm2's optimiser and its starting values. They are accepted and not used.
     na_action : {"na.omit", "na.fail"}, optional
     context : dict, optional
         Values that R would find in the calling environment.
+    coxph_strata, **tuning
+        Accepted and not used: the arguments that tune rstpm2's optimiser and starting values
+        (`control`, `coxph_formula`, `bhazinit`, `maxkappa`, `optimiser`, `reltol`,
+        `robust_initial`, `trace`, `use_gr`), and `timeVar` and `time0Var`, as the times are read
+        from `Surv()`.
 
     Returns
     -------
@@ -94,8 +101,7 @@ def stpm2(
     """
     link = make_link(link_type, theta_AO)
     robust = None if robust is None else _checks.flag("robust", robust)
-    if not isinstance(control, Mapping | None):
-        raise TypeError("control must be a dict.")
+    _check_tuning(tuning)
     extras = {"weights": weights, "bhazard": bhazard, "cluster": cluster}
     study = read_study(
         formula, data, extras, competing=False, subset=subset, na_action=na_action, context=context
@@ -127,10 +133,19 @@ def stpm2(
         moves = influence(likelihood, found, cohort)
         covariance = moves.T @ moves
     excess = cohort.expected is not None and bool(cohort.expected.any())
-    model = SplineModel(layout, found.coefficients, covariance, float(cohort.time[-1]), excess)
+    model = SplineModel(layout, found.coefficients, covariance, *cohort.span, excess)
     check_hazards(model, cohort, "excess hazard" if excess else "hazard")
     return Stpm2Fit(
         **shared_fields(study, link, layout.names, found, covariance, bool(robust)),
         n_events=int(np.count_nonzero(cohort.status)),
         _model=model,
     )
+
+
+def _check_tuning(tuning: Mapping[str, Any]) -> None:
+    for name in sorted(tuning.keys() - _TUNING):
+        known = inspect.signature(stpm2).parameters
+        raise TypeError(
+            f"stpm2() got an unexpected keyword argument {name!r}.{did_you_mean(name, known)} "
+            "rstpm2's cure, frailty and penalised models are not available."
+        )

@@ -95,6 +95,11 @@ def stpm2cr(
         formula, data, extras, competing=True, subset=subset, na_action=na_action, context=context
     )
     cohort, causes = study.cohort, study.causes
+    if not weighted and not cohort.weights[cohort.status == 0].any():
+        raise ValueError(
+            "Nobody is censored, and in the direct likelihood only the censored keep the "
+            "probabilities of the causes from summing past 1. Use method='weighted'."
+        )
     needed = weighted or cohort.cluster is not None
     robust = needed if robust is None else _checks.flag("robust", robust)
     if needed and not robust:
@@ -117,9 +122,10 @@ def stpm2cr(
         moves = influence(likelihood, found, cohort) if robust else None
         covariance = found.covariance if moves is None else moves.T @ moves
 
-    models, end = {}, float(cohort.time[-1])
+    models = {}
     for name, layout, span in zip(causes, layouts, spans(layouts), strict=True):
-        models[name] = SplineModel(layout, found.coefficients[span], covariance[span, span], end)
+        own = found.coefficients[span], covariance[span, span]
+        models[name] = SplineModel(layout, *own, *cohort.span)
         check_hazards(models[name], cohort, f"subdistribution hazard of {name!r}")
     check_total(layouts, found.coefficients, cohort)
     return Stpm2crFit(

@@ -75,7 +75,7 @@ class Averager:
             if self.background is not None and any(pick.factor for pick in picks):
                 found = factors(self.background.take(people))
                 weights |= {name: value * weights[None] for name, value in found.items()}
-            for part in blocks(people.stop - people.start, evaluator.width, 1 << 15):
+            for part in blocks(people.stop - people.start, evaluator.width, 1 << 16):
                 block = slice(people.start + part.start, people.start + part.stop)
                 state = evaluator.state([rows[block] for rows in self.rows])
                 self._inspect(state, block, times)

@@ -10,8 +10,7 @@ import pandas as pd
 from survbase import _checks
 from survbase._columns import is_missing, is_polars
 from survbase._errors import did_you_mean, listing, shorten
-from survbase._formula import names_in, parse, parse_arguments
-from survbase._formula.frame import _extra
+from survbase._formula import names_in, parse, parse_arguments, per_row
 from survbase._frames import Table, as_float, as_table
 from survbase._lifetable import RateTable
 from survbase._lifetable._rmap import axis_columns, place_complete
@@ -145,7 +144,7 @@ class Reader:
     def _weights(self, table: Table) -> Floats:
         if self.weights is None:
             return np.ones(table.n)
-        return as_float(_extra("weights", self.weights, table, self.context), "weights")
+        return as_float(per_row("weights", self.weights, table, self.context), "weights")
 
     def _gaps(self, table: Table) -> Floats:
         """Return a column that is NaN for the rows that lack something."""

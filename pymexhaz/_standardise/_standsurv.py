@@ -12,6 +12,7 @@ from survbase._lifetable import RateTable, check_days, check_ratetable, check_re
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
+from .._mexhaz._model import check_start
 from .._royston_parmar._reports import check_horizon
 from ._measures import Averager, average, quotient
 from ._result import MEASURES, Standardised, tidy
@@ -115,6 +116,8 @@ def standsurv(
     system = read_system(models, marginal, rule)
     life = _life_table(system, measure, ratetable, rmap, scale)
     times = _times(times, measure, system.max_time, life is not None)
+    if life is not None and life.scale == 1 and times.max() < system.max_time / 50:
+        check_days(times, "of times")
     settings, causes = read_at(at), _causes(system, measure, life is not None)
     contrast, reference = _comparison(contrast, reference, list(settings))
     _checks.check_cells(
@@ -123,6 +126,7 @@ def standsurv(
     if extrapolate is None:
         advice = "There the model's formula is followed; choose a rule with extrapolate=."
         check_horizon(times, system.max_time, advice)
+    check_start(system.min_time, system.max_time)
 
     found, sizes = {}, {}
     prepared = Reader(system, weights, life, context).settings(data, settings)

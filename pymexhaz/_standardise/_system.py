@@ -31,6 +31,8 @@ class System:
     subdistribution: bool
     #: Whether the only model is one of an excess hazard.
     excess: bool
+    #: The latest of the times at which each model first had anybody at risk.
+    min_time: float
     has_random: bool = False
 
     @property
@@ -65,7 +67,8 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
     if isinstance(joint := getattr(models, "_model", None), SubdistributionModel):
         sizes = tuple(model.coefficients.size for model in joint.causes.values())
         causes = {name: prepared(model) for name, model in joint.causes.items()}
-        return System(causes, joint.covariance, sizes, True, False)
+        start = next(iter(joint.causes.values())).min_time
+        return System(causes, joint.covariance, sizes, True, False, start)
     if isinstance(models, Mapping):
         fits = {str(name): fit for name, fit in models.items()}
     elif isinstance(models, list | tuple):
@@ -84,6 +87,7 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
         tuple(model.coefficients.size for model in parts),
         len(parts) == 1,
         len(parts) == 1 and parts[0].excess,
+        max(model.min_time for model in parts),
         any(getattr(model, "sd", 0) for model in parts),
     )
 

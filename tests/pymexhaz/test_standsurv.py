@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pymexhaz import mexhaz, standsurv, stpm2, stpm2cr
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning, UnitsWarning
 from survbase._lifetable import place
 from survbase._quadrature import legendre_between
 from tests.pymexhaz.competing import CAUSES, RMAP, YEAR, cohort, life_table, numerical_se
@@ -219,6 +219,23 @@ def test_negative_hazards_are_reported_and_the_parts_still_add_up():
     with pytest.warns(SurvportWarning, match="'cancer' is negative at time 5,"):
         alive = estimates(models, odd, 5, "survival").item()
     assert dead + alive == pytest.approx(1, rel=1e-8)
+
+
+def test_years_are_not_taken_for_days_in_silence():
+    fit = stpm2("Surv(time * 365.241, code > 0) ~ x", D, df=1, bhazard="rate / 365.241")
+    with pytest.warns(UnitsWarning, match="looks like years"):
+        standsurv(fit, FEW, [1, 5], "cif", ratetable=life_table(), rmap=RMAP)
+
+
+def test_survival_from_before_the_first_entry_is_an_extrapolation():
+    formula = "Surv(age, age + time, code > 0) ~ sex"
+    spline = stpm2(formula, D, df=1)
+    for fit in (spline, mexhaz(formula, D, base="weibull")):
+        with pytest.warns(ExtrapolationWarning, match="Nobody was at risk before time 50"):
+            standsurv(fit, FEW, 70, "rmst")
+    with pytest.warns(ExtrapolationWarning, match="Nobody was at risk before time 50"):
+        spline.predict(FEW)
+    assert (spline.predict(FEW, "hazard") > 0).all()
 
 
 def test_memory_does_not_follow_people_times_times():

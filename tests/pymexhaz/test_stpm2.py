@@ -1,6 +1,7 @@
 """`stpm2` and its predictions."""
 
 import pickle
+from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -148,6 +149,7 @@ def test_shapes_of_predictions(fit):
 def test_a_pickle_holds_no_patients(fit):
     saved = pickle.dumps(fit)
     assert len(saved) < 12_000
+    assert len(deepcopy(fit).predict()) == len(D)
     assert pickle.loads(saved).predict(NEW).equals(fit.predict(NEW))
     for copy in (pickle.loads(saved), fit.without_data()):
         with pytest.raises(ValueError, match="give newdata"):
@@ -199,6 +201,7 @@ def test_warnings_say_where():
         ({"tvc": {"x": 1}, "tvc_formula": "~ x:log(time)"}, "two functions of time"),
         ({"smooth_formula": "~ sqrt(time)"}, "must have one of"),
         ({"link_type": "AH"}, "link_type"),
+        ({"cure": True}, "unexpected keyword argument 'cure'"),
         ({"theta_AO": 1}, "only with"),
         ({"weights": "x"}, "negative"),
         ({"bhazard": "-rate"}, "negative"),

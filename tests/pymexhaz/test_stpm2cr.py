@@ -183,6 +183,7 @@ def test_probabilities_that_pass_one_are_reported():
         ({"formula": "Surv(time, code > 0) ~ x"}, "two causes"),
         ({"data": D.assign(cause=1 + (D.code > 1))}, "Codes 1 and 2"),
         ({"subset": "code != 2"}, "no events of 'heart'"),
+        ({"subset": "code > 0"}, "Nobody is censored"),
         ({"cengroup": "sex"}, "method='weighted'"),
         ({"method": "weighted", "robust": False}, "sandwich"),
         ({"df": {"cancer": 2}}, "one for each"),
