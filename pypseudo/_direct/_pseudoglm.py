@@ -12,6 +12,7 @@ from survbase._checks import check_cells, choice, flag, integer, number, z_value
 from survbase._formula import ModelFrame, model_frame
 from survbase._formula.evaluator import strata as crossed
 from survbase._lifetable import YEAR, RateTable
+from survbase._nonparametric._layout import scaled_unit
 from survbase._ties import merge_near_ties
 from survbase._types import Data, Floats
 
@@ -159,7 +160,7 @@ def pseudoglm(
         conf_int=number("conf_int", conf_int),
         converged=solution.converged,
         _model=model,
-        _time_unit=_time_unit(outcome),
+        _time_unit=scaled_unit(None if cohort is None else "days", outcome.scale),
         _patients=Patients(mf.table.take(rows), x, y.T),
     )
 
@@ -215,14 +216,6 @@ def _outcome(
         default if scale is None else number("scale", scale, above=0),
         1.0 if precision is None else number("precision", precision, above=0),
     )
-
-
-def _time_unit(outcome: Outcome) -> str:
-    if outcome.cohort is None:
-        return "units of the data" + f" / {outcome.scale:g}" * (outcome.scale != 1)
-    if 365 <= outcome.scale <= 365.25:
-        return "years"
-    return "days" if outcome.scale == 1 else f"units of {outcome.scale:g} days"
 
 
 def _check_size(covariates: Covariates, causes: int, times: int, n: int, corstr: str) -> None:

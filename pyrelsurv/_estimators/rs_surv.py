@@ -182,7 +182,7 @@ def rs_surv(
         type="right" if cohort.entry is None else "counting",
         method=method,
         standard=None if reference is None else reference.to_series(),
-        _title=f"{measure} ({author}), by days since diagnosis",
+        _title=f"{measure} ({author})",
         _ylabel=measure,
         _time_unit="days",
     )

@@ -113,6 +113,11 @@ class SurvivalCurves(_Steps):
     def _curves(self) -> dict[str, Curve]:
         return _layout.split_curves(self, Curve)
 
+    def _heading(self, scale: float) -> str:
+        if self._time_unit is None and scale == 1:
+            return self._title
+        return f"{self._title}; time is in {_layout.scaled_unit(self._time_unit, scale)}"
+
     def _plain_error(self, std_err: Any, surv: Any) -> Any:
         with np.errstate(invalid="ignore"):
             return std_err * surv if self.logse and std_err is not None else std_err
@@ -175,7 +180,7 @@ class SurvivalCurves(_Steps):
             conf_type=self.conf_type,
             conf_int=self.conf_int,
             type=self.type,
-            _title=self._title,
+            _title=self._heading(scale),
         )
 
     def quantile(self, probs: Any = (0.25, 0.5, 0.75), scale: float = 1) -> pd.DataFrame:
@@ -209,7 +214,7 @@ class SurvivalCurves(_Steps):
         table = self._table(None, 1.0)
         if (table["records"] == table["n.start"]).all():
             table = table.drop(columns=["n.max", "n.start"]).rename(columns={"records": "n"})
-        return [self._title, table]
+        return [self._heading(1.0), table]
 
     def plot(
         self,

@@ -150,10 +150,14 @@ def time_axis(unit: str | None, xscale: float | None) -> tuple[float, str]:
     if xscale is None:
         xscale = DAYS_PER_YEAR if unit == "days" else 1.0
     xscale = number("xscale", xscale, above=0)
-    if unit == "days" and 365 <= xscale <= 365.25:
-        return xscale, "Time (years)"
-    unit = unit or "units of the data"
-    return xscale, f"Time ({unit})" if xscale == 1 else f"Time ({unit} / {xscale:g})"
+    return xscale, f"Time ({scaled_unit(unit, xscale)})"
+
+
+def scaled_unit(unit: str | None, scale: float) -> str:
+    """Name the unit of times that were in `unit` and have been divided by `scale`."""
+    if unit == "days" and 365 <= scale <= 365.25:
+        return "years"
+    return (unit or "units of the data") + f" / {scale:g}" * (scale != 1)
 
 
 def by_stratum(frame: pd.DataFrame) -> list[str | pd.DataFrame]:

@@ -97,6 +97,8 @@ def survfit(
     Kaplan and Meier (1958), JASA 53. Aalen and Johansen (1978), Scandinavian Journal of
     Statistics 5.
     """
+    if hasattr(formula, "survfit"):
+        raise TypeError("formula is a fitted model; predict its curves with fit.survfit(newdata).")
     options, level = _options(stype, ctype, type, se_fit, conf_int, conf_type, conf_lower)
     mf = model_frame(
         formula,

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from survbase import survfit
+from pyrelsurv import rs_surv, rsadd
+from survbase import data, survfit
 
 TINY = {"time": [1, 2, 2, 2, 4, 6], "dead": [1, 1, 1, 0, 1, 0]}
 
@@ -126,3 +127,18 @@ def test_bad_input(d, formula, options, message):
 def test_times_beyond_every_curve_are_an_error():
     with pytest.raises(ValueError, match="extend=True"):
         survfit("Surv(time, dead) ~ 1", TINY).summary(9)
+
+
+def test_the_heading_names_the_unit_of_the_times_shown():
+    fit = rs_surv("Surv(time, cens) ~ 1", data("rdata"), rmap={"age": "age * 365.241"})
+    assert "time is in days" in repr(fit) and "time is in days" in repr(fit.summary(400))
+    assert "time is in years" in repr(fit.summary(400, scale=365.241))
+
+
+def test_a_fitted_model_is_pointed_to_its_own_method():
+    rdata = data("rdata")
+    fit = rsadd(
+        "Surv(time, cens) ~ sex", rdata, data("slopop"), int=5, rmap={"age": "age * 365.241"}
+    )
+    with pytest.raises(TypeError, match=r"fit.survfit\(newdata\)"):
+        survfit(fit, rdata)
