@@ -1,21 +1,90 @@
-"""Pseudo-observations and generalised estimating equations."""
+"""Pseudo-observations and generalised estimating equations.
 
-# ruff: noqa: F403, I001
-from . import _jackknife
-from ._jackknife import *
-from . import _gee
-from ._gee import *
-from . import _direct
-from ._direct import *
-from . import _cuminc
-from ._cuminc import *
+What `survbase` exports is exported here too, so that a script needs only one import.
+"""
+
+from survbase import (
+    ConvergenceError,
+    ConvergenceWarning,
+    DroppedRowsWarning,
+    ExtrapolationWarning,
+    RateTable,
+    Surv,
+    SurvportWarning,
+    UnitsWarning,
+    data,
+    expected_rate,
+    joinrate,
+    load,
+    model_matrix,
+    popsurv,
+    read_cohort,
+    read_ratetable,
+    survexp,
+    survfit,
+    transrate,
+    transrate_hld,
+    transrate_hmd,
+)
+
+from ._cuminc import cuminc, timepoints
+from ._direct import pseudoglm
+from ._gee import (
+    QIC,
+    compCoef,
+    fixed2Zcor,
+    geeglm,
+    geese,
+    geese_control,
+    geese_fit,
+    genZcor,
+    ordgee,
+    pseudo_pred,
+    relRisk,
+)
+from ._jackknife import pseudoci, pseudomean, pseudorel, pseudosurv, pseudoyl
 from ._least_false import least_false
-import survbase
-from survbase import *
 
-__all__: list[str] = ["least_false"]
-__all__ += _jackknife.__all__
-__all__ += _gee.__all__
-__all__ += _direct.__all__
-__all__ += _cuminc.__all__
-__all__ += survbase.__all__
+__all__ = [
+    "QIC",
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "DroppedRowsWarning",
+    "ExtrapolationWarning",
+    "RateTable",
+    "Surv",
+    "SurvportWarning",
+    "UnitsWarning",
+    "compCoef",
+    "cuminc",
+    "data",
+    "expected_rate",
+    "fixed2Zcor",
+    "geeglm",
+    "geese",
+    "geese_control",
+    "geese_fit",
+    "genZcor",
+    "joinrate",
+    "least_false",
+    "load",
+    "model_matrix",
+    "ordgee",
+    "popsurv",
+    "pseudo_pred",
+    "pseudoci",
+    "pseudoglm",
+    "pseudomean",
+    "pseudorel",
+    "pseudosurv",
+    "pseudoyl",
+    "read_cohort",
+    "read_ratetable",
+    "relRisk",
+    "survexp",
+    "survfit",
+    "timepoints",
+    "transrate",
+    "transrate_hld",
+    "transrate_hmd",
+]

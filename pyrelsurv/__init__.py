@@ -1,20 +1,100 @@
-"""Relative survival: estimators, tests, regression and simulation."""
+"""Relative survival: estimators, tests, regression and simulation.
 
-# ruff: noqa: F403, I001
-from . import _estimators
-from ._estimators import *
-from . import _years
-from ._years import *
-from . import _regression
-from ._regression import *
-from . import _simulation
-from ._simulation import *
-import survbase
-from survbase import *
+What `survbase` exports is exported here too, so that a script needs only one import.
+"""
 
-__all__: list[str] = []
-__all__ += _estimators.__all__
-__all__ += _years.__all__
-__all__ += _regression.__all__
-__all__ += _simulation.__all__
-__all__ += survbase.__all__
+from survbase import (
+    ConvergenceError,
+    ConvergenceWarning,
+    DroppedRowsWarning,
+    ExtrapolationWarning,
+    RateTable,
+    Surv,
+    SurvportWarning,
+    UnitsWarning,
+    data,
+    expected_rate,
+    joinrate,
+    load,
+    model_matrix,
+    popsurv,
+    read_cohort,
+    read_ratetable,
+    survexp,
+    survfit,
+    transrate,
+    transrate_hld,
+    transrate_hmd,
+)
+
+from ._estimators import cmp_rel, nessie, rs_diff, rs_measures, rs_surv
+from ._regression import (
+    epa,
+    invtime,
+    predict_rsadd,
+    residuals_rsadd,
+    rs_br,
+    rs_surv_rsadd,
+    rs_zph,
+    rsaalen,
+    rsadd,
+    rsmul,
+    rstrans,
+    survaalen,
+    survfit_rsadd,
+    survsplit,
+)
+from ._simulation import GeneralisedWeibull, Scenario, cDataDesignOptim, replicate, sim_rel, simsum
+from ._years import plot_f, plot_years, years
+
+__all__ = [
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "DroppedRowsWarning",
+    "ExtrapolationWarning",
+    "GeneralisedWeibull",
+    "RateTable",
+    "Scenario",
+    "Surv",
+    "SurvportWarning",
+    "UnitsWarning",
+    "cDataDesignOptim",
+    "cmp_rel",
+    "data",
+    "epa",
+    "expected_rate",
+    "invtime",
+    "joinrate",
+    "load",
+    "model_matrix",
+    "nessie",
+    "plot_f",
+    "plot_years",
+    "popsurv",
+    "predict_rsadd",
+    "read_cohort",
+    "read_ratetable",
+    "replicate",
+    "residuals_rsadd",
+    "rs_br",
+    "rs_diff",
+    "rs_measures",
+    "rs_surv",
+    "rs_surv_rsadd",
+    "rs_zph",
+    "rsaalen",
+    "rsadd",
+    "rsmul",
+    "rstrans",
+    "sim_rel",
+    "simsum",
+    "survaalen",
+    "survexp",
+    "survfit",
+    "survfit_rsadd",
+    "survsplit",
+    "transrate",
+    "transrate_hld",
+    "transrate_hmd",
+    "years",
+]

@@ -1,14 +1,5 @@
 """Formulas, life tables, data and estimators that the other packages share."""
 
-# ruff: noqa: F403, I001
-from . import _formula
-from ._formula import *
-from . import _lifetable
-from ._lifetable import *
-from . import _io
-from ._io import *
-from . import _nonparametric
-from ._nonparametric import *
 from ._errors import (
     ConvergenceError,
     ConvergenceWarning,
@@ -17,16 +8,31 @@ from ._errors import (
     SurvportWarning,
     UnitsWarning,
 )
+from ._formula import Surv, model_matrix
+from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
+from ._lifetable import RateTable, expected_rate, joinrate, popsurv, survexp, transrate
+from ._nonparametric import survfit
 
-__all__: list[str] = [
+__all__ = [
     "ConvergenceError",
     "ConvergenceWarning",
     "DroppedRowsWarning",
     "ExtrapolationWarning",
+    "RateTable",
+    "Surv",
     "SurvportWarning",
     "UnitsWarning",
+    "data",
+    "expected_rate",
+    "joinrate",
+    "load",
+    "model_matrix",
+    "popsurv",
+    "read_cohort",
+    "read_ratetable",
+    "survexp",
+    "survfit",
+    "transrate",
+    "transrate_hld",
+    "transrate_hmd",
 ]
-__all__ += _formula.__all__
-__all__ += _lifetable.__all__
-__all__ += _io.__all__
-__all__ += _nonparametric.__all__

@@ -1,0 +1,37 @@
+"""Every Python block of the manual and the README runs, page by page."""
+
+import re
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import pymexhaz
+import pypseudo
+import pyrelsurv
+import survbase
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    if BLOCK.search(page.read_text(encoding="utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for block in BLOCK.finditer(text):
+        # Leading blank lines make a traceback point at the line of the page.
+        code = "\n" * text.count("\n", 0, block.start(2)) + textwrap.dedent(block[2])
+        exec(compile(code, str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("package", [survbase, pymexhaz, pyrelsurv, pypseudo])
+def test_every_export_is_in_the_reference(package):
+    reference = "".join(p.read_text(encoding="utf-8") for p in (ROOT / "docs/api").glob("*.md"))
+    listed = set(re.findall(r"^::: \w+\.(\w+)$", reference, re.MULTILINE))
+    assert set(package.__all__) <= listed
