@@ -165,6 +165,11 @@ def test_scale_model_and_offsets(geepack, cor_link, sca_link, corstr):
         ("contrasts = list(site = 'contr.helmert')", {"contrasts": {"site": "contr.helmert"}}),
         ("contrasts = list(site = 'contr.poly')", {"contrasts": {"site": "contr.poly"}}),
         ("contrasts = list(site = 'contr.SAS')", {"contrasts": {"site": "contr.SAS"}}),
+        ("contrasts = list(site = cbind(c(0, 1, 3)))", {"contrasts": {"site": [0, 1, 3]}}),
+        (
+            "contrasts = list(site = cbind(up = 1:3, mid = c(0, 1, 0)))",
+            {"contrasts": {"site": pd.DataFrame({"up": [1, 2, 3], "mid": [0, 1, 0]})}},
+        ),
     ],
 )
 def test_arguments(geepack, d, arguments, options):
@@ -420,3 +425,26 @@ def test_geepacks_own_data(geepack, name, function, formula, options):
     fit = function(formula, data=want["d"], control=geese_control(**TIGHT), **options)
     numbers = ORDINAL if function is ordgee else NUMBERS
     assert_same_fit(fit, want, 1e-6 if function is relRisk else 1e-8, numbers)
+
+
+def test_ids_that_start_again_in_each_centre(geepack):
+    want = geepack(
+        """d <- geepack::respiratory
+        f <- geeglm(outcome ~ center + age, binomial, d, id = id, corstr = "exchangeable")
+        list(d = d[c("outcome", "center", "age", "id")], var = vcov(f), residuals = f$residuals)"""
+    )
+    model = {"family": "binomial", "data": want["d"], "id": "interaction(center, id)"}
+    fit = geeglm("outcome ~ center + age", corstr="exchangeable", **model)
+    assert_close(fit.vcov(), want["var"], 1e-6)
+    # R's working residuals are those of its first glm, so of independence.
+    assert_close(geeglm("outcome ~ center + age", **model)["residuals"], want["residuals"], 1e-6)
+
+
+def test_geepacks_variance_of_alpha_depends_on_where_single_rows_stand(geepack):
+    d = panel(80, sizes=(4, 1, 3, 1, 2))
+    # First in the data, single rows have no earlier cluster whose score they could repeat.
+    first = d.iloc[np.argsort(d.groupby("id").id.transform("size").to_numpy(), kind="stable")]
+    code = "parts(geese(gaussian ~ x, data = d, id = id, corstr = 'exch', control = tight()))"
+    mixed, want = geepack(code, d=d), geepack(code, d=first)
+    assert not np.allclose(mixed["valpha"], want["valpha"], rtol=0.1)
+    assert_close(geese("gaussian ~ x", data=d, corstr="exch", **TIGHT).valpha, want["valpha"])

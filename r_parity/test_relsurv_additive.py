@@ -77,6 +77,15 @@ def test_maximum_likelihood(r, name, formula, options):
         assert_close(got.linear_predictors, want["linear.predictors"], 1e-7)
 
 
+@pytest.mark.parametrize("method", ["max.lik", "glm.bin", "glm.poi"])
+def test_a_fraction_of_a_year_in_int(r, method):
+    then, formula = "summary(f)$coefficients[, 1:2]", "Surv(time, stat) ~ sex"
+    with pytest.warns(SurvportWarning, match="only whole years"):
+        got, want = both(r, "registry", formula, then, int=2.5, method=method)
+    # The tolerance is that of R's glm, which stops early.
+    assert_close(np.column_stack([got.coefficients, got.std_errors]), want, 1e-5)
+
+
 def test_ratetable_term(r):
     formula = "Surv(time, cens) ~ sex + agegr + ratetable(age = age * 365.241)"
     want = r(f"rsadd({formula}, d, slopop, int = 5)[1:2]", ANY, d=data("rdata"))

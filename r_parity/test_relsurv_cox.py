@@ -74,7 +74,7 @@ def test_fits(r, function, name, formula, options):
     same(got.data, want["data"], ["start", "Y", "stat"], 1e-7)
     same(got.basehaz, want["basehaz"], ["time", "hazard"], 1e-7)
     assert_close(got.y, want["y"])
-    assert_close(got.residuals(), want["residuals"], 1e-7)
+    assert_close(got["residuals"], want["residuals"], 1e-7)
     assert_close(got.residuals("deviance"), want["deviance_"], 1e-7)
     assert_close(got.residuals("score"), want["score_"], 1e-7)
     summary = got.summary()
@@ -82,7 +82,7 @@ def test_fits(r, function, name, formula, options):
     # Risks that are equal but for rounding are ties for us, and are ordered by chance in R.
     same(summary, want["s"], ["concordance"], 1e-4 if name == "registry" else 1e-8)
     if "init" not in options:
-        same(summary, want["s"], ["logtest"], 1e-7)
+        same(summary, want["s"], ["logtest", "rsq"], 1e-7)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

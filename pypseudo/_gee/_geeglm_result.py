@@ -69,6 +69,14 @@ class Geeglm(Result):
     #: The text of the `offset` argument, or whether it was given as an array.
     _offset: str | bool
 
+    def keys(self) -> list[str]:
+        """List the names of the components."""
+        return [*super().keys(), "residuals"]
+
+    def __getitem__(self, key: str) -> Any:
+        # As in R, the component holds working residuals and the method gives Pearson's.
+        return self.residuals("working") if key == "residuals" else super().__getitem__(key)
+
     @property
     def coefficients(self) -> pd.Series:
         return self.geese.beta

@@ -123,7 +123,7 @@ def geese(
         scales = model_frame(sformula, table, subset=_kept(frame), **shared)
         if scales.n < frame.n:
             frame = model_frame(formula, table, extras=extras, subset=_kept(scales), **shared)
-        scale_design, zsca = inputs.design_of(scales, contrasts)
+        scale_design, zsca = scales.design(contrasts=contrasts)
         options |= {"zsca": zsca, "zsca_names": scale_design.names, "soffset": scales.offset}
     design, columns = frame_columns(frame, contrasts, read_family(family)[0], check=b is None)
     inputs.check_contrasts(contrasts, design, scale_design)
@@ -258,7 +258,7 @@ def frame_columns(
     weights = inputs.checked_weights(frame.extras.get("weights"))
     if trials is not None:
         weights = inputs.checked_weights(trials if weights is None else weights * trials)
-    design, x = inputs.design_of(frame, contrasts)
+    design, x = frame.design(contrasts=contrasts)
     codes, ids = inputs.cluster_codes(frame.extras["id"])
     columns = {"x": x, "names": design.names, "y": y, "codes": codes, "ids": ids}
     return design, columns | {"weights": weights, "offset": frame.offset}

@@ -1,7 +1,5 @@
 """From a user's columns to the checked arrays of a GEE."""
 
-import dataclasses
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +10,6 @@ from survbase._columns import is_missing, to_pandas
 from survbase._errors import listing, shorten
 from survbase._formula import Design, ModelFrame
 from survbase._formula.design import finite
-from survbase._formula.transforms import orthogonal_polynomials
 from survbase._frames import Dates, as_column, as_factor, as_float
 from survbase._types import Floats, Ints
 
@@ -119,26 +116,6 @@ def check_response(y: Floats, family: str) -> None:
         )
 
 
-def design_of(frame: ModelFrame, contrasts: Any, **options: Any) -> tuple[Design, Floats]:
-    """Return the model matrix, with the factors named in `contrasts` coded as they say."""
-    design, x = frame.design(**options)
-    if not contrasts:
-        return design, x
-    names, codings = ["(Intercept)"] * design.intercept, []
-    for term in design._codings:
-        coded = tuple(
-            _recoded(c, contrasts[c.label])
-            if c.label in contrasts and c.levels and len(c.suffixes) < len(c.levels)
-            else c
-            for c in term
-        )
-        parts = [[c.label + suffix for suffix in c.suffixes] for c in reversed(coded)]
-        names += [":".join(reversed(labels)) for labels in itertools.product(*parts)]
-        codings.append(coded)
-    design = dataclasses.replace(design, names=tuple(names), _codings=tuple(codings))
-    return design, design.build(frame.values, frame.n)
-
-
 def check_contrasts(contrasts: Any, *designs: Design | None) -> None:
     """Refuse contrasts that would have no effect."""
     factors = [label for design in designs if design for label in design.levels]
@@ -153,32 +130,3 @@ def read_contrasts(contrasts: Any) -> Mapping[str, Any]:
     if contrasts is not None and not isinstance(contrasts, Mapping):
         raise TypeError("contrasts must be a dict, such as {'stage': 'contr.sum'}.")
     return contrasts or {}
-
-
-def _recoded(coding: Any, given: Any) -> Any:
-    n = len(coding.levels)
-    names = [str(j) for j in range(1, n)]
-    if not isinstance(given, str):
-        values, names = matrix(f"contrasts[{coding.label!r}]", given, "")
-        if values.shape != (n, n - 1):
-            raise ValueError(
-                f"contrasts[{coding.label!r}] has shape {values.shape}; it needs ({n}, {n - 1})."
-            )
-    elif (kind := given.replace("_", ".")) == "contr.treatment":
-        values, names = np.eye(n)[:, 1:], coding.levels[1:]
-    elif kind == "contr.SAS":
-        values, names = np.eye(n)[:, :-1], coding.levels[:-1]
-    elif kind == "contr.sum":
-        values = np.vstack([np.eye(n - 1), -np.ones(n - 1)])
-    elif kind == "contr.helmert":
-        values = (np.diag(np.arange(float(n))) - np.triu(np.ones((n, n)), 1))[:, 1:]
-    elif kind == "contr.poly":
-        scores = np.arange(float(n))
-        values = orthogonal_polynomials(scores, n - 1)(scores).values
-        names = [".L", ".Q", ".C", *(f"^{j}" for j in range(4, n))][: n - 1]
-    else:
-        raise ValueError(
-            f"contrasts[{coding.label!r}] is {shorten(given)!r}; use a matrix, or contr.treatment, "
-            "contr.SAS, contr.sum, contr.helmert or contr.poly."
-        )
-    return dataclasses.replace(coding, suffixes=tuple(names), contrasts=values)

@@ -173,7 +173,7 @@ def _design(
     if not frame.formula.main.intercept:
         warn("An ordinal model needs its intercepts, so they are kept.")
     contrasts = inputs.read_contrasts(contrasts)
-    design, x = inputs.design_of(frame, contrasts, intercept=False)
+    design, x = frame.design(intercept=False, contrasts=contrasts)
     inputs.check_contrasts(contrasts, design)
     levels = list(grades.categories[:-1])
     cuts, columns = len(levels), np.tile(np.arange(len(levels)), frame.n)
@@ -192,7 +192,7 @@ def _association(
     """Return what makes each block's design and offset of the log odds ratios, and α's names."""
     if corstr == "independence":
         if z is not None or ooffset is not None:
-            raise ValueError("z and ooffset have no use with corstr='independence'.")
+            warn("z and ooffset have no effect with corstr='independence'.")
         return lambda group: {}, []
     size, rows = int(layout.sizes.max()), int(layout.pairs.sum()) * cuts**2
     if size == 1 or size * cuts > MAX_INDICATORS:

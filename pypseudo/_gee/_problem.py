@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survbase._checks import vector
-from survbase._errors import listing
+from survbase._errors import listing, warn
 from survbase._linalg import check_full_rank
 from survbase._types import Floats, Ints
 
@@ -47,14 +47,26 @@ class Problem:
     #: Solving may rearrange `x` where it lies, which halves the memory needed.
     reuse_x: bool = False
 
+    def __post_init__(self) -> None:
+        # R scripts pass these to every model of a comparison, so they must not stop the fit.
+        idle = {
+            "corp": (self.corstr != "ar1", f"with corstr={self.corstr!r}; it serves 'ar1'"),
+            "zcor": (self.corstr == "independence", "with corstr='independence'"),
+            "scale_value": (not self.scale_fix, "without scale_fix=True"),
+        }
+        for name, (unused, when) in idle.items():
+            if unused and getattr(self, name) is not None:
+                warn(f"{name} has no effect {when}.")
+                object.__setattr__(self, name, None)
+
     def solve(self, b: Any = None, alpha: Any = None, gm: Any = None) -> Solution:
         """Fit the model, from the given starting values if any."""
         if self.zsca is not None:
             if not self.zsca_names:
                 raise ValueError("The scale model has no terms; add an intercept.")
             check_full_rank(self.zsca, self.zsca_names)
-        if self.scale_value is not None and (not self.scale_fix or gm is not None):
-            raise ValueError("scale_value applies only with scale_fix=True, and in place of gm.")
+        if self.scale_value is not None and gm is not None:
+            raise ValueError("scale_value and gm both set the fixed scale; give one of them.")
         position = self._position()
         layout = Layout.of(self.codes, position)
         design, alpha_names, pair_width = self._association(layout)
@@ -98,13 +110,12 @@ class Problem:
 
     def independent(self) -> "Problem":
         """Return the problem with no working correlation."""
-        return dataclasses.replace(self.without_jackknife(), corstr="independence", zcor=None)
+        plain = self.without_jackknife()
+        return dataclasses.replace(plain, corstr="independence", zcor=None, corp=None)
 
     def _position(self) -> Floats | None:
         if self.corstr == "ar1":
             return self.waves if self.corp is None else self.corp
-        if self.corp is not None:
-            raise ValueError("corp gives the coordinates of corstr='ar1', and has no other use.")
         return None
 
     def _distinct(self, position: Floats | None, group: Group) -> Floats | None:
@@ -141,8 +152,6 @@ class Problem:
                 pairs.names,
                 len(pairs.names),
             )
-        if self.corstr == "independence":
-            raise ValueError("zcor has no use with corstr='independence'; choose another corstr.")
         zcor, names = self.zcor
         rows = len(layout.sizes) if by_cluster else int(layout.pairs.sum())
         if len(zcor) != rows or not names or (self.corstr == "fixed" and len(names) > 1):

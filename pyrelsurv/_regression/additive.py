@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from survbase._checks import choice, flag, integer, number
-from survbase._errors import listing
+from survbase._errors import listing, warn
 from survbase._lifetable import YEAR, RateTable
 from survbase._types import Data
 
 from .additive_fit import AdditiveFit, EMFit, GroupedFit
 from .fit import common_fields
 from .fit_em import fit_em, known_causes
-from .fit_intervals import IntervalModel, interval_cuts
+from .fit_intervals import IntervalModel, interval_cuts, whole_years
 from .sample import read_sample, settings, years_argument
 
 _RESULTS = {"max.lik": AdditiveFit, "glm.bin": GroupedFit, "glm.poi": GroupedFit, "EM": EMFit}
@@ -50,8 +50,9 @@ def rsadd(
     ratetable : RateTable, optional
         By default `slopop`.
     int : float or array-like, optional
-        The years of follow-up to use, cut into single years, or the cuts themselves from 0. Later
-        times are censored. By default there is one interval. "EM" takes a single number.
+        The whole years of follow-up to use, one interval each, or the cuts themselves from 0.
+        Later times are censored. By default there is one interval. "EM" takes a single number,
+        which need not be whole.
     na_action : {"na.omit", "na.fail"}, optional
     method : {"max.lik", "glm.bin", "glm.poi", "EM"}
         The first three hold λ₀ constant on each interval. "max.lik" uses individual times.
@@ -100,9 +101,11 @@ def rsadd(
     limit = (
         integer("maxit", tuned["maxit"], at_least=1, at_most=10**5) if "maxit" in tuned else None
     )
-    if method != "EM" and (bwin is not None or cause is not None):
-        name = "cause" if bwin is None else "bwin"
-        raise ValueError(f"{name} applies to method='EM' only, and method is {method!r}.")
+    if method != "EM":
+        for name, value in {"bwin": bwin, "cause": cause}.items():
+            if value is not None:
+                warn(f"{name} has no effect with method={method!r}; it serves 'EM'.")
+        years, cause = whole_years(years), None
     if method == "EM" and years is not None and len(years) > 1:
         raise ValueError(f"int is {listing(years)}; method='EM' takes one number of years.")
     factor = -1.0 if bwin is None else number("bwin", bwin)

@@ -47,6 +47,8 @@ class CoxSummary(Result):
     waldtest: pd.Series | None
     sctest: pd.Series | None
     concordance: pd.Series
+    #: Cox and Snell's R², and the largest that it could be.
+    rsq: pd.Series
     loglik: Floats
     n: int
     nevent: int
@@ -82,6 +84,13 @@ class CoxFit(Fit):
     basehaz: pd.DataFrame
     _episodes: Episodes | None
     _in_days: bool
+
+    def keys(self) -> list[str]:
+        """List the names of the components."""
+        return [*super().keys(), "residuals"]
+
+    def __getitem__(self, key: str) -> Any:
+        return self.residuals() if key == "residuals" else super().__getitem__(key)
 
     def _model(self, what: str) -> tuple[PartialLikelihood, Episodes]:
         X, episodes = self._patients(what).X, self._episodes
@@ -165,7 +174,9 @@ class CoxFit(Fit):
             ratios = pd.DataFrame(np.exp(scale * logs), index=table.index, columns=labels)
         table.insert(1, "exp(coef)", ratios["exp(coef)"])
         agreement = [np.nan] * 2 if self._sample is None else self.concordance.to_numpy()[-2:]
+        gains = np.array([self.loglik[1], 0.0]) - self._null_loglik
         return CoxSummary(
+            rsq=pd.Series(-np.expm1(-2 * gains / self.n), index=["rsq", "maxrsq"]),
             coefficients=table,
             conf_int=ratios,
             logtest=self._likelihood_ratio(),

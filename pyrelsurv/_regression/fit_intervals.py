@@ -25,6 +25,18 @@ _HINT = (
 )
 
 
+def whole_years(years: Floats | None) -> Floats | None:
+    """Drop the part of a year that ends a single `int`, as relsurv does, if a year is left."""
+    if years is None or len(years) > 1 or years[0] < 1 or years[0] % 1 == 0:
+        return years
+    whole = np.floor(years)
+    warn(
+        f"int is {years[0]:g}, and only whole years are fitted, so follow-up ends at {whole[0]:g}. "
+        f"To use the rest, give the cuts from 0 to {years[0]:g} as a list."
+    )
+    return whole
+
+
 def interval_cuts(years: Floats | None, longest: float) -> Floats:
     """Return the cuts that `int` stands for, without intervals that nobody reaches."""
     if years is None:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._checks import check_cells
 from .._columns import Column, as_float, is_logical, used_levels
-from .._errors import listing
+from .._errors import listing, shorten
 from .._frames import Table, as_table, to_length
 from .._surv import Surv
 from .._types import Data, Floats
@@ -150,16 +150,58 @@ def _levels(label: str, value: Column, keep_unused: bool) -> tuple[str, ...] | N
     return tuple(levels)
 
 
-def _coding(label: str, value: Any, levels: tuple[str, ...] | None, contrast: bool) -> _Coding:
+def _named_contrasts(label: str, levels: tuple[str, ...], name: str) -> _Coding:
+    n, kind = len(levels), name.replace("_", ".")
+    suffixes = tuple(str(j) for j in range(1, n))
+    if kind == "contr.treatment":
+        return _Coding(label, levels[1:], levels)
+    if kind == "contr.SAS":
+        suffixes, values = levels[:-1], np.eye(n)[:, :-1]
+    elif kind == "contr.sum":
+        values = np.vstack([np.eye(n - 1), -np.ones(n - 1)])
+    elif kind == "contr.helmert":
+        values = (np.diag(np.arange(float(n))) - np.triu(np.ones((n, n)), 1))[:, 1:]
+    elif kind == "contr.poly":
+        scores = np.arange(float(n))
+        suffixes = (".L", ".Q", ".C", *(f"^{j}" for j in range(4, n)))[: n - 1]
+        values = orthogonal_polynomials(scores, n - 1)(scores).values
+    else:
+        raise ValueError(
+            f"contrasts[{label!r}] is {shorten(name)!r}; use a matrix, or contr.treatment, "
+            "contr.SAS, contr.sum, contr.helmert or contr.poly."
+        )
+    return _Coding(label, suffixes, levels, values)
+
+
+def _given_contrasts(label: str, levels: tuple[str, ...], given: Any) -> _Coding:
+    name, n = f"contrasts[{label!r}]", len(levels)
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} is {shorten(repr(given))}; give a name or a matrix.") from None
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or len(values) != n or not 0 < values.shape[1] < n:
+        raise ValueError(
+            f"{name} has shape {values.shape}; it needs {n} rows, one for each level, and from 1 "
+            f"to {n - 1} columns."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} has missing or infinite values; give finite numbers.")
+    suffixes = getattr(given, "columns", range(1, values.shape[1] + 1))
+    return _Coding(label, tuple(map(str, suffixes)), levels, values)
+
+
+def _coding(
+    label: str, value: Any, levels: tuple[str, ...] | None, contrast: bool, given: Any
+) -> _Coding:
     if levels is None:
         several = isinstance(value, Basis) and len(value.labels) > 1
         return _Coding(label, value.labels if several else ("",))
-    if contrast and isinstance(value, Ordered):
-        scores = np.arange(float(len(levels)))
-        names = [".L", ".Q", ".C", *(f"^{i}" for i in range(4, len(levels)))][: len(levels) - 1]
-        contrasts = orthogonal_polynomials(scores, len(names))(scores).values
-        return _Coding(label, tuple(names), levels, contrasts)
-    return _Coding(label, levels[contrast:], levels)
+    if given is None:
+        given = "contr.poly" if isinstance(value, Ordered) else "contr.treatment"
+    if not contrast:
+        return _Coding(label, levels, levels)
+    return (_named_contrasts if isinstance(given, str) else _given_contrasts)(label, levels, given)
 
 
 def make_design(
@@ -169,8 +211,9 @@ def make_design(
     offsets: tuple[Variable, ...] = (),
     intercept: bool | None = None,
     keep_unused: bool = False,
+    contrasts: Mapping[str, Any] | None = None,
 ) -> Design:
-    """Choose the columns for the terms. See `ModelFrame.design` for `intercept`."""
+    """Choose the columns for the terms. See `ModelFrame.design` for the options."""
     used = dict.fromkeys(label for term in terms.terms for label in term)
     levels = {label: _levels(label, values[label], keep_unused) for label in used}
     constant = terms.intercept if intercept is None else intercept
@@ -185,7 +228,8 @@ def make_design(
             contrast = bool(levels[label]) and any(rest <= other for other in earlier)
             if contrast and not spanned:
                 contrast, spanned = False, True
-            coded.append(_coding(label, values[label], levels[label], contrast))
+            given = (contrasts or {}).get(label)
+            coded.append(_coding(label, values[label], levels[label], contrast, given))
         earlier.append(frozenset(term))
         codings.append(tuple(coded))
         if len(names) + math.prod(len(c.suffixes) for c in coded) > MAX_COLUMNS:

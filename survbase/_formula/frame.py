@@ -98,13 +98,18 @@ class ModelFrame:
             )
 
     def design(
-        self, part: str | None = None, intercept: bool | None = None, fitting: bool = True
+        self,
+        part: str | None = None,
+        intercept: bool | None = None,
+        fitting: bool = True,
+        contrasts: Mapping[str, Any] | None = None,
     ) -> tuple[Design, Floats]:
         """Return the model matrix of the formula or of a special, and its recipe.
 
         With `intercept=None` the formula decides. True or False overrule it: factors are then
         coded by contrasts, as in a model with a baseline, and the column of ones is put in or
         left out. For `fitting`, levels that no row has are dropped and infinite values refused.
+        `contrasts` maps a factor to a matrix, or to the name of one of R's, such as "contr.sum".
         """
         offsets = () if part else self.formula.offsets
         design = make_design(
@@ -114,6 +119,7 @@ class ModelFrame:
             tuple(self._variables[deparse(node)] for node in offsets),
             intercept,
             keep_unused=not fitting,
+            contrasts=contrasts,
         )
         return design, design.build(self.values, self.n, infinite=not fitting)
 
@@ -292,6 +298,3 @@ def model_matrix(
     frame = model_frame(formula, data, context=context)
     design, x = frame.design(fitting=False)
     return pd.DataFrame(x, index=frame.index, columns=list(design.names), copy=False)
-
-
-_extra = per_row

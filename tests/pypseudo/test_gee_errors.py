@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pypseudo import fixed2Zcor, geeglm, geese, geese_fit, genZcor, ordgee
-from survbase._errors import ConvergenceError, ConvergenceWarning
+from survbase._errors import ConvergenceError, ConvergenceWarning, SurvportWarning
 from tests.pypseudo.gee_data import panel
 
 
@@ -37,8 +37,6 @@ def d():
         ({"corstr": "toeplitz"}, "corstr is"),
         ({"corstr": "fixed"}, "needs zcor"),
         ({"corstr": "userdefined", "zcor": np.ones(5)}, "360 rows"),
-        ({"zcor": np.ones(60)}, "no use"),
-        ({"corp": "x"}, "corp"),
         ({"corstr": "ar1", "waves": "treated"}, "same waves"),
         ({"corstr": "un", "waves": "treated"}, "same wave"),
         ({"corstr": "un", "waves": "x"}, "limit is 50 waves"),
@@ -48,15 +46,36 @@ def d():
         ({"b": [1, 2, 3]}, "3 values for the 2"),
         ({"b": [5, 0], "variance": "binomial"}, "starting coefficients"),
         ({"gm": -1}, "gm gives"),
-        ({"scale_value": 2}, "scale_fix=True"),
+        ({"scale_value": 2, "scale_fix": True, "gm": 1}, "give one of them"),
         ({"maxit": 0}, "maxit"),
         ({"jak": True}, "Did you mean 'jack'"),
         ({"contrasts": {"site": "contr.sum"}}, "contrasts names 'site'"),
+        ({"formula": "gaussian ~ site", "contrasts": {"site": "contr.some"}}, "use a matrix"),
+        ({"formula": "gaussian ~ site", "contrasts": {"site": np.eye(3)}}, "from 1 to 2 columns"),
+        ({"formula": "gaussian ~ site", "contrasts": {"site": [0, 1, np.nan]}}, "finite numbers"),
+        ({"formula": "gaussian ~ site", "contrasts": {"site": sum}}, "a name or a matrix"),
     ],
 )
 def test_geese_names_the_fault(d, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         geese(**{"formula": "gaussian ~ x", "data": d} | options)
+
+
+@pytest.mark.parametrize(
+    ("function", "corstr", "idle"),
+    [
+        (geese, "independence", {"zcor": np.ones(60)}),
+        (geeglm, "independence", {"zcor": np.ones(60)}),
+        (geese, "exchangeable", {"corp": "x"}),
+        (geese, "ar1", {"scale_value": 2}),
+        (ordgee, "independence", {"z": np.ones(60)}),
+    ],
+)
+def test_arguments_that_the_model_has_no_use_for(d, function, corstr, idle):
+    with pytest.warns(SurvportWarning, match="no effect") as caught:
+        fit = function("binomial ~ x", data=d, corstr=corstr, **idle)
+    assert len(caught) == 1
+    assert fit.vcov().equals(function("binomial ~ x", data=d, corstr=corstr).vcov())
 
 
 @pytest.mark.parametrize("corstr", ["independence", "exchangeable"])

@@ -258,8 +258,17 @@ def test_epa_keeps_the_order_of_times_and_does_not_extrapolate():
         epa(rstrans(PLAIN, simulated()))
 
 
-def test_a_fraction_of_a_year_is_kept_and_unreached_intervals_are_not():
-    assert rsadd(PLAIN, simulated(), int=2.5).int.tolist() == [0, 1, 2, 2.5]
+@pytest.mark.parametrize("idle", [{"bwin": 1}, {"cause": np.where(simulated().x > 0, 2, np.nan)}])
+def test_arguments_of_em_leave_other_methods_alone(idle):
+    with pytest.warns(SurvportWarning, match="has no effect with method='max.lik'"):
+        fit = rsadd(PLAIN, simulated(), **idle)
+    assert_allclose(fit.coefficients, rsadd(PLAIN, simulated()).coefficients)
+
+
+def test_fractions_of_a_year_and_unreached_intervals():
+    with pytest.warns(SurvportWarning, match="follow-up ends at 2"):
+        assert rsadd(PLAIN, simulated(), int=2.5).int.tolist() == [0, 1, 2]
+    assert rsadd(PLAIN, simulated(), int=0.5).int.tolist() == [0, 0.5]
     assert rsadd(PLAIN, simulated(), int=[0, 2, 10, 20]).int.tolist() == [0, 2, 10]
 
 
@@ -299,8 +308,6 @@ def test_dropped_rows_are_reported():
         (PLAIN, {"int": 1826}, "years, not days"),
         (PLAIN, {"int": [0, 2], "method": "EM"}, "one number"),
         (PLAIN, {"method": "glm"}, "method is 'glm'"),
-        (PLAIN, {"bwin": 1}, "bwin applies"),
-        (PLAIN, {"cause": "cause"}, "cause applies"),
         (PLAIN, {"cause": "cause + 2", "method": "EM"}, "cause holds 3"),
         (PLAIN, {"cause": 0, "method": "EM"}, "every death"),
         (PLAIN, {"init": [0]}, "init has 1 values"),
