@@ -23,6 +23,8 @@ _BAND = 4.0
 _MAX_EXPONENT = 650.0
 #: How many pieces may wait, and how many steps are read at once.
 _BATCH, _STRIP = 1 << 21, 1 << 12
+#: Adding up a batch costs a pass over the grid, so a batch holds this many pieces for each step.
+_PIECES_PER_STEP = 4
 
 
 class Spans(NamedTuple):
@@ -68,7 +70,7 @@ def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: i
     """
     bands = _Bands(rates, grid, sign)
     sums = np.zeros((4, grid.size))
-    lowest = np.zeros((grid.size + 1, len(_NODES)))
+    lowest = _Changes(bands, _PIECES_PER_STEP * grid.size)
     # Most pieces are in the lowest band. The rest wait, so that each band's totals are made once.
     waiting: list[Spans] = []
     for spans in blocks:
@@ -77,12 +79,12 @@ def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: i
         higher = np.flatnonzero((bands.band > 0).take(row))
         waiting.append(_take(spans, higher))
         spans.middle[higher] = 0
-        lowest += bands.changes(spans)
-        if sum(len(part.cell) for part in waiting) > max(_BATCH, 4 * grid.size):
+        lowest.add(spans)
+        if sum(len(part.cell) for part in waiting) > max(_BATCH, _PIECES_PER_STEP * grid.size):
             bands.add_all(waiting, sums)
             waiting = []
     bands.add_all(waiting, sums)
-    bands.read(lowest, 0, sums)
+    bands.read(lowest.total(), 0, sums)
     return Sums(*sums)
 
 
@@ -114,13 +116,11 @@ class _Bands:
             row[unmet] = self._row.take(cell[unmet])
         return row
 
-    def changes(self, spans: Spans) -> Floats:
-        """Return, by step, the blends of the pieces that start there less those that end."""
+    def by_step(self, values: Floats, step: Ints, row: Ints) -> Floats:
+        """Add up, for each step, values times the blends of their rows."""
         from scipy.sparse import coo_array
 
-        values = np.concatenate([spans.middle, -spans.middle])
-        places = np.concatenate([spans.first, spans.last]), np.tile(spans.cell, 2)
-        return coo_array((values, places), (self._grid.size + 1, len(self.band))) @ self._blend
+        return coo_array((values, (step, row)), (self._grid.size + 1, len(self.band))) @ self._blend
 
     def read(self, change: Floats, band: float, sums: Floats) -> None:
         """Add the part of one band to the four sums."""
@@ -147,4 +147,46 @@ class _Bands:
         spans = Spans(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         bands = self.band.take(spans.cell)
         for band in np.unique(self.band[self.band > 0]):
-            self.read(self.changes(_take(spans, np.flatnonzero(bands == band))), band, sums)
+            changes = _Changes(self, 0)
+            changes.add(_take(spans, np.flatnonzero(bands == band)))
+            self.read(changes.total(), band, sums)
+
+
+class _Changes:
+    """By step, the blends of the pieces that start there less those of the pieces that end.
+
+    Pieces are gathered in arrays that are used again, as fresh memory is slow on long grids.
+    """
+
+    def __init__(self, bands: _Bands, batch: int) -> None:
+        self._bands, self._used = bands, 0
+        self._total: Floats | None = None
+        self._make_room(2 * batch)
+
+    def _make_room(self, size: int) -> None:
+        self._values, self._places = np.empty(size), np.empty((2, size), dtype=np.int32)
+
+    def add(self, spans: Spans) -> None:
+        """Take in some pieces."""
+        n = len(spans.cell)
+        if self._used + 2 * n > len(self._values):
+            if self._used:
+                self.total()
+            if 2 * n > len(self._values):
+                self._make_room(2 * n)
+        low, high = self._used, self._used + 2 * n
+        starts, ends = slice(low, low + n), slice(low + n, high)
+        self._values[starts] = spans.middle
+        np.negative(spans.middle, out=self._values[ends])
+        step, row = self._places
+        step[starts], step[ends] = spans.first, spans.last
+        row[starts] = row[ends] = spans.cell
+        self._used = high
+
+    def total(self) -> Floats:
+        """Return the changes from all the pieces so far."""
+        step, row = (places[: self._used] for places in self._places)
+        found = self._bands.by_step(self._values[: self._used], step, row)
+        self._total = found if self._total is None else np.add(self._total, found, out=self._total)
+        self._used = 0
+        return self._total

@@ -1,5 +1,6 @@
 """A grid of times `t[0] < t[1] < ...`, standing for the steps `(t[j-1], t[j]]` from 0 on."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ class Grid:
         self.start, self.time = self.points[:-1], self.points[1:]
         self.width = self.time - self.start
         self.size = len(time)
-        self._locator = Locator(self.time)
+
+    @functools.cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.time)
 
     def locate(self, times: Floats) -> Ints:
         """Return the step that holds each time: 0 for time 0, and `size` beyond the grid."""

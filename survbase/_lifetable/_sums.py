@@ -17,7 +17,7 @@ from .._types import Bools, Floats
 from ._exponential import Spans, Sums, exponential_sums, value_at_middle
 from ._grid import Grid, sum_from_end
 from ._population import Population
-from ._walk import BLOCK_PIECES, Pieces
+from ._walk import Pieces
 
 #: So few people are done before a progress bar would show.
 _QUICK = 200_000
@@ -43,15 +43,14 @@ class FollowUp:
             np.minimum(self.time, grid.time[-1]),
             self.entry,
             grid=grid.points if stepped else None,
-            # Each block costs a pass over the grid.
-            block=max(BLOCK_PIECES, grid.size),
         )
         return progress(blocks, "Life table") if self.n > _QUICK else blocks
 
 
 def population_hazard(people: FollowUp, grid: Grid, *, stepped: bool = False) -> Floats:
     """Return Σ Y_i dΛ_Pi: the number of deaths that the life table expects in each step."""
-    rates, moments = np.zeros((2, grid.size))
+    # Sums are made in place: a pass over the grid for each block would grow quadratically.
+    rates, moments = np.zeros((2, grid.size + 1))
     for pieces in people.pieces(grid, stepped=stepped):
         rate = pieces.rate
         if people.weight is not None:
@@ -61,8 +60,9 @@ def population_hazard(people: FollowUp, grid: Grid, *, stepped: bool = False) ->
         before, final = _earlier(pieces, rate, np.zeros(len(first)))
         time = np.append(pieces.start, np.minimum(people.time.take(first), grid.time[-1]))
         drop, step = np.append(before - rate, final), grid.locate(time)
-        rates += grid.total(step, drop)
-        moments += grid.total(step, drop * time)
+        np.add.at(rates, step, drop)
+        np.add.at(moments, step, drop * time)
+    rates, moments = rates[:-1], moments[:-1]
     later = np.append(sum_from_end(rates)[1:], 0.0)
     return later * grid.width + (moments - rates * grid.start)
 
@@ -99,7 +99,7 @@ class SurvivalSums(NamedTuple):
 
 def survival_sums(people: FollowUp, grid: Grid, sign: int) -> SurvivalSums:
     """Add up v = exp(sign·Λ_P), which is S_P for sign −1 and 1/S_P for sign 1."""
-    cumhaz, correction = np.empty(people.n), np.zeros((2, grid.size))
+    cumhaz, correction = np.empty(people.n), np.zeros((2, grid.size + 1))
 
     def spans() -> Iterator[Spans]:
         for pieces in people.pieces(grid):
@@ -115,13 +115,13 @@ def survival_sums(people: FollowUp, grid: Grid, sign: int) -> SurvivalSums:
             level = weight * np.exp(sign * assumed)
             error = assumed - true
             growth = np.exp(sign * pieces.rate * grid.width.take(found.first, mode="clip"))
-            correction[0] += grid.total(found.first, level * growth * error)
-            correction[1] += grid.total(found.first, weight * np.exp(sign * true) - level)
+            np.add.at(correction[0], found.first, level * growth * error)
+            np.add.at(correction[1], found.first, weight * np.exp(sign * true) - level)
             yield found
 
     sums = exponential_sums(spans(), people.population.table.rates.ravel(), grid, sign)
-    hazard = sums.end_rated * grid.width + correction[0]
-    return SurvivalSums(sums.end, hazard, cumhaz, sums.start + correction[1])
+    hazard = sums.end_rated * grid.width + correction[0, :-1]
+    return SurvivalSums(sums.end, hazard, cumhaz, sums.start + correction[1, :-1])
 
 
 def expected_alive(people: FollowUp, grid: Grid) -> Floats:
