@@ -14,6 +14,7 @@ from survbase._nonparametric._layout import time_axis
 from survbase._nonparametric._risk import steps_until
 from survbase._plot import axes, draw_curve, draw_stack, finish
 from survbase._result import Result, result
+from survbase._styles import curve_style
 from survbase._types import Floats, Ints
 
 from .cohort import within
@@ -224,6 +225,7 @@ class CrudeProbabilities(Result):
         xlab: str | None = None,
         ylab: str = "Probability of death",
         main: str | None = None,
+        wh: Any = None,
         **style: Any,
     ) -> "Axes":
         """Draw the curves with their confidence bands, and return the axes.
@@ -231,13 +233,16 @@ class CrudeProbabilities(Result):
         `curves` picks the curves and `conf_int` the bands, by name or by number from 1 as in R.
         `stacked` piles up the two causes of one group. `all_times` draws every point of the grid,
         not the observed times alone. `curvlab` names all the curves. Times are divided by `xscale`,
-        which gives years by default. Other keywords go to `Axes.plot`.
+        which gives years by default. `wh` is the point for the legend's top left corner. R's `col`,
+        `lty` and `lwd` take one value, or one for each curve; other keywords go to `Axes.plot`.
         """
         shown, banded = self._chosen("curves", curves), self._chosen("conf_int", conf_int)
         every = list(self._curves.values())
         if curvlab is not None and len(curvlab) != len(every):
             raise ValueError(f"curvlab has {len(curvlab)} labels for {len(every)} curves.")
-        names = dict(zip(every, curvlab or [curve._name() for curve in every], strict=True))
+        names = dict(
+            zip(every, [c._name() for c in every] if curvlab is None else curvlab, strict=True)
+        )
         xscale, time_label = time_axis("days", xscale)
         all_times = flag("all_times", all_times)
         if flag("stacked", stacked) and (len({curve.group for curve in shown}) != 1 or style):
@@ -251,9 +256,14 @@ class CrudeProbabilities(Result):
         for curve in [] if stacked else shown:
             at = slice(None) if all_times else curve.index
             band = (curve.lower[at], curve.upper[at]) if curve in banded else ()
-            look = {"label": names[curve], "step": curve.cause == "causeSpec", **style}
+            look = {"label": names[curve], "step": curve.cause == "causeSpec"}
+            look |= curve_style(style, every.index(curve))
             draw_curve(ax, curve.time[at] / xscale, curve.est[at], *band, **look)
         ax.set_ylim(*(ylim or (min(0.0, ax.dataLim.y0), max(1.0, ax.dataLim.y1))))
         if xlim is not None:
             ax.set_xlim(*xlim)
-        return finish(ax, xlab or time_label, ylab, main)
+        finish(ax, xlab or time_label, ylab, main)
+        if np.size(wh) == 2 and (legend := ax.get_legend()):
+            legend.set_loc("upper left")
+            legend.set_bbox_to_anchor(tuple(vector("wh", wh)), ax.transData)
+        return ax

@@ -11,6 +11,7 @@ from .._errors import ExtrapolationWarning, warn
 from .._nonparametric._risk import read_steps, steps_until
 from .._plot import axes, draw_curve, finish
 from .._result import Result, result
+from .._styles import curve_style
 from .._types import Floats
 from ._axis import YEAR
 
@@ -90,22 +91,39 @@ class ExpectedSurvival(Result):
             table.insert(0, "strata", pd.Categorical(np.repeat(labels, self.time.size), labels))
         return table
 
-    def plot(self, ax: "Axes | None" = None, xscale: float | None = None, **style: Any) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        xscale: float | None = None,
+        *,
+        xlab: str | None = None,
+        ylab: str | None = None,
+        main: str | None = None,
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
+        **style: Any,
+    ) -> "Axes":
         """Draw the curves as lines against `time / xscale`, by default in years.
 
         Give the axes of a Kaplan-Meier plot, and its `xscale`, to set observed against expected.
-        `style` goes to `Axes.plot`.
+        R's `col`, `lty` and `lwd` take one value, or one for each curve; other keywords go to
+        `Axes.plot`.
         """
         divisor = YEAR / self.scale if xscale is None else number("xscale", xscale, above=0)
         ax = axes(ax)
-        for group, surv in pd.DataFrame(self.surv).items():
+        for k, (group, surv) in enumerate(pd.DataFrame(self.surv).items()):
             label = f"Expected, {group}" if isinstance(group, str) else "Expected"
             curve = np.append(0, self.time / divisor), np.append(1, surv)
-            options: dict[str, Any] = {"label": label} | style
+            options: dict[str, Any] = {"label": label} | curve_style(style, k)
             draw_curve(ax, *curve, **options)
+        if xlim is not None:
+            ax.set_xlim(*xlim)
+        if ylim is not None:
+            ax.set_ylim(*ylim)
         days = self.scale * divisor
         unit = {1: "days", 30: "months", 365: "years"}.get(int(days), f"units of {days:g} days")
-        return finish(ax, ax.get_xlabel() or f"Time ({unit})", ax.get_ylabel() or "Survival")
+        xlab = xlab or ax.get_xlabel() or f"Time ({unit})"
+        return finish(ax, xlab, ylab or ax.get_ylabel() or "Survival", main)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return [f"Expected survival ({_METHODS[self.method]} method)\n{self.summ}", self.to_frame()]

@@ -13,6 +13,7 @@ import pandas as pd
 from .._checks import choice, flag, number, vector
 from .._plot import axes, draw_curve, finish
 from .._result import Result, result
+from .._styles import curve_style
 from .._types import Floats, Ints
 from . import _layout
 from ._layout import curve_fields as curve_fields
@@ -227,25 +228,28 @@ class SurvivalCurves(_Steps):
         xlab: str | None = None,
         ylab: str | None = None,
         main: str | None = None,
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
         **style: Any,
     ) -> "Axes":
         """Draw the curves with their confidence bands, and return the axes.
 
         `mark_time` marks the times of censoring. `fun` is `"event"`, `"cumhaz"`, `"cloglog"`,
-        `"pct"` or `"log"`. Times are divided by `xscale`. Other keywords go to `Axes.plot`.
+        `"pct"` or `"log"`. Times are divided by `xscale`. R's `col`, `lty` and `lwd` take one
+        value, or one for each curve; other keywords go to `Axes.plot`.
         """
         fun = choice("fun", fun or "S", _SCALES)
         transform, label = _SCALES[fun]
         xscale, time_label = _layout.time_axis(self._time_unit, xscale)
         conf_int, mark_time = flag("conf_int", conf_int), flag("mark_time", mark_time)
         ax = axes(ax)
-        for name, c in self._curves().items():
+        for k, (name, c) in enumerate(self._curves().items()):
             x = np.append(_layout.origin(self), c.time) / xscale
             lines = [c.surv, c.lower, c.upper] if conf_int and c.lower is not None else [c.surv]
             with np.errstate(divide="ignore", invalid="ignore"):
                 y = transform(np.insert(np.array(lines), 0, 1.0, axis=1))
             y[~np.isfinite(y)] = np.nan
-            draw_curve(ax, x, *y, **{"label": name or None, "step": True, **style})
+            draw_curve(ax, x, *y, **{"label": name or None, "step": True, **curve_style(style, k)})
             if mark_time:
                 marked = np.append(False, c.n_censor > 0)
                 ax.plot(x[marked], y[0, marked], "+", color=ax.lines[-1].get_color())
@@ -255,4 +259,8 @@ class SurvivalCurves(_Steps):
             ax.set_yscale("log", nonpositive="mask")
         else:
             ax.set_ylim(min(0.0, ax.dataLim.y0), max(ax.dataLim.y1, 1e-3) * 1.03)
+        if xlim is not None:
+            ax.set_xlim(*xlim)
+        if ylim is not None:
+            ax.set_ylim(*ylim)
         return finish(ax, xlab or time_label, ylab or label.format(self._ylabel), main)
