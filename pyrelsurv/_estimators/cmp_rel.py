@@ -11,7 +11,7 @@ from survbase._errors import ExtrapolationWarning, warn
 from survbase._lifetable import YEAR, RateTable, check_days
 from survbase._types import Data, Floats
 
-from .cohort import Cohort, by_group, groups_of, map_groups, prepare, within
+from .cohort import Cohort, by_group, check_added, groups_of, map_groups, prepare, within
 from .crude import crude_curves
 from .crude_result import CAUSES, CrudeCurve, CrudeProbabilities
 from .grid import ROUNDING, daily_grid
@@ -55,7 +55,8 @@ def cmp_rel(
     tau : float, optional
         The day on which the curves and the areas under them end. By default, the last observed.
     conf_int : float
-        The level of the intervals, which are the estimate ± z standard errors.
+        The level of the intervals, which are the estimate ± z standard errors. The variances are
+        relsurv's, and that for other causes is too small; `rs_measures` has a bootstrap for it.
     precision : float
         The spacing of the grid in days. Every observed time is on the grid too.
     add_times : array-like, optional
@@ -106,6 +107,7 @@ def cmp_rel(
     cohort = with_bands(cohort, frame, reference)
     if tau is not None and tau < cohort.time.max():
         check_days(np.array([tau]), "tau")
+    check_added(add_times, cohort.time.max())
     groups = groups_of(frame)
     parts = by_group(cohort, groups)
     names = {k: name for k, name in indicator_labels(frame, groups).items() if k in parts}

@@ -8,10 +8,19 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from survbase._columns import Dates, as_float
-from survbase._errors import DroppedRowsWarning, shorten, warn
+from survbase._errors import DroppedRowsWarning, UnitsWarning, shorten, warn
 from survbase._formula import Groups, ModelFrame
 from survbase._io._datasets import data as shipped
-from survbase._lifetable import YEAR, Population, RateTable, as_days, new_year, population_frame
+from survbase._lifetable import (
+    YEAR,
+    Population,
+    RateTable,
+    as_days,
+    check_days,
+    new_year,
+    population_frame,
+)
+from survbase._lifetable._axis import date_text
 from survbase._lifetable._sums import FollowUp
 from survbase._nonparametric._risk import group_rows
 from survbase._parallel import parallel_map
@@ -147,10 +156,7 @@ def with_potential_times(cohort: Cohort, fin_date: Any) -> Cohort:
     if fin_date is None:
         closing: Floats = np.full(cohort.n, np.max(date + cohort.time))
     elif isinstance(fin_date, np.ndarray):
-        raise TypeError(
-            f"fin_date comes out as numbers, such as {fin_date[0]:g}; give dates, with the year "
-            "first, as in '1997-01-01'."
-        )
+        closing = _numbers_as_dates(fin_date, cohort.population)[cohort.rows]
     else:
         days = fin_date.days if isinstance(fin_date, Dates) else as_days(fin_date, "fin_date")
         closing = days[cohort.rows]
@@ -160,6 +166,32 @@ def with_potential_times(cohort: Cohort, fin_date: Any) -> Cohort:
     if late := int(np.sum(potential < cohort.time - 1)):
         warn(f"{late:,} deaths come after fin_date, which should be the study's last day.")
     return dataclasses.replace(cohort, potential=tidy_times(potential)[0])
+
+
+def _numbers_as_dates(days: Floats, population: Population) -> Floats:
+    """Read numbers as the life table reads those given for the dates of diagnosis."""
+    table = population.table
+    assert table.year_axis is not None
+    axis = table.axes[table.year_axis]
+    if 1800 <= days.min() <= days.max() <= 2200 or np.abs(days).max() > 200_000:
+        raise TypeError(
+            f"fin_date comes out as numbers, such as {days[0]:g}; give dates, with the year "
+            "first, as in '1997-01-01'."
+        )
+    days = days + (axis.origin or 0.0)
+    if axis.kind != "continuous":
+        warn(
+            f"fin_date holds numbers. Read as days since 1970, they reach {date_text(days.max())}. "
+            "Give real dates to be sure.",
+            UnitsWarning,
+        )
+    return days
+
+
+def check_added(add_times: Floats | None, end: float) -> None:
+    """Warn if times to add to follow-up of `end` days look like years."""
+    if add_times is not None and add_times.max(initial=0) < end / 50:
+        check_days(add_times, "of add_times")
 
 
 def groups_of(frame: ModelFrame, part: str | None = None) -> Groups:

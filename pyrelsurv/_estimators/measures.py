@@ -21,7 +21,8 @@ MEASURES = {
     "conditional overall survival": "log",
     "conditional net survival": "log",
     "crude probability, disease": "plain",
-    "crude probability, other causes": "plain",
+    # relsurv's formula leaves out the variation in who is at risk, which is most of the variance.
+    "crude probability, other causes": "bootstrap",
     "restricted mean survival": "plain",
     "restricted mean time lost": "plain",
     "restricted mean net survival": "bootstrap",
@@ -101,7 +102,7 @@ def _figures(cohort: Cohort, plan: Plan) -> Floats:
             overall_given,
             net_given,
             [crude.est[0, at], crude.var[0, at]],
-            [crude.est[1, at], crude.var[1, at]],
+            [crude.est[1, at], unknown],
             [mean, spread],
             [years - mean, spread],
             [net_mean, unknown],

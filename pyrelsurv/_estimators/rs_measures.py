@@ -12,7 +12,7 @@ from survbase._columns import as_factor
 from survbase._lifetable import YEAR, RateTable
 from survbase._nonparametric._risk import ratio, step_values
 from survbase._parallel import parallel_map, spawn_seeds
-from survbase._types import Data, Floats, Ints
+from survbase._types import Bools, Data, Floats, Ints
 
 from .cohort import Cohort, first_gap, groups_of, prepare
 from .crude import crude_curves
@@ -79,8 +79,9 @@ def rs_measures(
     conf_int : float
         The level of the intervals.
     n_boot : int
-        The bootstrap samples behind the percentile intervals of restricted mean net survival and
-        years lost. With 0, those measures have no interval. The others have formulas.
+        The bootstrap samples behind the percentile intervals of restricted mean net survival,
+        years lost and the crude probability of other causes. With 0, those measures have no
+        interval. The others have formulas.
     seed : int, optional
         The same seed gives the same intervals, for any order of rows and number of workers.
     min_patients : int
@@ -168,9 +169,7 @@ def _group(
     names, _, columns = zip(*plan.rows(), strict=True)
     day, kind = plan.times[list(columns)], np.array([MEASURES[name] for name in names])
     n = cohort.n if person is None else len(np.unique(person[cohort.rows]))
-    entered = 0 if cohort.entry is None else np.sum(cohort.entry[:, None] >= plan.times, axis=0)
-    at_risk = cohort.n - np.searchsorted(np.sort(cohort.time), plan.times - ROUNDING) - entered
-    table = pd.DataFrame({"n": n, "n.risk": at_risk[list(columns)]})
+    table = pd.DataFrame({"n": n, "n.risk": _at_risk(cohort, day)})
     table[["estimate", "std.err", "lower", "upper"]] = np.nan
     table["interval"], table["note"] = kind, ""
 
@@ -198,12 +197,23 @@ def _group(
             unseen |= (gap[0] < day) & (day <= gap[1])
     label, _, shortest = min(found, key=lambda band: band[2].time.max())
     end = float(shortest.time.max())
-    # Follow-up cut off at a whole day still reaches the fraction of a day that a year may add.
-    beyond = day >= end + 1
+    beyond = ~_reaches(end, day)
     table.loc[beyond, "note"] = f"follow-up {label and f'of {label} '}ends on day {end:g}"
     unseen |= beyond
     table[["estimate", "std.err", "lower", "upper"]] = np.where(unseen, np.nan, values).T
     return _Group(table, _curves(parts, plan, min(end, plan.times[-1])), parts)
+
+
+def _reaches(end: float, days: Floats) -> Bools:
+    """Whether follow-up lasts until each day, if it was cut off at whole years of 365 days."""
+    return days * (365 / YEAR) < end + 1 - ROUNDING
+
+
+def _at_risk(cohort: Cohort, days: Floats) -> Ints:
+    end = cohort.time.max(initial=0)
+    days = np.where(_reaches(end, days), np.minimum(days, end), days) - ROUNDING
+    entered = cohort.n if cohort.entry is None else np.searchsorted(np.sort(cohort.entry), days)
+    return entered - np.searchsorted(np.sort(cohort.time), days)
 
 
 def _curves(parts: Bands, plan: Plan, end: float) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survbase._checks import choice, number, vector, z_value
 from survbase._errors import warn
-from survbase._lifetable import RateTable, check_days
+from survbase._lifetable import RateTable
 from survbase._lifetable._match import ISO_DATE
 from survbase._nonparametric._curves import Curve, SurvivalCurves, curve_fields
 from survbase._nonparametric._intervals import confidence_limits
@@ -17,7 +17,15 @@ from survbase._nonparametric._risk import ratio, read_steps
 from survbase._result import result
 from survbase._types import Data, Floats
 
-from .cohort import Cohort, by_group, groups_of, map_groups, prepare, with_potential_times
+from .cohort import (
+    Cohort,
+    by_group,
+    check_added,
+    groups_of,
+    map_groups,
+    prepare,
+    with_potential_times,
+)
 from .grid import ROUNDING, Grid
 from .net import Estimator
 from .standards import Standard, filled_bands, read_standard, standard_extras, with_bands
@@ -109,8 +117,8 @@ def rs_surv(
     standard : str, dict or array-like, optional
         Standardise by age at diagnosis: `"icss1"`, `"icss2"`, `"icss3"`, `"prostate"`, five
         weights for the ICSS age groups, or weights by the age at which each group starts, as in
-        `{15: 0.4, 65: 0.6}`. The curve is the weighted mean of the groups' curves, and ends where
-        the first of them does.
+        `{15: 0.4, 65: 0.6}` or `{"15-64": 0.4, "65+": 0.6}`. The curve is the weighted mean of the
+        groups' curves, and ends where the first of them does.
     period : pair of dates or of years, optional
         Period analysis: use only the follow-up in this calendar window, both ends included.
     n_jobs : int, optional
@@ -157,8 +165,7 @@ def rs_surv(
             f"method is {method!r}, which follows the whole cohort from diagnosis. With delayed "
             "entry or a period, use 'pohar-perme' or 'ederer2'."
         )
-    if add_times is not None and add_times.max(initial=0) < cohort.time.max() / 50:
-        check_days(add_times, "of add_times")
+    check_added(add_times, cohort.time.max())
     if method == "hakulinen":
         cohort = with_potential_times(cohort, frame.extras.get("fin_date"))
     groups = groups_of(frame)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,6 +29,9 @@ STANDARDS: dict[str, dict[int, float]] = {
     # The first standard's five-year weights, regrouped for a disease of the old.
     "prostate": {15: 0.19, 55: 0.23, 65: 0.29, 75: 0.23478, 85: 0.05522},
 }
+_AGE_GROUP = re.compile(
+    r"(?:age )?(?=[\d<])(?P<first>\d+(?:\.\d+)?)? ?(?:\+|(?:[-–<]|to) ?<?(?P<last>\d+(?:\.\d+)?))?"
+)
 _GROUP = "weight_table's group"
 
 
@@ -58,12 +62,16 @@ def read_standard(
         return None
     if isinstance(standard, str):
         standard = STANDARDS[choice("standard", standard.lower(), STANDARDS)]
+    if isinstance(standard, pd.Series) and standard.index.equals(pd.RangeIndex(len(standard))):
+        # A column of weights: its row numbers are not ages.
+        standard = standard.to_numpy()
     if isinstance(standard, pd.Series | Mapping):
-        starts, weights = list(standard.keys()), [weight for _, weight in standard.items()]
+        starts = _first_ages(list(standard.keys()))
+        weights = [weight for _, weight in standard.items()]
     else:
         starts, weights = list(_ICSS_AGES), standard
     shares = vector("standard", weights, at_least=0, max_size=1000)
-    ages = vector("The ages of standard", starts, at_least=0, at_most=150)
+    ages = np.array(starts, dtype=float)
     if len(shares) != len(ages) or len(set(ages)) < len(ages) or not shares.any():
         raise ValueError(
             f"standard is {shorten(repr(standard))}; give five weights for the ICSS age groups, or "
@@ -73,6 +81,22 @@ def read_standard(
     ages, shares = ages[order], shares[order] / shares.sum()
     labels = [f"age {a:g} to <{b:g}" for a, b in itertools.pairwise(ages)]
     return Standard((*labels, f"age {ages[-1]:g}+"), shares, ages)
+
+
+def _first_ages(groups: list[Any]) -> list[Any]:
+    """Return the ages at which groups such as `45`, `"45-54"`, `"75+"` or `"<45"` start."""
+    starts, ends = [], []
+    for group in groups:
+        found = _AGE_GROUP.fullmatch(group.strip()) if isinstance(group, str) else None
+        starts.append(float(found["first"] or 0) if found else group)
+        ends.append(float(found["last"] or np.nan) if found else np.nan)
+    ages = vector("The ages of standard", starts, at_least=0, at_most=150)
+    order = np.argsort(ages)
+    between = ages[order][1:] - np.array(ends)[order][:-1]
+    if (bad := np.flatnonzero((between < 0) | (between > 1))).size:
+        pair = [groups[k] for k in order[bad[0] : bad[0] + 2]]
+        raise ValueError(f"The groups {listing(pair)} of standard overlap or leave a gap.")
+    return ages.tolist()
 
 
 def _from_table(weight_table: Data, weight_names: Any) -> Standard:

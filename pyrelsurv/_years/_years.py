@@ -15,6 +15,7 @@ from survbase._lifetable import Population, check_reach, check_start, population
 from survbase._ties import merge_near_ties
 from survbase._types import Bools, Data, Floats
 
+from .._estimators.cohort import check_added
 from .._estimators.grid import ROUNDING, check_steps, distinct
 from ._bootstrap import bootstrap_errors
 from ._measures import MEASURES, Curves, Sample, area_at_exits, greenwood_errors
@@ -113,6 +114,7 @@ def years(
     sample, time_scale = _sample(frame, people)
     sample, added = _without_gap(sample, added)
     end = sample.time.max()
+    check_added(added, end)
     check_reach(sample.people, sample.time)
     times, reported = _grid(sample, precision, added)
     if times[-1] > end:

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pyrelsurv import cmp_rel, nessie, rs_diff, rs_surv, survfit
+from pyrelsurv import cmp_rel, nessie, rs_diff, rs_surv, survexp, survfit, years
 from survbase._errors import (
     DroppedRowsWarning,
     ExtrapolationWarning,
@@ -304,3 +305,55 @@ def test_groups_that_cannot_be_compared():
         rs_diff(BY_SEX, d.assign(dead=0), TABLE)
     with pytest.raises(ValueError, match="cannot be compared"):
         rs_diff(f"{BY_SEX} + strata(copy)", d.assign(copy=d.sex), TABLE)
+
+
+@pytest.mark.parametrize(
+    "standard",
+    [
+        pd.Series([0.07, 0.12, 0.23, 0.29, 0.29]),
+        {"15-44": 7, "45–54": 12, "55 - 64": 23, "75+": 29, "65 to 74": 29},
+        {"<45": 7, "45": 12, 55: 23, "age 65 to <75": 29, "75-99": 29},
+    ],
+)
+def test_spellings_of_a_standard(standard):
+    d = patients(150)
+    want = rs_surv(ALL, d, TABLE, standard="icss1")
+    assert_allclose(rs_surv(ALL, d, TABLE, standard=standard).surv, want.surv)
+    assert_allclose(rs_surv(ALL, d, TABLE, standard=want.standard).surv, want.surv)
+
+
+@pytest.mark.parametrize("second", ["55+", "40+"])
+def test_age_groups_must_meet(second):
+    with pytest.raises(ValueError, match="overlap or leave a gap"):
+        rs_surv(ALL, patients(50), TABLE, standard={"15-44": 1, second: 1})
+
+
+def test_closing_date_as_days_since_1970():
+    d = patients(60)
+    want = rs_surv(ALL, d, TABLE, method="hakulinen", fin_date="2007-01-01")
+    with pytest.warns(UnitsWarning, match="2007-01-01"):
+        got = rs_surv(ALL, d, TABLE, method="hakulinen", fin_date=13514)
+    assert_array_equal(got.surv, want.surv)
+
+
+@pytest.mark.parametrize("function", [rs_surv, cmp_rel, years])
+def test_added_times_in_years_are_noticed(function):
+    with pytest.warns(UnitsWarning, match="add_times"):
+        function(ALL, patients(60), ratetable=TABLE, add_times=[1, 2])
+
+
+def test_plots_take_r_styles_by_curve():
+    d, by_sex = patients(60), "Surv(time, dead) ~ sex"
+    style = {"col": ["red", "blue"], "lty": [1, 2], "lwd": 3, "xlim": (0, 2), "main": "Title"}
+    for fit in [
+        rs_surv(by_sex, d, TABLE),
+        cmp_rel(ALL, d, TABLE),
+        survexp("~ sex", d, times=[365, 730], ratetable=TABLE),
+    ]:
+        ax = fit.plot(Figure().add_subplot(), **style)
+        drawn = [(x.get_color(), x.get_linestyle(), x.get_linewidth()) for x in ax.lines]
+        assert drawn == [("red", "-", 3), ("blue", "--", 3)]
+        assert (ax.get_xlim(), ax.get_title()) == ((0, 2), "Title")
+    ax = cmp_rel(by_sex, d, TABLE).plot(Figure().add_subplot(), col=[1, 1, 2, 2], curves=[2, 3, 4])
+    first, second, third = (line.get_color() for line in ax.lines)
+    assert first != second == third

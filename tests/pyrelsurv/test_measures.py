@@ -42,7 +42,7 @@ def test_figures_are_those_of_the_single_estimators():
     crude = cmp_rel(ALL, d, TABLE, add_times=DAYS).summary(YEARS)
     for k, cause in enumerate(["disease", "other causes"]):
         assert_allclose(column(fit, f"crude probability, {cause}"), crude.est.iloc[k])
-        assert_allclose(column(fit, f"crude probability, {cause}", "upper"), crude.upper.iloc[k])
+    assert_allclose(column(fit, "crude probability, disease", "upper"), crude.upper.iloc[0])
     means = pd.DataFrame([overall.summary(rmean=day, scale=YEAR).table for day in DAYS])
     assert_allclose(column(fit, "restricted mean survival"), means["rmean"])
     assert_allclose(column(fit, "restricted mean survival", "std.err"), means["se(rmean)"])
@@ -134,3 +134,12 @@ def test_there_is_no_figure_for_a_time_before_anybody_has_entered():
 def test_bad_options_are_named(options, text):
     with pytest.raises(ValueError, match=text):
         measures(patients(20), **options)
+
+
+@pytest.mark.parametrize(("cut", "reached"), [(1826, True), (1825, True), (1824, False)])
+def test_follow_up_cut_off_at_five_years(cut, reached):
+    d = patients(150, longest=3000)
+    d = d.assign(time=np.minimum(d.time, cut), dead=d.dead * (d.time <= cut))
+    row = measures(d, times=5).table.iloc[0]
+    assert row["n.risk"] == reached * (d.time == cut).sum()
+    assert_allclose(row["estimate"], survfit(ALL, d).surv[-1] if reached else np.nan)
