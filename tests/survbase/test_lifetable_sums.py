@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from survbase._lifetable import YEAR, _exponential, _sums, place
+from survbase._lifetable import YEAR, _exponential, place
 from survbase._lifetable._grid import Grid
 from survbase._lifetable._sums import FollowUp, population_hazard, survival_sums
 from tests.pyrelsurv.estimator_oracles import TABLE, cumhaz_at, patients, processes, table_of
@@ -19,7 +19,7 @@ def follow(d, table=TABLE):
 @pytest.mark.parametrize("small_blocks", [False, True])
 def test_sums_match_the_matrices(sign, n, longest, small_blocks, monkeypatch):
     if small_blocks:
-        monkeypatch.setattr(_sums, "BLOCK_PIECES", 1)
+        monkeypatch.setattr(_walk, "_PEOPLE_AT_ONCE", 7)
         monkeypatch.setattr(_exponential, "_BATCH", 1)
         monkeypatch.setattr(_exponential, "_STRIP", 7)
     # Expected survival falls below exp(-20), so the weights span many orders of magnitude.
