@@ -10,7 +10,7 @@ from survbase._columns import is_missing, to_pandas
 from survbase._errors import listing, shorten
 from survbase._formula import Design, ModelFrame
 from survbase._formula.design import finite
-from survbase._frames import Dates, as_column, as_factor, as_float
+from survbase._frames import Dates, as_column, as_factor, as_float, as_table
 from survbase._types import Floats, Ints
 
 
@@ -31,6 +31,8 @@ def numbers(name: str, column: Any) -> Any:
 
 def matrix(name: str, values: Any, stem: str) -> tuple[Floats, list[str]]:
     """Return a bare matrix and its column names. A vector is one column."""
+    if isinstance(values, Mapping):
+        values = as_table(values, name).to_frame()
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

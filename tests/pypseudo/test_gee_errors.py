@@ -150,3 +150,9 @@ def test_refitting_a_registry_for_each_patient_is_refused():
 def test_other_functions_name_the_fault(d, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(d)
+
+
+def test_a_dict_of_columns_serves_as_a_matrix(d):
+    fit = geese_fit({"(Intercept)": np.ones(len(d)), "x": d.x}, d.gaussian, d.id)
+    want = geese("gaussian ~ x", data=d).beta
+    assert fit.beta.to_dict() == pytest.approx(want.to_dict())
