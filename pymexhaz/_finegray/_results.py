@@ -10,6 +10,7 @@ from survbase import _checks, _plot
 from survbase._delta import two_sided_p
 from survbase._errors import listing
 from survbase._result import Result, result
+from survbase._styles import curve_style
 from survbase._types import Floats
 
 from ._inputs import named_columns
@@ -64,15 +65,32 @@ class FineGrayPrediction(Result):
     def _sections(self) -> list[str | pd.DataFrame]:
         return ["Crude probability from a Fine-Gray model", self.cif]
 
-    def plot(self, ax: "Axes | None" = None, xlab: str = "Time", **style: Any) -> "Axes":
-        """Draw a step curve for each person. `style` goes to `Axes.plot`."""
-        ax = _plot.axes(ax)
-        for row, curve in self.cif.items():
-            label = f"row {row}" if 1 < self.cif.shape[1] <= 12 else None
-            _plot.draw_curve(
-                ax, np.r_[0, self.time], np.r_[0, curve], label=label, step=True, **style
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        xlab: str = "Time",
+        *,
+        ylab: str = "Crude probability",
+        main: str | None = None,
+        color: Any = None,
+        ylim: Any = None,
+        xmin: float = 0,
+        xmax: float | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Draw a step curve for each person.
+
+        As in R, `color`, `lty` and `lwd` are recycled over the people. The rest of `style` goes
+        to `Axes.plot`.
+        """
+        ax, named = _plot.axes(ax), 1 < self.cif.shape[1] <= 12
+        for k, (row, curve) in enumerate(self.cif.items()):
+            own = {"label": f"row {row}" if named else None} | curve_style(
+                {"col": color} | style, k
             )
-        return _plot.finish(ax, xlab, "Crude probability")
+            _plot.draw_curve(ax, np.r_[0, self.time], np.r_[0, curve], step=True, **own)
+        ax.set(xlim=(xmin, xmax), ylim=(0, None) if ylim is None else ylim)
+        return _plot.finish(ax, xlab, ylab, main)
 
 
 @result

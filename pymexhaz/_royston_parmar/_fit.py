@@ -8,23 +8,31 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
+from survbase import _checks
 from survbase._delta import wald_table
-from survbase._formula import Node
+from survbase._formula import Node, evaluate, names_in
+from survbase._frames import as_float, as_table
 from survbase._result import Result, result
 from survbase._types import Data, Floats
 
-from .._mexhaz._prediction import MAX_CURVES, TIME_LABEL
+from .._mexhaz._compare import LikelihoodRatioTest, lrtest
+from .._mexhaz._drawing import current_axes
 from . import _predict
 from ._cohort import Study
 from ._estimate import Estimate
 from ._links import Link
 from ._model import SplineModel
+from ._plots import draw
 from ._predict import LINKS, Kind, People, Request
+from ._relative import Relative
 from ._summary import RoystonParmarSummary, constant_effects, ratio_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PREDICT_OPTIONS = ["cause", "exposed", "var", "level", "link"]
+_PREDICT_OPTIONS += ["type_relsurv", "ratetable", "rmap", "scale"]
+_PARTS = {"excess": "net of population mortality", "total": "all causes", "other": "population"}
 
 
 def shared_fields(
@@ -46,7 +54,7 @@ def shared_fields(
         "_time": study.time,
         "_time_label": study.time_label,
         "_events_span": (float(events[0]), float(events[-1])),
-        "_patients": (cohort.rows, cohort.time, study.order, frame.index),
+        "_patients": (cohort.rows, cohort.time, study.order, frame.index, cohort.status > 0),
     }
 
 
@@ -66,11 +74,19 @@ class RoystonParmarFit(Result):
     _time: Node | None
     _time_label: str
     _events_span: tuple[float, float]
-    #: The design, times, positions and labels of the patients. It is never pickled.
+    #: The design, times, positions, labels and deaths of the patients. It is never pickled.
     _patients: tuple[Any, ...] | None
 
     @property
     def _parts(self) -> dict[str, SplineModel]:
+        raise NotImplementedError
+
+    @property
+    def _kinds(self) -> dict[str, Kind]:
+        """The types of prediction, the default first."""
+        raise NotImplementedError
+
+    def predict(self, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError
 
     @property
@@ -147,6 +163,10 @@ class RoystonParmarFit(Result):
             _notes="\n".join(notes),
         )
 
+    def anova(self, *others: Any) -> LikelihoodRatioTest:
+        """Test this fit against others by the ratio of their likelihoods, as `lrtest` does."""
+        return lrtest(self, *others)
+
     def to_frame(self) -> pd.DataFrame:
         return self.summary().to_frame()
 
@@ -171,36 +191,12 @@ class RoystonParmarFit(Result):
         elif self._patients is None:
             raise ValueError("This fit was saved without its patients' data; give newdata.")
         else:
-            rows, time, order, index = self._patients
+            rows, time, order, index, _ = self._patients
             back = np.argsort(order)
             people = People(rows[back], index[order[back]], time[back] if times is None else None)
         request = Request(people, _predict.read_exposed(model, people, kind, exposed, var), times)
         _predict.check_request(request, kind, self._parts)
         return request
-
-    def _draw(
-        self, ax: "Axes | None", table: pd.DataFrame, ylab: str, ci: bool, style: Any
-    ) -> "Axes":
-        """Draw a curve for each label of the index other than time."""
-        levels = [name for name in table.index.names[:-1] if table.index.unique(name).size > 1]
-        by = levels if len(levels) > 1 else next(iter(levels), None)
-        curves = list(table.groupby(level=by, sort=False)) if levels else [((), table)]
-        if len(curves) > MAX_CURVES:
-            raise ValueError(f"That is {len(curves):,} curves; plot at most {MAX_CURVES}.")
-        xlab, ylab = style.pop("xlab", TIME_LABEL), style.pop("ylab", ylab)
-        ax, given = _plot.axes(ax), style.pop("label", None)
-        for key, curve in curves:
-            parts = [key] if len(levels) == 1 else list(key)
-            label = ", ".join(
-                f"{level} {part}" if str(part).isdigit() else str(part)
-                for level, part in zip(levels, parts, strict=True)
-            )
-            band = (curve["lower"], curve["upper"]) if _checks.flag("ci", ci) else ()
-            time = curve.index.get_level_values(-1)
-            _plot.draw_curve(
-                ax, time, curve["Estimate"], *band, label=given or label or None, **style
-            )
-        return _plot.finish(ax, xlab, ylab)
 
     def _table(
         self,
@@ -211,14 +207,77 @@ class RoystonParmarFit(Result):
         link: Any,
         level: Any,
         full: Any,
+        relative: Relative | None = None,
     ) -> pd.Series | pd.DataFrame:
         se_fit, full = _checks.flag("se_fit", se_fit), _checks.flag("full", full)
         scale = kind.scale if link is None else LINKS[_checks.choice("link", link, LINKS)]
+        kind = dataclasses.replace(kind, scale=scale if se_fit else "plain")
         z = _checks.z_value("level", level)
         found = _predict.predictions(request, kind, points, self.vcov.to_numpy())
-        table = _predict.tabulate(
-            request, found, scale if se_fit else "plain", z, self._time_label, full
-        )
+        if relative is not None:
+            found = *relative(request, *found[:2]), None
+        table = _predict.tabulate(request, found, kind, z, self._time_label, full)
         if se_fit:
             return table
         return table.drop(columns=["lower", "upper"]) if full else table["Estimate"]
+
+    def plot(
+        self,
+        newdata: Data = None,
+        type: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        times: Any = None,
+        add: bool = False,
+        ci: bool | None = None,
+        rug: bool = False,
+        **options: Any,
+    ) -> "Axes":
+        """Draw a prediction over time for each row of `newdata`, whose labels make the legend.
+
+        Parameters
+        ----------
+        newdata, type
+            As in `predict`. Rows that differ only in their times make one curve, as in R.
+        times : array-like, optional
+            By default, an even grid over the event times.
+        add : bool
+            Draw on the current axes.
+        ci : bool, optional
+            Draw the band; by default, unless `add` is true.
+        rug : bool
+            Mark the event times.
+        **options
+            The other arguments of `predict`, such as `var` and `level`; R's `xlab`, `ylab`,
+            `main`, `xlim`, `ylim`, `log`, `line_col`, `ci_col`, `lty` and `lwd`; and the keywords
+            of `Axes.plot`.
+        """
+        add, rug = _checks.flag("add", add), _checks.flag("rug", rug)
+        if rug and self._patients is None:
+            raise ValueError("This fit was saved without its event times; leave out rug.")
+        name = _checks.choice("type", type or next(iter(self._kinds)), self._kinds)
+        asked = {key: options.pop(key) for key in _PREDICT_OPTIONS if key in options}
+        if times is None:
+            newdata, times = self._plot_times(newdata)
+        table = self.predict(newdata, name, times=times, se_fit=True, **asked)
+        label = self._kinds[name].label
+        if any(model.excess for model in self._parts.values()):
+            part = _checks.choice("type_relsurv", asked.get("type_relsurv", "excess"), _PARTS)
+            label += f" ({_PARTS[part]})"
+        events = self._patients[1][self._patients[4]] if rug and self._patients else None
+        ci = not add if ci is None else ci
+        return draw(current_axes(ax) if add else ax, table, label, ci, events, options)
+
+    def lines(self, newdata: Data = None, type: str | None = None, **options: Any) -> "Axes":
+        """Add curves to the current axes, or to `ax`. The arguments are those of `plot`."""
+        return self.plot(newdata, type, add=True, **options)
+
+    def _plot_times(self, newdata: Data) -> tuple[Data, Floats]:
+        """Return one person and their times, if that is what the rows are; or else a grid."""
+        if newdata is not None and self._time is not None:
+            table, timing = as_table(newdata, "newdata"), set(names_in(self._time))
+            frame = table.to_frame()
+            alike = (frame.drop(columns=list(timing), errors="ignore").nunique() <= 1).all()
+            if table.n > 1 and alike and timing <= set(table.names):
+                return frame.iloc[:1], as_float(evaluate(self._time, table), self._time_label)
+        return newdata, np.linspace(*self._events_span, 300)[1:]

@@ -10,7 +10,7 @@ import pandas as pd
 from survbase import _checks
 from survbase._delta import delta_variance, interval
 from survbase._errors import listing, warn
-from survbase._formula import Node, deparse, evaluate
+from survbase._formula import Node, deparse, evaluate, per_row
 from survbase._frames import Table, as_float, as_table, to_length
 from survbase._linalg import blocks
 from survbase._parallel import progress
@@ -36,6 +36,8 @@ class Kind:
     mean: bool = False
     #: From the unexposed and the exposed to their contrast.
     contrast: Callable[[Value, Value], Value] | None = None
+    #: Whether the interval is one less that of the complement, on which `scale` then acts.
+    mirrored: bool = False
 
 
 def _ratio(unexposed: Value, exposed: Value) -> Value:
@@ -52,7 +54,7 @@ def _prevented(unexposed: Value, exposed: Value) -> Value:
 
 KINDS = {
     "surv": Kind("Survival", "surv", scale="log-log"),
-    "fail": Kind("Probability of the event", "fail", scale="log-log"),
+    "fail": Kind("Probability of the event", "fail", scale="log-log", mirrored=True),
     "cumhaz": Kind("Cumulative hazard", "cumhaz", scale="log"),
     "hazard": Kind("Hazard", "hazard", scale="log"),
     "loghazard": Kind("Log hazard", "loghazard"),
@@ -74,6 +76,9 @@ KINDS = {
     "meanhr": Kind("Marginal hazard ratio", "density", "surv", "log", True, _ratio),
     "af": Kind("Attributable fraction", "fail", mean=True, contrast=_prevented),
 }
+#: The scales that rstpm2 takes instead for an excess hazard, which may be negative.
+EXCESS_SCALES = {"surv": "log", "fail": "log"}
+EXCESS_SCALES |= dict.fromkeys(["cumhaz", "hazard", "hr", "meanhr", "cumhazratio"], "plain")
 CAUSE_KINDS = {
     "cif": Kind("Crude probability", "cif", scale="cloglog"),
     "surv": Kind("Survival", "surv", scale="log-log"),
@@ -167,7 +172,15 @@ def read_exposed(model: SplineModel, people: People, kind: Kind, exposed: Any, v
         raise ValueError(
             f"The model does not use {listing(unused)}: it has {listing(model.variables)}."
         )
-    return model.rows(table.assign(exposed))
+    return model.rows(with_values(table, exposed))
+
+
+def with_values(table: Table, values: Mapping[str, Any]) -> Table:
+    """Set columns by position, refusing a series whose labels say that it is in another order."""
+    for name, value in values.items():
+        if isinstance(value, pd.Series):
+            per_row(name, value, table)
+    return table.assign(values)
 
 
 def check_request(request: Request, kind: Kind, models: Mapping[str, SplineModel]) -> None:
@@ -233,14 +246,18 @@ def predictions(
 def tabulate(
     request: Request,
     found: tuple[Floats, Floats, Floats | None],
-    scale: str,
+    kind: Kind,
     z: float,
     time_label: str,
     full: bool,
 ) -> pd.DataFrame:
     """Return `Estimate`, `lower` and `upper`, labelled by row, by time, or by both."""
     estimate, se, times = found
-    lower, upper = interval(estimate, se, z, scale)
+    scale = kind.scale
+    if kind.mirrored:
+        upper, lower = (1 - limit for limit in interval(1 - estimate, se, z, scale))
+    else:
+        lower, upper = interval(estimate, se, z, scale)
     if (lost := np.isnan(lower) & np.isfinite(estimate) & np.isfinite(se)).any():
         warn(f"{lost.sum():,} estimates lie outside the {scale} scale, and so have no interval.")
     columns = {"Estimate": estimate, "lower": lower, "upper": upper}

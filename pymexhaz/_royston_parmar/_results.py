@@ -1,7 +1,8 @@
 """The results of `stpm2` and `stpm2cr`."""
 
+import dataclasses
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,9 @@ from survbase._types import Data
 
 from ._fit import RoystonParmarFit
 from ._model import SplineModel, SubdistributionModel
-from ._predict import CAUSE_KINDS, KINDS, MATRICES, Kind
+from ._predict import CAUSE_KINDS, EXCESS_SCALES, KINDS, MATRICES, Kind
 from ._quantities import CausePoints, Points
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._relative import DEFAULT_SCALE, read_relative
 
 
 @result
@@ -40,6 +39,10 @@ class Stpm2Fit(RoystonParmarFit):
     def _parts(self) -> dict[str, SplineModel]:
         return {"": self._model}
 
+    @property
+    def _kinds(self) -> dict[str, Kind]:
+        return KINDS
+
     def _describe(self) -> tuple[str, str, str]:
         excess = self._model.excess
         title = "Royston-Parmar model" + " of the excess hazard" * excess
@@ -51,6 +54,10 @@ class Stpm2Fit(RoystonParmarFit):
         type: str = "surv",
         grid: bool = False,
         seqLength: int = 300,
+        type_relsurv: str = "excess",
+        scale: float = DEFAULT_SCALE,
+        rmap: Any = None,
+        ratetable: Any = None,
         *,
         times: Any = None,
         se_fit: bool = False,
@@ -59,6 +66,9 @@ class Stpm2Fit(RoystonParmarFit):
         var: Any = None,
         level: float = 0.95,
         full: bool = False,
+        keep_attributes: bool = False,
+        use_gr: bool = True,
+        n_gauss_quad: int = 100,
     ) -> pd.Series | pd.DataFrame:
         """Predict for each row of `newdata`, as rstpm2 does.
 
@@ -76,14 +86,23 @@ class Stpm2Fit(RoystonParmarFit):
             net survival and the excess hazard.
         grid, seqLength, times
             Predict for every row at each of `times`, or on an even grid over the event times.
+        type_relsurv : {"excess", "total", "other"}
+            With `bhazard`: whether "surv", "fail", "cumhaz" and "hazard" are those of the excess
+            hazard, of all causes, or of the life table alone.
+        scale, rmap, ratetable
+            For "total" and "other": the days in one unit of time, what in `newdata` stands for
+            each axis of the life table, and the table (by default `survexp.us`, as in R).
         se_fit : bool
             Add delta-method intervals at `level`, symmetric on the scale `link` ("I", "log",
-            "cloglog" or "logit"; by default the one that R takes for the type).
+            "cloglog" or "logit"; by default the one that R takes for the type and the model). The
+            interval of "fail" is one less that of "surv".
         exposed, var
             For a contrast: a dict of new values or a function that changes the data frame; or
             the name of a column to raise by 1.
-        full : bool
+        full, keep_attributes : bool
             Put the columns of `newdata` and the time in the result.
+        use_gr, n_gauss_quad
+            Accepted and not used: gradients are always exact, and integrals choose their nodes.
 
         Returns
         -------
@@ -92,6 +111,11 @@ class Stpm2Fit(RoystonParmarFit):
         """
         name = _checks.choice("type", type, [*KINDS, *MATRICES])
         kind = KINDS.get(name) or Kind(name, MATRICES[name])
+        full = _checks.flag("keep_attributes", keep_attributes) or full
+        excess = self._model.excess
+        relative = read_relative(type_relsurv, name, excess, ratetable, rmap, scale)
+        if excess and name in EXCESS_SCALES:
+            kind = dataclasses.replace(kind, scale=EXCESS_SCALES[name])
         request = self._request(newdata, kind, grid, seqLength, times, exposed, var)
         if name in MATRICES:
             _checks.check_cells("The matrix", request.size, self.n_par)
@@ -100,32 +124,7 @@ class Stpm2Fit(RoystonParmarFit):
                 value = getattr(Points(self._model, request.people.rows[who], time), kind.quantity)
             return pd.DataFrame(value.gradient.T, request.people.index[who], self.vcov.columns)
         points = functools.partial(Points, self._model)
-        return self._table(request, kind, points, se_fit, link, level, full)
-
-    def plot(
-        self,
-        newdata: Data = None,
-        type: str = "surv",
-        ax: "Axes | None" = None,
-        *,
-        times: Any = None,
-        exposed: Any = None,
-        var: Any = None,
-        ci: bool = True,
-        level: float = 0.95,
-        **style: Any,
-    ) -> "Axes":
-        """Draw a prediction over time for each row of `newdata`, whose labels make the legend.
-
-        `style` takes `xlab`, `ylab` and the keywords of `Axes.plot`.
-        """
-        name = _checks.choice("type", type, KINDS)
-        times = np.linspace(*self._events_span, 300)[1:] if times is None else times
-        table = self.predict(
-            newdata, name, times=times, se_fit=True, exposed=exposed, var=var, level=level
-        )
-        label = KINDS[name].label + " (net of population mortality)" * self._model.excess
-        return self._draw(ax, table, label, ci, style)
+        return self._table(request, kind, points, se_fit, link, level, full, relative)
 
 
 @result
@@ -143,6 +142,10 @@ class Stpm2crFit(RoystonParmarFit):
     @property
     def _parts(self) -> dict[str, SplineModel]:
         return self._model.causes
+
+    @property
+    def _kinds(self) -> dict[str, Kind]:
+        return CAUSE_KINDS
 
     def _describe(self) -> tuple[str, str, str]:
         counts = ", ".join(f"{cause} {count:,}" for cause, count in self.n_events.items())
@@ -185,32 +188,3 @@ class Stpm2crFit(RoystonParmarFit):
             if name == "surv" or cause is not None:
                 return tables[each]
         return pd.concat(tables, names=["cause"])
-
-    def plot(
-        self,
-        newdata: Data = None,
-        type: str = "cif",
-        ax: "Axes | None" = None,
-        *,
-        cause: Any = None,
-        times: Any = None,
-        exposed: Any = None,
-        var: Any = None,
-        ci: bool = True,
-        level: float = 0.95,
-        **style: Any,
-    ) -> "Axes":
-        """Draw a prediction over time for each cause and each row of `newdata`."""
-        name = _checks.choice("type", type, CAUSE_KINDS)
-        times = np.linspace(*self._events_span, 300)[1:] if times is None else times
-        table = self.predict(
-            newdata,
-            name,
-            cause=cause,
-            times=times,
-            se_fit=True,
-            exposed=exposed,
-            var=var,
-            level=level,
-        )
-        return self._draw(ax, table, CAUSE_KINDS[name].label, ci, style)

@@ -8,7 +8,7 @@ import numpy as np
 
 from survbase import _checks
 from survbase._errors import did_you_mean, listing, shorten, warn
-from survbase._formula import Design, Node, deparse, evaluate, parse_formula
+from survbase._formula import Design, Node, deparse, evaluate, parse_arguments, parse_formula
 from survbase._formula.syntax import Call
 from survbase._frames import as_float
 from survbase._types import Floats
@@ -17,6 +17,7 @@ from ._model import Spline
 
 MAX_DF = 100
 DEFAULT_DF = 3
+_STATA = "stata.stpm2.compatible"
 
 Effects = list[tuple[int, Spline]]
 
@@ -45,6 +46,9 @@ class Smoother:
 
     def from_tvc(self, tvc: Any, bound: Floats | None = None) -> Effects:
         """Return a spline for each column of the terms in `tvc`."""
+        if isinstance(tvc, str) and "=" in tvc:
+            given = {k: evaluate(node, {}) for k, node in parse_arguments(tvc, "tvc").items()}
+            tvc = {term: _checks.integer("tvc", df) for term, df in given.items()}
         if not isinstance(tvc, Mapping | None):
             raise TypeError(
                 f"tvc is {shorten(repr(tvc))}; give the degrees of freedom of each effect that "
@@ -84,18 +88,22 @@ class Smoother:
             return None
         if deparse(node.arguments[0]) != log_time:
             return None
-        given: dict[str, Any] = dict.fromkeys(["df", "knots", "Boundary.knots"])
+        given: dict[str, Any] = dict.fromkeys(["df", "knots", "Boundary.knots", _STATA])
         for k, (key, value) in enumerate(zip(node.keywords, node.arguments, strict=True)):
             key = "df" if key is None and k == 1 else key
+            key = _STATA if key and _STATA.startswith(key) else key
             if k and key not in given:
                 raise ValueError(f"In {name}, {node.function}() takes only {listing(given)}.")
             if k and key:
                 given[key] = as_float(evaluate(value, {}, context), key)
         df = 1 if given["df"] is None else given["df"]
-        spline = self._spline(name, df, given["knots"], given["Boundary.knots"])
+        stata = bool(np.any(given[_STATA]))
+        spline = self._spline(name, df, given["knots"], given["Boundary.knots"], stata)
         return dataclasses.replace(spline, label=deparse(node))
 
-    def _spline(self, name: str, df: Any, inner: Floats | None, bound: Floats | None) -> Spline:
+    def _spline(
+        self, name: str, df: Any, inner: Floats | None, bound: Floats | None, stata: bool = False
+    ) -> Spline:
         events = self.log_events
         if bound is None:
             bound = np.array([events.min(), events.max()])
@@ -113,7 +121,7 @@ class Smoother:
                 f"distinct event times{self.whose}. It needs at least {size + 1}."
             )
         if inner is None:
-            knots = np.r_[bound[0], np.quantile(within, np.arange(1, size) / size), bound[1]]
+            knots = np.r_[bound[0], _quantiles(within, size, stata), bound[1]]
             problem = f"So many event times{self.whose} are tied that some knots coincide"
             advice = f"Lower {name}, or give knots."
         else:
@@ -145,6 +153,17 @@ class Smoother:
             f"{did_you_mean(term, design.term_labels)} Add it there: without a main effect it "
             "would be held at zero at the first knot."
         )
+
+
+def _quantiles(events: Floats, df: int, stata: bool) -> Floats:
+    """Stata's knots lie at whole percentiles, and are not interpolated between event times."""
+    shares = np.arange(1, df) / df
+    if not stata:
+        return np.quantile(events, shares)
+    # In whole numbers, so that rounding error cannot decide whether a percentile is on a step.
+    below, rest = np.divmod(np.rint(100 * shares).astype(int) * events.size, 100)
+    events = np.sort(events)
+    return (events[below] + events[below - (rest == 0)]) / 2
 
 
 def _log_knots(name: str, knots: Any) -> Floats:

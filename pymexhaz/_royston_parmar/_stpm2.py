@@ -21,6 +21,9 @@ from ._smooth import one_spline_each
 
 _TUNING = {"control", "coxph_formula", "bhazinit", "maxkappa", "optimiser", "reltol"}
 _TUNING |= {"robust_initial", "trace", "use_gr", "timeVar", "time0Var"}
+#: rstpm2's switches for models that are not available, with the value that leaves each off.
+_OFF = dict.fromkeys(["cure", "frailty", "copula", "penalised", "baseoff", "recurrent"], False)
+_OFF |= {"log_time_transform": True}
 
 
 def stpm2(
@@ -33,7 +36,7 @@ def stpm2(
     df: int | None = None,
     knots: Any = None,
     bknots: Any = None,
-    tvc: Mapping[str, Any] | None = None,
+    tvc: Mapping[str, Any] | str | None = None,
     smooth_formula: str | None = None,
     tvc_formula: str | None = None,
     link_type: str = "PH",
@@ -67,12 +70,14 @@ def stpm2(
     knots, bknots : array-like, optional
         The inner knots, instead of `df`, and the two boundary knots, on the scale of time. The
         boundary knots are by default the first and last event times.
-    tvc : dict, optional
+    tvc : dict or str, optional
         Terms of the formula whose effects change over time, each with its degrees of freedom or
-        a list of inner knots. A factor gets a spline for each of its columns.
+        a list of inner knots. A factor gets a spline for each of its columns. R's text, such as
+        `"list(age = 2)"`, will also do.
     smooth_formula, tvc_formula : str, optional
         rstpm2's spelling of the baseline and of `tvc`, such as
-        `"~ nsx(log(time), knots = log(c(1, 5)))"` and `"~ age:log(time)"`.
+        `"~ nsx(log(time), knots = log(c(1, 5)))"` and `"~ age:log(time)"`. With
+        `stata = TRUE`, `nsx` puts its knots where Stata does.
     link_type : {"PH", "PO", "probit", "AO"}
         g is log(−log S), log((1 − S)/S), −Φ⁻¹(S), or log((S^−θ − 1)/θ) with θ = `theta_AO`.
     robust : bool, optional
@@ -87,7 +92,8 @@ def stpm2(
         Accepted and not used: the arguments that tune rstpm2's optimiser and starting values
         (`control`, `coxph_formula`, `bhazinit`, `maxkappa`, `optimiser`, `reltol`,
         `robust_initial`, `trace`, `use_gr`), and `timeVar` and `time0Var`, as the times are read
-        from `Surv()`.
+        from `Surv()`. `cure`, `frailty`, `copula`, `penalised`, `baseoff` and `recurrent` can
+        only be false, and `log_time_transform` true.
 
     Returns
     -------
@@ -144,6 +150,10 @@ def stpm2(
 
 def _check_tuning(tuning: Mapping[str, Any]) -> None:
     for name in sorted(tuning.keys() - _TUNING):
+        if name in _OFF:
+            if _checks.flag(name, tuning[name]) == _OFF[name]:
+                continue
+            raise ValueError(f"rstpm2's models with {name}={tuning[name]} are not available.")
         known = inspect.signature(stpm2).parameters
         raise TypeError(
             f"stpm2() got an unexpected keyword argument {name!r}.{did_you_mean(name, known)} "

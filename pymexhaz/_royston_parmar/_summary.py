@@ -22,6 +22,10 @@ class RoystonParmarSummary(Result):
     _heading: str
     _notes: str
 
+    @property
+    def coef(self) -> pd.DataFrame:
+        return self.coefficients
+
     def to_frame(self) -> pd.DataFrame:
         """Return the table of coefficients, with a column that names them."""
         return self.coefficients.reset_index(names="term")

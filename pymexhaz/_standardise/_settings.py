@@ -17,6 +17,7 @@ from survbase._lifetable._rmap import axis_columns, place_complete
 from survbase._types import Bools, Data, Floats, Ints
 
 from .._mexhaz._model import complete_rows
+from .._royston_parmar._predict import with_values
 from .._royston_parmar._reports import Sightings
 from ._measures import Averager
 from ._population import Background
@@ -112,6 +113,8 @@ class Reader:
         if changes:
             base = as_table({"row": [0]} if data is None else data)
             self._check_used(changes)
+            if data is None:
+                self._check_complete(changes)
             gaps = [
                 self._gaps(self._assign(base, name, values)) for name, values in changes.items()
             ]
@@ -132,10 +135,15 @@ class Reader:
                     f"The models read {listing(self.system.variables) or 'no columns'}."
                 )
 
+    def _check_complete(self, changes: Mapping[str, Mapping[str, Any]]) -> None:
+        for values in changes.values():
+            if unset := [name for name in self.system.variables if name not in values]:
+                raise ValueError(f"Give data to average over, or set {listing(unset)} in at.")
+
     def _assign(self, base: Table, name: str, values: Mapping[str, Any]) -> Table:
         if not base.n:
             raise ValueError("data has no rows.")
-        table = base.assign(values)
+        table = with_values(base, values)
         for column in values:
             if is_missing(table.column(column)).all():
                 raise ValueError(f"The setting {name!r} gives {column!r} a missing value.")
@@ -171,7 +179,7 @@ class Reader:
             background = Background(people, self.life.scale)
             columns += people.positions
         first, pattern = _patterns(columns)
-        shares = np.bincount(pattern, weights[keep])
+        shares = np.bincount(pattern, weights[keep] / weights[keep].max())
         averager = Averager(
             self.system,
             [matrix.take(first, axis=0) for matrix in rows],

@@ -7,7 +7,7 @@ import numpy as np
 
 from survbase import _checks
 from survbase._delta import SCALES
-from survbase._errors import listing
+from survbase._errors import UnitsWarning, listing, warn
 from survbase._lifetable import RateTable, check_days, check_ratetable, check_reach
 from survbase._parallel import progress
 from survbase._types import Data, Floats
@@ -187,6 +187,8 @@ def _life_table(
             f"Follow-up ends at {system.max_time:g}, which does not look like days. Give scale, "
             "the days in one unit of the fit's time: 365.241 for years, or 1 for days."
         )
+    if days == 12:
+        warn("scale is the days in one unit of time: for months it is 30.44, not 12.", UnitsWarning)
     check_days(np.array([np.ceil(system.max_time * days)]), "follow-up times scale")
     return LifeTable(check_ratetable(ratetable), rmap, days)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from survbase._delta import block_diagonal
-from survbase._errors import listing
+from survbase._errors import UnitsWarning, listing, warn
 from survbase._types import Floats
 
 from .._mexhaz._model import HazardModel
@@ -81,6 +81,7 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
     if len({id(model) for model in found.values()}) < len(found):
         raise ValueError(f"The same fit is given for two of {listing(found)}; give one per cause.")
     parts = list(found.values())
+    _check_compatible(found)
     return System(
         {name: prepared(model) for name, model in found.items()},
         block_diagonal(*(model.covariance for model in parts)),
@@ -90,6 +91,23 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
         max(model.min_time for model in parts),
         any(getattr(model, "sd", 0) for model in parts),
     )
+
+
+def _check_compatible(models: Mapping[str, HazardModel | SplineModel]) -> None:
+    """Warn of models that are unlikely to be the causes of death of one cohort."""
+    ends = [model.max_time for model in models.values()]
+    if max(ends) > 6 * min(ends):
+        warn(
+            f"The follow-up of {listing(models)} ends at {', '.join(f'{t:g}' for t in ends)}. "
+            "Check that all the fits have the same unit of time.",
+            UnitsWarning,
+        )
+    if len(models) > 1 and (excess := [name for name, model in models.items() if model.excess]):
+        warn(
+            f"The fit for {listing(excess)} is of an excess hazard, so the population's deaths "
+            "count only if another fit holds them. For those of a life table, give it by itself, "
+            "with ratetable."
+        )
 
 
 def _model_of(name: str, fit: Any) -> HazardModel | SplineModel:

@@ -104,3 +104,11 @@ def test_doubtful_fits_are_reported():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         crr(**{"ftime": D.time, "fstatus": D.code, "cov1": X, **options})
+
+
+def test_the_plot_takes_the_arguments_of_cmprsk():
+    fit = crr([1, 2, 3, 4, 5, 6], [1, 2, 1, 0, 1, 1], [0, 1, 1, 0, 0, 1])
+    ax = fit.predict([[0], [1]]).plot(lty=[1, 2], color=["red", "k"], ylim=(0, 1), xmax=5)
+    drawn = [(line.get_linestyle(), line.get_color()) for line in ax.lines]
+    assert drawn == [("-", "red"), ("--", "k")]
+    assert (ax.get_xlim(), ax.get_ylim()) == ((0, 5), (0, 1))

@@ -277,3 +277,22 @@ def test_memory_does_not_follow_people_times_times():
 def test_bad_input(name, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         standsurv(**{"models": system(name)[0], "data": FEW, "times": 5, **options})
+
+
+def test_fits_that_do_not_belong_together():
+    cancer, excess = system("stpm2")[0]["cancer"], system("excess stpm2")[0]
+    in_months = stpm2("Surv(time * 12, code > 1) ~ x", D)
+    with pytest.warns(UnitsWarning, match="ends at 10, 120"):
+        standsurv([cancer, in_months], FEW, 5, "cif")
+    with pytest.warns(SurvportWarning, match="'b' is of an excess hazard"):
+        standsurv({"a": cancer, "b": excess}, FEW, 5, "cif")
+    with pytest.warns(UnitsWarning, match="30.44"):
+        standsurv(excess, FEW, 5, "cif", **TABLE | {"scale": 12})
+    with pytest.raises(ValueError, match="set 'sex' in at"):
+        standsurv(cancer, times=5, at={"x": 0})
+
+
+def test_only_the_ratios_of_the_weights_matter():
+    fit = system("single")[0]
+    huge, plain = (standsurv(fit, D, 5, weights=D.w * k).results.estimate for k in (1e307, 1))
+    assert_allclose(huge, plain)

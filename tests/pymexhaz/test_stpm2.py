@@ -17,7 +17,7 @@ from survbase._errors import (
     ExtrapolationWarning,
     SurvportWarning,
 )
-from tests.pymexhaz.competing import cohort, numerical_se
+from tests.pymexhaz.competing import RMAP, YEAR, cohort, life_table, numerical_se
 
 D = cohort()
 DEAD = "Surv(time, code > 0) ~ x + stage"
@@ -201,7 +201,7 @@ def test_warnings_say_where():
         ({"tvc": {"x": 1}, "tvc_formula": "~ x:log(time)"}, "two functions of time"),
         ({"smooth_formula": "~ sqrt(time)"}, "must have one of"),
         ({"link_type": "AH"}, "link_type"),
-        ({"cure": True}, "unexpected keyword argument 'cure'"),
+        ({"cure": True}, "cure=True are not available"),
         ({"theta_AO": 1}, "only with"),
         ({"weights": "x"}, "negative"),
         ({"bhazard": "-rate"}, "negative"),
@@ -237,3 +237,72 @@ def test_bad_input(options, message):
 def test_bad_requests(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         stpm2(DEAD, D).predict(**{"newdata": NEW, **options})
+
+
+@pytest.mark.parametrize("link", [None, "log", "I"])
+def test_the_interval_of_failure_is_one_less_that_of_survival(fit, link):
+    surv, fail = (fit.predict(NEW, kind, se_fit=True, link=link) for kind in ("surv", "fail"))
+    assert_allclose(fail, 1 - surv[["Estimate", "upper", "lower"]])
+
+
+@pytest.fixture(scope="module")
+def excess():
+    return stpm2(DEAD, D, df=2, bhazard="rate")
+
+
+def test_an_excess_hazard_has_its_own_scales_for_intervals(excess):
+    for kind, link in {"surv": "log", "fail": "log", "hazard": "I", "cumhaz": "I"}.items():
+        want = excess.predict(NEW, kind, se_fit=True, link=link)
+        assert excess.predict(NEW, kind, se_fit=True).equals(want)
+    ratio = excess.predict(NEW, "hr", var="x", se_fit=True)
+    assert_allclose(ratio.upper + ratio.lower, 2 * ratio.Estimate)
+
+
+def test_predictions_with_a_life_table(excess):
+    table, times = {"ratetable": life_table(), "rmap": RMAP, "scale": YEAR}, [0.5, 7.3]
+    people = D.iloc[:3].assign(age=lambda d: d.age.where(d.index != 1))
+
+    def at(kind, part):
+        options = {} if part == "excess" else table
+        return excess.predict(people, kind, times=times, type_relsurv=part, se_fit=True, **options)
+
+    for kind, measure in {"surv": "survival", "fail": "failure", "hazard": "hazard"}.items():
+        want = standsurv(excess, D.iloc[[2]], times, measure, conf_type="plain", **table).results
+        assert_allclose(at(kind, "total").Estimate.loc[2], want.estimate)
+    assert_allclose(at("hazard", "total").lower.loc[2], want.lower)
+    assert_allclose(at("surv", "total"), at("surv", "excess") * at("surv", "other"))
+    assert_allclose(at("cumhaz", "total"), at("cumhaz", "excess") + at("cumhaz", "other"))
+    assert at("surv", "total").Estimate.isna().tolist() == [False, True, False] * 2
+    with pytest.raises(ValueError, match="type_relsurv='total'"):
+        excess.predict(people, **table)
+
+
+def test_other_spellings_of_rstpm2():
+    fit = stpm2(DEAD, D, tvc="list(x = 2)", cure=False, frailty=False)
+    assert fit.loglik == stpm2(DEAD, D, tvc={"x": 2}).loglik
+    assert stpm2(DEAD, D).anova(fit).df == 2
+    with pytest.raises(ValueError, match="cure=True"):
+        stpm2(DEAD, D, cure=True)
+    d = pd.DataFrame({"t": np.arange(1.0, 11), "dead": 1})
+    # The 33rd and 67th percentiles are the 4th and 7th times, and the median is on a step.
+    for df, inner in {3: [4, 7], 2: [np.sqrt(30)]}.items():
+        smooth = f"~ nsx(log(t), df = {df}, stata = TRUE)"
+        knots = stpm2("Surv(t, dead) ~ 1", d, smooth_formula=smooth).knots["baseline"]
+        assert_allclose(knots, [1, *inner, 10])
+
+
+def test_plots_take_the_arguments_of_rstpm2(fit):
+    one = pd.DataFrame({"x": 0, "stage": "I", "time": np.linspace(1, 9, 50)})
+    ax = fit.plot(one, "hazard", ylim=(0.01, 2), log="y", ci_col="grey", main="A", rug=True)
+    assert fit.lines(one.assign(x=1), "hazard", line_col=2, lty=2) is ax
+    assert_allclose(ax.lines[0].get_xydata().T, [one.time, fit.predict(one, "hazard")])
+    assert (ax.get_ylim(), ax.get_yscale(), ax.get_title()) == ((0.01, 2), "log", "A")
+    assert [line.get_linestyle() for line in ax.lines] == ["-", "--"]
+    assert len(ax.collections[1].get_segments()) == fit.n_events
+
+
+def test_new_values_in_another_order_are_refused(fit):
+    with pytest.raises(ValueError, match="another order"):
+        fit.predict(NEW, "hr", exposed={"x": NEW.x[::-1]})
+    with pytest.raises(ValueError, match="another order"):
+        standsurv(fit, NEW, 2, at={"older": {"x": NEW.x[::-1]}})
