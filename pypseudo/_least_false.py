@@ -14,7 +14,7 @@ from survbase._types import Data
 
 from ._direct._measures import read_measure
 from ._direct._model import Covariates, MeanStructure
-from ._direct._pseudoglm import _solve
+from ._direct._solve import solve_direct
 from ._gee._solver import Control
 
 _CAUSES = {"causeSpec": "cancer", "population": "other"}
@@ -25,7 +25,7 @@ def least_false(
     formula: str,
     data: Data,
     measure: str = "cif",
-    cause: str = "causeSpec",
+    cause: str | None = None,
     times: Any = None,
     link: str = "identity",
 ) -> pd.Series:
@@ -46,7 +46,8 @@ def least_false(
     data : data frame
         The covariates of the cohort.
     measure, cause, times, link
-        As in `pseudoglm` with a life table, for one cause. `times` is in the scenario's units.
+        As in `pseudoglm` with a life table, for one cause (by default `"causeSpec"`). `times` is
+        in the scenario's units.
 
     Returns
     -------
@@ -56,7 +57,12 @@ def least_false(
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario is {shorten(repr(scenario))}; give a Scenario.")
     what, link = read_measure(measure, link)
-    cause = choice("cause", cause, _CAUSES)
+    if cause is not None and not what.by_cause:
+        raise ValueError(
+            f"cause is {cause!r}, but measure={what.name!r} counts deaths from all causes. Leave "
+            "cause out, or use measure='cif' or 'lyl'."
+        )
+    cause = choice("cause", "causeSpec" if cause is None else cause, _CAUSES)
     at = np.unique(vector("times", times, above=0))
     right = dataclasses.replace(parse_formula(formula, ["nph"]), response=None)
     frame = model_frame(right, data, context=scenario.context, na_action="na.fail")
@@ -64,10 +70,9 @@ def least_false(
         raise ValueError("The model has an intercept and no offset; remove offset(), - 1 or + 0.")
     (main, x), (varying, z) = frame.design(intercept=True), frame.design("nph", intercept=False)
     covariates = Covariates(main, varying)
-    by_cause = what.name in ("cif", "lyl")
-    model = MeanStructure.of(what, link, covariates, [cause] * by_cause, at)
-    column = f"{what.name}_{_CAUSES[cause]}" if by_cause else what.name
+    model = MeanStructure.of(what, link, covariates, [cause] * what.by_cause, at)
+    column = f"{what.name}_{_CAUSES[cause]}" if what.by_cause else what.name
     truth = scenario.true_values(data, at, individual=True)[column].to_numpy().reshape(-1, len(at))
     control = Control(epsilon=1e-10, maxit=100)
-    solution = _solve(model, covariates.join(x, z), truth.T, "independence", control)
+    solution = solve_direct(model, covariates.join(x, z), truth.T, "independence", control)
     return pd.Series(solution.beta, model.terms.index)

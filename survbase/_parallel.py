@@ -1,7 +1,9 @@
 """The one parallel map, and progress bars for long work."""
 
+import contextlib
 import functools
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -13,6 +15,7 @@ from ._errors import warn
 
 T = TypeVar("T")
 U = TypeVar("U")
+Notes = list[tuple[str, type[Warning]]]
 
 #: Work that ends sooner than this, in seconds, shows no progress bar.
 QUIET_SECONDS = 2.0
@@ -57,30 +60,63 @@ def parallel_map(
         raise ValueError("n_jobs is 0; give a number of workers, or -1 for all cores.")
     tasks = [joblib.delayed(_run)(function, item) for item in items]
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    # Catching warnings is process-wide, so tasks on threads rely on this outer catch.
-    with _one_blas_thread(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with _WORKSHOP.task() as own:
         pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
         done = list(progress(pool(tasks), description, total=len(tasks)))
-    raised = [note for _, notes in done for note in notes]
-    for message, category in dict.fromkeys(raised + _notes(caught)):
+    for message, category in dict.fromkeys([note for _, notes in done for note in notes] + own):
         warn(message, category)
     return [value for value, _ in done]
 
 
-def _notes(caught: list[warnings.WarningMessage]) -> list[tuple[str, type[Warning]]]:
-    return [(str(note.message), note.category) for note in caught]
+def _run(function: Callable[[T], U], item: T) -> tuple[U, Notes]:
+    with _WORKSHOP.task() as notes:
+        return function(item), notes
 
 
-def _run(function: Callable[[T], U], item: T) -> tuple[U, list[tuple[str, type[Warning]]]]:
-    with _one_blas_thread(), warnings.catch_warnings(record=True) as caught:
+class _Workshop:
+    """Keeps BLAS on one thread, and gives each task its own warnings, while any task runs.
+
+    Sums split over threads round differently, which would tie results to the workers. Both
+    settings belong to the whole process, where tasks may overlap on threads. So the first task to
+    start makes them, and the last to end undoes them.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._running = threading.Lock(), 0
+        self._thread, self._settings = threading.local(), contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def task(self) -> Iterator[Notes]:
+        with self._lock:
+            if not self._running:
+                self._open()
+            self._running += 1
+        outer, self._thread.notes = getattr(self._thread, "notes", None), []
+        try:
+            yield self._thread.notes
+        finally:
+            self._thread.notes = outer
+            with self._lock:
+                self._running -= 1
+                if not self._running:
+                    self._settings.close()
+
+    def _open(self) -> None:
+        self._settings.enter_context(_blas_controller().limit(limits=1))
+        self._settings.enter_context(warnings.catch_warnings())
+        show = warnings.showwarning
+
+        def note(message: Any, category: type[Warning], *where: Any) -> None:
+            if (notes := getattr(self._thread, "notes", None)) is None:
+                show(message, category, *where)
+            else:
+                notes.append((str(message), category))
+
         warnings.simplefilter("always")
-        return function(item), _notes(caught)
+        warnings.showwarning = note  # type: ignore[assignment]
 
 
-def _one_blas_thread() -> Any:
-    """Sums split over threads round differently, which would tie results to the workers."""
-    return _blas_controller().limit(limits=1)
+_WORKSHOP = _Workshop()
 
 
 @functools.cache

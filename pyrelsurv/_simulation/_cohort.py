@@ -169,5 +169,7 @@ def true_curves(cohort: Cohort, times: Floats, drop_out: float) -> Iterator[tupl
         surv = (1 - net_dead) * np.exp(-cohort.population(rows, times))
         lost = times * cancer - cancer_moment
         censored = np.exp(-drop_out * times) * surv + drop_out * observed
-        curves = surv, 1 - net_dead, cancer, 1 - surv - cancer, lost, times - rmst - lost, rmst
-        yield rows, np.stack([*curves, censored], axis=-1)
+        # Other causes are what is left over, which without a life table is only rounding error.
+        other = np.array([1 - surv - cancer, times - rmst - lost]) * (cohort.people is not None)
+        curves = surv, 1 - net_dead, cancer, other[0], lost, other[1], rmst, censored
+        yield rows, np.maximum(np.stack(curves, axis=-1), 0)

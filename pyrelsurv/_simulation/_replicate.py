@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from survbase._checks import integer
+from survbase._columns import is_polars
 from survbase._errors import ConvergenceWarning, shorten, warn
+from survbase._frames import as_table
 from survbase._parallel import parallel_map, spawn_seeds
 from survbase._result import Result, result
 
@@ -49,12 +51,24 @@ def _attempt(
         value = function(np.random.default_rng(seed))
     except (ValueError, ArithmeticError) as error:
         return f"{type(error).__name__}: {error}"
-    if isinstance(value, pd.DataFrame):
-        return value if isinstance(value.index, pd.RangeIndex) else value.reset_index()
+    rows = _as_rows(value)
+    if "replicate" in rows:
+        raise ValueError("function returned a column 'replicate', which is added for you.")
+    return rows if len(rows) else "No rows were returned."
+
+
+def _as_rows(value: Any) -> pd.DataFrame:
+    """Turn what a replicate returned into rows. Labels, such as terms, become columns."""
+    if is_polars(value):
+        return as_table(value).to_frame()
     if isinstance(value, Mapping | pd.Series):
         columns = dict(value.items())
-        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
-    raise TypeError(f"function returned {shorten(repr(value))}; return a data frame or a dict.")
+        value = pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
+    if not isinstance(value, pd.DataFrame):
+        raise TypeError(f"function returned {shorten(repr(value))}; return a data frame or a dict.")
+    counted = value.index.name is None and pd.api.types.is_integer_dtype(value.index)
+    repeated = set(value.index.names) <= set(value.columns)
+    return value.reset_index(drop=counted or repeated)
 
 
 def replicate(
@@ -72,8 +86,9 @@ def replicate(
     ----------
     function : callable
         Takes a `numpy.random.Generator`, which it can pass on as any `seed`, and returns a data
-        frame or a dict. A `ValueError` (a fit that does not converge is one) or an
-        `ArithmeticError` counts the replicate as failed; any other error stops the study.
+        frame or a dict. Row labels become columns; unnamed ones, such as the terms of a fit, are
+        called `index`. A `ValueError` (a fit that does not converge is one), an `ArithmeticError`
+        or an empty frame counts the replicate as failed; any other error stops the study.
     n : int
     seed : int, Generator or SeedSequence, optional
     n_jobs : int, optional

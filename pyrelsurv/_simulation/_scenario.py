@@ -1,6 +1,6 @@
 """A data-generating mechanism: simulate from it, or ask for its true values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,8 +33,8 @@ class Scenario:
     Parameters
     ----------
     baseline : float or callable
-        A constant hazard, or any function from an array of times to hazards, such as a
-        `GeneralisedWeibull`. It may have jumps, and an integrable pole at 0.
+        A constant hazard, or any function from times to hazards, such as a `GeneralisedWeibull`.
+        It may have jumps, and an integrable pole at 0. One that takes an array is much faster.
     effects : dict, optional
         From a column name or an R expression, such as `"(age - 70) / 10"` or `"sex == 1"`, to its
         log hazard ratio: a number, or a function of an array of times.
@@ -125,7 +125,7 @@ class Scenario:
         self,
         data: Data,
         times: Any,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         *,
         individual: bool = False,
         drop_out: float = 0.0,
@@ -136,8 +136,8 @@ class Scenario:
         ----------
         data : data frame
         times : float or array
-        by : str, optional
-            Average within groups, such as `"sex"` or `"sex + stage"`.
+        by : str or list of str, optional
+            Average within groups, such as `"sex"`, `"sex + stage"` or `["sex", "stage"]`.
         individual : bool
             Give each row's own values, person by person, under the row labels of `data`.
         drop_out : float
@@ -156,8 +156,12 @@ class Scenario:
         drop_out = number("drop_out", drop_out, at_least=0)
         if flag("individual", individual) and by is not None:
             raise ValueError(f"by is {by!r}, but individual values are not averaged; drop one.")
+        if isinstance(by, list | tuple):
+            by = " + ".join(f"`{name}`" if name in table else f"I({name})" for name in by)
         formula = f"~ {by or 1}"
         groups = model_frame(formula, table, context=self.context, na_action="na.fail").groups()
+        if clash := {"time", *MEASURES}.intersection(groups.table):
+            raise ValueError(f"The result has its own column {clash.pop()!r}; rename yours in by.")
         codes = np.arange(table.n) if individual else groups.codes
         sizes = np.bincount(codes)
         check_cells("The true values", len(sizes), len(times), len(MEASURES))
@@ -202,12 +206,20 @@ class Scenario:
         )
 
 
+def _apply(function: Callable[[Any], Any], time: Floats) -> Any:
+    try:
+        return function(time)
+    except (TypeError, ValueError):
+        # Written for one time, with `if` or `math`. Any other fault shows again here.
+        return [function(t) for t in time.tolist()]
+
+
 def _checked(name: str, function: Any, least: float) -> Callable[[Floats], Floats]:
     """Wrap a user's function of time, so that a bad value is reported where it arises."""
 
     def call(time: Floats) -> Floats:
         flat = time.flatten()
-        values = np.asarray(function(flat) if callable(function) else function, dtype=float)
+        values = np.asarray(_apply(function, flat) if callable(function) else function, dtype=float)
         if values.shape not in ((), flat.shape):
             raise ValueError(
                 f"{name} must return one value for each time in the array it is given."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import z_value
+from survbase._checks import vector, z_value
 from survbase._errors import DroppedRowsWarning, shorten, warn
 from survbase._formula import model_frame, per_row
 from survbase._frames import as_float, as_table
@@ -43,7 +43,10 @@ class SimulationSummary(Result):
         table = self.table
         for name in _MEASURES:
             pairs = zip(table[name], table.pop(f"{name}_mcse"), strict=True)
-            table[name] = ["NA" if np.isnan(x) else f"{x:.3g} ({error:.2g})" for x, error in pairs]
+            table[name] = [
+                "NA" if np.isnan(x) else f"{x:.3g} ({error:.2g})".replace("nan", "NA")
+                for x, error in pairs
+            ]
         return [f"Monte Carlo errors in brackets. Nominal coverage {self.level:g}.", table]
 
 
@@ -97,7 +100,8 @@ def simsum(
     ----------
     data : data frame or Replicates
         One row for each replicate, method and estimand. A row with a missing or infinite
-        estimate, standard error or limit counts as failed, as do the failures of `replicate`.
+        estimate, standard error or limit counts as failed. So does each run of `replicate` that
+        has no row for a group.
     estvarname, se : str
         The columns of the estimates and of their standard errors.
     true : float or str
@@ -105,7 +109,8 @@ def simsum(
     methodvar : str, optional
         The column that tells methods apart.
     by : str or list of str, optional
-        Further columns that tell estimands or scenarios apart.
+        Further columns that tell estimands or scenarios apart. One that has the name of a column
+        of the result, such as `n`, comes back as `by_n`.
     ci_limits : pair of str, optional
         The columns of the intervals. By default they are the estimate ± z `se`.
     level : float
@@ -125,15 +130,19 @@ def simsum(
     table = as_table(run.results if run else data)
     if true is None:
         raise ValueError("true is None; give the true value, or the name of its column.")
+    if estvarname is None:
+        raise ValueError("estvarname is None; name the column of the estimates.")
     if ci_limits is not None and (isinstance(ci_limits, str) or len(ci_limits) != 2):
         raise ValueError(f"ci_limits is {shorten(repr(ci_limits))}; name two columns.")
     lower, upper = ci_limits or (None, None)
     sources = {"estvarname": estvarname, "se": se, "lower": lower, "upper": upper}
     x = {k: as_float(per_row(k, v, table), k) for k, v in sources.items() if v is not None}
     keys = [*([by] if isinstance(by, str) else by or ()), *([methodvar] if methodvar else ())]
+    keys = list(dict.fromkeys(keys))
     grouping = " + ".join(f"`{key}`" for key in keys) or "1"
     frame = model_frame(f"~ {grouping}", table, extras={"true": true}, na_action="na.fail")
     groups, truth = frame.groups(), as_float(frame.extras["true"], "true")
+    vector("true", truth, max_size=table.n)
 
     usable = np.all([np.isfinite(column) for column in x.values()], axis=0)
     if not usable.all():
@@ -146,12 +155,22 @@ def simsum(
     if (errors < 0).any():
         raise ValueError(f"se holds {errors[errors < 0][0]:g}; give standard errors.")
     low, high = x.get("lower", estimate - z * errors), x.get("upper", estimate + z * errors)
+    if (low > high).any():
+        raise ValueError(
+            "A lower limit is above its upper limit; name the lower first in ci_limits."
+        )
     covered = np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high))
     size = len(groups.labels)
     n = np.bincount(groups.codes[usable], minlength=size)
-    failed = np.bincount(groups.codes, minlength=size) - n + (len(run.failures) if run else 0)
+    failed = np.bincount(groups.codes, minlength=size) - n
+    if run:
+        present = pd.Series(table.column("replicate")).groupby(groups.codes).nunique().to_numpy()
+        failed += run.n - present
+        if present.min() < run.n - len(run.failures):
+            warn("Some replicates have no row for some groups; see n_failed.", DroppedRowsWarning)
     measures = performance(groups.codes[usable], size, estimate, truth, errors, covered)
     example = np.unique(groups.codes, return_index=True)[1]
     labels = table.take(example).to_frame()[keys].reset_index(drop=True)
     figures = pd.DataFrame({"n": n, "n_failed": failed, **measures})
+    labels.columns = [f"by_{key}" if key in figures else key for key in keys]
     return SimulationSummary(table=pd.concat([labels, figures], axis=1), level=level)

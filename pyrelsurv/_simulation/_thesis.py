@@ -47,9 +47,15 @@ def cDataDesignOptim(
     """
     n = integer("n", n, at_least=1, at_most=MAX_PEOPLE)
     first = number("ydiagmin", ydiagmin)
-    last = number("ydiagmax", ydiagmax, at_least=first)
-    arguments = {"n": n, "cens.admin": number("cens_admin", cens_admin, at_least=last)}
-    rng = np.random.default_rng(spawn_seeds(seed, 1)[0])
+    last, end = number("ydiagmax", ydiagmax), number("cens_admin", cens_admin)
+    if not first <= last <= end:
+        raise ValueError(
+            f"ydiagmin, ydiagmax and cens_admin are {first:g}, {last:g} and {end:g}; give calendar "
+            "years in that order, such as 2000, 2003 and 2014."
+        )
+    arguments = {"n": n, "cens.admin": end}
+    # Deaths are drawn from a seed's first stream, and the same seed is often given for both.
+    rng = np.random.default_rng(spawn_seeds(seed, 2)[1])
     sex = 1 + (rng.random(n) < 0.3)
     year = rng.uniform(first, last, n)
     band = np.searchsorted([0.3, 0.6], (rng.permutation(n) + 0.5) / n)
@@ -100,7 +106,7 @@ def sim_rel(
         Its axes of age, calendar time and sex are read from `age` (years), `year` (such as
         2001.5) and `sex`. Any other axis needs a column of its own name.
     Simdata : data frame
-        The people, as from `cDataDesignOptim`.
+        The people: what `cDataDesignOptim` returns, or its `"tab2"`.
     seed : int, Generator or SeedSequence, optional
 
     Returns
@@ -112,6 +118,8 @@ def sim_rel(
     ----------
     Kipourou's doctoral thesis, London School of Hygiene & Tropical Medicine, appendix E.
     """
+    if isinstance(Simdata, dict) and "tab2" in Simdata:
+        Simdata = Simdata["tab2"]
     people = as_table(Simdata, "Simdata")
     if lifetable_RT is not None:
         table = check_ratetable(lifetable_RT, "lifetable_RT")

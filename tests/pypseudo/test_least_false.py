@@ -40,3 +40,8 @@ def test_a_false_model_is_what_a_large_cohort_estimates(measure, cause, link):
     fit = pseudoglm(formula, cohort, ratetable=TRUTH.ratetable, rmap=RMAP, **model)
     assert fit.coefficients.index.equals(want.index)
     assert (abs(fit.coefficients - want) < 4 * fit.std_errors).all()
+
+
+def test_a_cause_is_refused_where_it_would_have_no_effect():
+    with pytest.raises(ValueError, match="all causes"):
+        least_false(TRUTH, "~ x", people(20), "rmst", "population", times=5)

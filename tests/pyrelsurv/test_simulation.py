@@ -166,3 +166,19 @@ def test_sim_rel_is_seeded_and_takes_either_form_of_life_table():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_one_seed_for_the_design_and_the_deaths_leaves_them_independent():
+    no_effects = THESIS | {"betaagec": 0, "betasex": 0, "alpha": np.inf}
+    cohorts = pd.concat(
+        sim_rel(False, **no_effects, lifetable_RT=TABLE, Simdata=design, seed=seed)
+        for seed in range(30)
+        for design in [cDataDesignOptim(20, 2014, 2000, 2003, seed=seed)]
+    )
+    assert abs(cohorts.sex.corr(cohorts.finaltime)) < 0.15
+
+
+def test_a_baseline_written_for_one_time_and_groups_in_a_list():
+    truth = Scenario(lambda t: 0.1 if t < 1 else 0.2).true_values(PEOPLE, 3, by=["sex", "x > 0"])
+    assert_allclose(truth.surv, [np.exp(-0.5)] * 3, rtol=1e-7)
+    assert not truth[["cif_other", "lyl_other"]].any(axis=None)

@@ -1,15 +1,18 @@
 """Replicates on every back end, and their summary."""
 
+import threading
 import warnings
 
 import joblib
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from distributed import Client, LocalCluster
 
 from pyrelsurv import Scenario, replicate, simsum
 from survbase._errors import ConvergenceWarning, DroppedRowsWarning
+from survbase._parallel import parallel_map
 
 
 def study():
@@ -101,3 +104,47 @@ def test_monte_carlo_errors_describe_the_spread_between_studies():
 def test_given_intervals_decide_coverage():
     d = {"estimate": [1, 1], "lo": [0, 1.5], "hi": [2, 2], "t": [1, 1]}
     assert simsum(d, true="t", ci_limits=["lo", "hi"]).table.coverage[0] == 0.5
+
+
+def test_the_labels_of_a_replicate_become_columns():
+    terms = pd.Series([1.0, 2.0], ["age", "sex"])
+    runs = replicate(lambda rng: {"estimate": terms, "se": terms}, 2)
+    table = simsum(runs, se="se", true=1, by="index").table
+    assert table.set_index("index").bias.to_dict() == {"age": 0, "sex": 1}
+    by_time = pd.DataFrame({"estimate": [0.9, 0.8]}, pd.RangeIndex(1, 3, name="time"))
+    assert replicate(lambda rng: by_time, 2).results.time.tolist() == [1, 2, 1, 2]
+    for rows in (pd.DataFrame({"b": [1, 2, 3]}, [4, 0, 1]), pl.DataFrame({"b": [1, 2, 3]})):
+        assert list(replicate(lambda rng, rows=rows: rows, 2).results) == ["replicate", "b"]
+
+
+def test_replicates_that_leave_out_rows_are_counted():
+    methods = iter([["a", "b"], ["a"], [], ["a", "b"]])
+    with pytest.warns(ConvergenceWarning, match="1 of 4 .* No rows"):
+        runs = replicate(lambda rng: pd.DataFrame({"m": next(methods), "estimate": 1.0}), 4)
+    with pytest.warns(DroppedRowsWarning, match="no row for some groups"):
+        table = simsum(runs, true=1, methodvar="m").table
+    assert (table.n.tolist(), table.n_failed.tolist()) == ([3, 2], [1, 2])
+
+
+def test_simsum_by_sample_size_and_with_bad_limits():
+    d = {"estimate": [1, 2, 3], "n": [300, 300, 1000], "lo": [0] * 3, "hi": [4] * 3}
+    table = simsum(d, true=2, by="n").table
+    assert (table.by_n.tolist(), table.n.tolist()) == ([300, 1000], [2, 1])
+    with pytest.raises(ValueError, match="lower first"):
+        simsum(d, true=2, ci_limits=["hi", "lo"])
+    with pytest.raises(ValueError, match="true holds inf"):
+        simsum(d, true=np.inf)
+
+
+def test_no_warning_is_lost_when_tasks_overlap_on_threads():
+    started = [threading.Event() for _ in range(4)]
+
+    def task(k):
+        # Each task ends while the next runs, and the third warns after the first two have ended.
+        started[k].set()
+        assert k == 3 or started[k + 1].wait(30)
+        warnings.warn(f"task {k}", stacklevel=1)
+
+    with joblib.parallel_config(backend="threading"), pytest.warns(UserWarning) as caught:
+        parallel_map(task, range(4), n_jobs=2)
+    assert [str(w.message) for w in caught] == [f"task {k}" for k in range(4)]
