@@ -1,0 +1,60 @@
+"""The estimating equations of a direct model, laid out in blocks for the GEE solver."""
+
+import functools
+
+import numpy as np
+
+from survbase._errors import warn
+from survbase._types import Floats
+
+from .._gee._blocks import Block, block_clusters
+from .._gee._fit import Solution, solve_gee
+from .._gee._links import MeanModel
+from .._gee._solver import Control
+from ._model import MeanStructure
+
+
+def solve_direct(
+    model: MeanStructure, x: Floats, y: Floats, corstr: str, control: Control
+) -> Solution:
+    """Solve the estimating equations. `y` has a row for each cell and a column for each person."""
+    _check_range(model, y)
+    n, size = len(x), block_clusters(len(y), len(model.source))
+    blocks = []
+    for start in range(0, n, size):
+        people = slice(start, min(start + size, n))
+        blocks.append(
+            Block(
+                y=1 - y[:, people] if model.flipped else np.ascontiguousarray(y[:, people]),
+                x=functools.partial(model.long_design, x[people]),
+                clusters=np.arange(people.start, people.stop),
+            )
+        )
+    names, family = list(model.terms.index), MeanModel.of(model.link_name)
+    return solve_gee(blocks, names, family, corstr=corstr, control=control)
+
+
+def _check_range(model: MeanStructure, y: Floats) -> None:
+    """Refuse a time at which the estimate for the whole sample is outside the link's range."""
+    means, link = y.mean(axis=1), model.link
+    outside = (means < link.lower + 1e-10) | (means > link.upper - 1e-10)
+    if outside.any():
+        cell = model.cell_table().iloc[outside.argmax()]
+        cause = f" from the cause {cell['cause']!r}" if model.causes else ""
+        raise ValueError(
+            f"The {link.name} link cannot fit the values at time {cell['time']:g}: the estimate of "
+            f"{model.measure.title.lower()}{cause} is then {round(means[outside][0], 6) + 0:g}. "
+            "Give times between the first and the last event, or use the identity link."
+        )
+    if (flat := np.ptp(y, axis=1) < 1e-12).all():
+        raise ValueError(
+            "Everybody has the same pseudo-observations, as before the first event, so there is "
+            "nothing to model. Give other times."
+        )
+    if flat.any() and len(model.covariates.constant) > 1:
+        cell = model.cell_table().iloc[flat.argmax()]
+        cause = f" for the cause {cell['cause']!r}" if model.causes else ""
+        warn(
+            f"Everybody has the same pseudo-observation{cause} at time {cell['time']:g}, as before "
+            "the first event, which pulls the effects towards 0. Leave that time out."
+        )
