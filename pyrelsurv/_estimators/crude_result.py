@@ -256,7 +256,7 @@ class CrudeProbabilities(Result):
         for curve in [] if stacked else shown:
             at = slice(None) if all_times else curve.index
             band = (curve.lower[at], curve.upper[at]) if curve in banded else ()
-            look = {"label": names[curve], "step": curve.cause == "causeSpec"}
+            look: dict[str, Any] = {"label": names[curve], "step": curve.cause == "causeSpec"}
             look |= curve_style(style, every.index(curve))
             draw_curve(ax, curve.time[at] / xscale, curve.est[at], *band, **look)
         ax.set_ylim(*(ylim or (min(0.0, ax.dataLim.y0), max(1.0, ax.dataLim.y1))))

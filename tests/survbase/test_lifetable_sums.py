@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from survbase._lifetable import YEAR, _exponential, place
+from survbase._lifetable import YEAR, _exponential, _walk, place
 from survbase._lifetable._grid import Grid
 from survbase._lifetable._sums import FollowUp, population_hazard, survival_sums
 from tests.pyrelsurv.estimator_oracles import TABLE, cumhaz_at, patients, processes, table_of
