@@ -12,9 +12,11 @@ import pandas as pd
 from .._checks import flag, integer
 from .._errors import did_you_mean, listing, shorten, warn
 from . import _values
+from ._bulk import BulkSheet
 from ._dates import ORIGINS
 from ._files import open_file
 from ._header import Sheet
+from ._numbers import is_number, to_number
 from ._sheets import Options, read_sheets
 from ._values import Column, cell_text
 
@@ -90,8 +92,9 @@ def read_cohort(
         raise ValueError(f"Both text and dates name {listing(both)}; choose one.")
     missing = _missing_values(na_values, names)
 
+    read = _already_read(table, {*forms, *as_text}, missing)
     columns = {
-        name: Column(table, k, missing.get(name, ()))
+        name: read.get(name) or Column(table, k, missing.get(name, ()))
         for k, name in enumerate(names)
         if not table.typed or name in forms or name in as_text or _holds_text(table.cells[name])
     }
@@ -101,6 +104,8 @@ def read_cohort(
         column = columns.get(name)
         if column is None:
             result[name] = _as_stored(table.cells[name], missing.get(name, ()))
+        elif name in read:
+            result[name] = _not_days(name, table.cells[name].to_numpy())
         elif name in as_text:
             result[name] = column.spread(map(cell_text, column.cells), None, object)
         elif form := forms.get(name):
@@ -177,6 +182,24 @@ def _missing_values(na_values: Any, names: list[str]) -> dict[str, list[str]]:
     return {} if na_values is None else dict.fromkeys(names, texts(na_values))
 
 
+def _already_read(
+    table: Sheet, spelled: set[str], missing: dict[str, list[str]]
+) -> dict[str, Column]:
+    """Return a sample of each column that is numbers already, unless its spelling matters."""
+    if not isinstance(table, BulkSheet):
+        return {}
+    samples, again = {}, []
+    for k, name in enumerate(table.cells.columns):
+        if table.is_read(k):
+            codes = [to_number(x, m) for x in missing.get(name, ()) if is_number(x) for m in ".,"]
+            if name in spelled or np.isin(table.cells[name], codes).any():
+                again.append(k)
+            else:
+                samples[name] = Column(table.sample, k)
+    table.read_as_text(again)
+    return samples
+
+
 def _holds_text(values: pd.Series) -> bool:
     return pd.api.types.infer_dtype(values) in ("string", "date")
 
@@ -207,20 +230,12 @@ def _as_stored(values: pd.Series, missing: Iterable[str]) -> Any:
 def _inferred(column: Column, others: list[Column], decimal: str | None) -> Any:
     if column.sheet.typed:
         return _labels(column)
-    long_codes = column.plain is None and any(
-        len(cell) > 18 and cell.isdigit() for cell in column.texts
-    )
-    if column.is_numeric and not long_codes:
-        values = _values.numbers(column, others, decimal)
-        if _DATE_NAME.search(column.name) and 2500 < pd.Series(values).max() < 60_000:
-            warn(
-                f"{column.name!r} is named as a date but holds numbers. If they count days, say "
-                f"from when: dates={{{column.name!r}: 'excel'}}, or 'stata', 'sas' or 'r'."
-            )
-        return values
-    words = [cell_text(cell) for cell in column.cells]
-    if all(word.lower() in _LOGICALS for word in words):
-        truth = column.spread([_LOGICALS[word.lower()] for word in words], False, bool)
+    if column.is_numeric and (
+        column.plain is not None or not any(len(x) > 18 and x.isdigit() for x in column.texts)
+    ):
+        return _not_days(column.name, _values.numbers(column, others, decimal))
+    if all(cell_text(cell).lower() in _LOGICALS for cell in column.cells):
+        truth = column.spread([_LOGICALS[cell_text(x).lower()] for x in column.cells], False, bool)
         return pd.arrays.BooleanArray(truth, column.codes < 0) if column.codes.min() < 0 else truth
     if re.search(r"(^|[^a-z])age", column.name.lower()) and (ages := _ages(column)) is not None:
         return ages
@@ -230,6 +245,16 @@ def _inferred(column: Column, others: list[Column], decimal: str | None) -> Any:
             f"list it in na_values=; if text is meant, pass text=[{column.name!r}]."
         )
     return _labels(column)
+
+
+def _not_days(name: str, values: Any) -> Any:
+    """Return numbers, with a warning if they look like a program's count of days."""
+    if _DATE_NAME.search(name) and 2500 < pd.Series(values).max() < 60_000:
+        warn(
+            f"{name!r} is named as a date but holds numbers. If they count days, say "
+            f"from when: dates={{{name!r}: 'excel'}}, or 'stata', 'sas' or 'r'."
+        )
+    return values
 
 
 def _ages(column: Column) -> Any:

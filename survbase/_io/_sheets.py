@@ -14,6 +14,7 @@ import pandas as pd
 from .._checks import flag, integer
 from .._errors import did_you_mean, listing, shorten, warn
 from .._lifetable import RateTable
+from ._bulk import read_bulk
 from ._delimited import split_text, trim
 from ._files import File, check_columns, check_grid, decode, unreadable
 from ._header import Cells, HeaderTest, NoTableError, Sheet, find_table
@@ -95,6 +96,8 @@ def read_sheets(
         raise ValueError(
             f"{file.name} holds a web page, XML or a link, not a table. Download it again."
         )
+    if is_header is None and (bulk := read_bulk(text, file.name, options.sep, options.skip)):
+        return {file.name: bulk}
     cells, fields, sep = split_text(text, file.name, options.sep)
     sheet = find_table(
         cells, file.name, file.name, fields=fields, sep=sep, skip=options.skip, is_header=is_header

@@ -59,6 +59,8 @@ class Column:
     @cached_property
     def plain(self) -> Any:
         """The cells as floats, if they are written as a program would write them; else None."""
+        if self.cells and not _numbers.is_number(self.cells[0]):
+            return None
         return _numbers.plain_values(self.texts) if len(self.texts) == len(self.cells) else None
 
     @cached_property
@@ -187,6 +189,11 @@ def dates(
         warn(
             f"The years in {column.name!r} have two digits. They were read as {min(moments).year} "
             f"to {max(moments).year}; give last_year=, the latest year that they can mean."
+        )
+    if odd := [c for c, x in zip(column.cells, moments, strict=True) if not 1700 < x.year < 2200]:
+        warn(
+            f"{column.where(odd[0])}, which is not a likely date. If it stands for one that is "
+            "unknown, list it in na_values=."
         )
     stored = [cell for cell in column.cells if isinstance(cell, datetime.date)]
     written = [part for part in parts if part.dayfirst is None]

@@ -27,9 +27,11 @@ _NAMES = {
     "daily_rate": "dailyrate dailyhazard hazardperday rateperday",
     "q": "q qx nqx",
     "p": "px npx",
-    "death": "deathprob deathprobability probdeath probabilityofdeath probabilityofdying pdeath",
+    "death": "deathprob deathprobability probdeath probabilityofdeath probabilityofdying pdeath "
+    "sterbewahrscheinlichkeit",
     "survival": "surv survival survprob survivalprob survivalprobability probsurv psurv "
-    "probabilityofsurvival probabilityofsurviving expectedsurvival expsurv",
+    "probabilityofsurvival probabilityofsurviving expectedsurvival expsurv "
+    "überlebenswahrscheinlichkeit",
     "probability": "prob probability p",
     "expected": "expectedrate",
     # Columns that come with a life table and are never strata.
@@ -51,7 +53,7 @@ _SEX_LABELS |= dict.fromkeys(["t", "all", "both sexes", "male and female"], "tot
 
 _NUMBER = r"(\d{1,6}(?:[.,]\d{1,17})?)"
 _AGE = re.compile(
-    rf"(?:aged? |y_?(?:ge)?)?(<|under |less than )? ?{_NUMBER}(?: ?(?:[-–—]|to) ?{_NUMBER})?"
+    rf"(?:aged? |y_?(?:ge)?)?(<|lt|under |less than )? ?{_NUMBER}(?: ?(?:[-–—]|to) ?{_NUMBER})?"
     r" ?(?:years?|yrs?|y)? ?(\+|(?:and|&|or) (?:over|older|more|above|up)|plus)? ?(?:years?)?",
     re.ASCII,
 )

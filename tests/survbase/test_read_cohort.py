@@ -354,3 +354,10 @@ def test_seerstat_files_that_do_not_belong_together(tmp_path):
         (tmp_path / "export.txt").write_text(text)
         with pytest.raises(ValueError, match=message):
             read_cohort(tmp_path / "cases.dic")
+
+
+def test_a_date_that_stands_for_unknown_is_pointed_out():
+    text = b"id,died\n1,2001-02-03\n2,9999-12-31\n"
+    with pytest.warns(SurvportWarning, match="row 3.*not a likely date"):
+        read_cohort(opened(text))
+    assert read_cohort(opened(text), na_values=["9999-12-31"]).died.isna().tolist() == [False, True]

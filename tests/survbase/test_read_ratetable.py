@@ -336,3 +336,8 @@ def test_transrate_hld():
         transrate_hld(files(), [1999, 2004], race=["a", "b"])
     with pytest.raises(ValueError, match="TypeLT 1"):
         transrate_hld(files(types=[2]))
+
+
+def test_ages_as_eurostat_writes_them():
+    ages = ("Y" + TABLE.age.astype(str)).replace({"Y0": "Y_LT1", "Y100": "Y_GE100"})
+    check(read_ratetable(TABLE.assign(age=ages)))
