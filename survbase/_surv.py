@@ -13,6 +13,9 @@ from ._frames import to_length
 from ._labels import r_format
 from ._types import Bools, Floats, Ints
 
+#: The relative error that arithmetic on times may have left.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Surv:
@@ -74,6 +77,9 @@ class Surv:
         given = [to_length(t, n, "The time in Surv()") for t in given]
         event = to_length(event, n, "The event in Surv()")
         entry = given[0] if time2 is not None else None
+        if entry is not None:
+            # Rounding error must not decide whether a row leaves before, when or after it enters.
+            given[1] = np.where(np.isclose(given[1], entry, _ROUNDING, 0), entry, given[1])
         self._fill(given[-1], entry, *_statuses(event, type == "mstate"))
 
     def _fill(self, *values: Any) -> None:
@@ -116,7 +122,11 @@ def _times(values: Any, origin: float) -> Floats:
         raise TypeError(
             "The time in Surv() holds dates; give lengths of time, as in Surv(exit - diag, event)."
         )
-    return as_float(column, "The time in Surv()") - origin
+    times = as_float(column, "The time in Surv()") - origin
+    if (negative := times < 0).any():
+        scale = np.abs(times[np.isfinite(times)]).max(initial=0)
+        times[negative & (times > -_ROUNDING * scale)] = 0
+    return times
 
 
 def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] | None, bool]:

@@ -1,7 +1,7 @@
 """The one evaluator of R expressions.
 
-It reads columns of the data, values in `context`, and the functions listed in `functions` and
-`transforms`. Nothing else can be reached, and no text is ever run as Python.
+It reads columns of the data, values in `context`, and the functions listed in `functions`, `text`,
+`summaries` and `transforms`. Nothing else can be reached, and no text is ever run as Python.
 """
 
 import inspect
@@ -12,21 +12,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import check_cells
 from .._columns import Column, Dates, Text, as_column, as_factor, text_column
 from .._errors import did_you_mean, listing, shorten
 from .._frames import Table, as_table
 from .._surv import Surv
 from .._types import Data
 from . import operators
-from .functions import ROW_FUNCTIONS, SUMMARIES
+from .functions import ROW_FUNCTIONS
+from .summaries import SUMMARIES
 from .syntax import UNARY, Call, Chain, Name, Node, Number, String, deparse, parse
+from .text import TEXT_FUNCTIONS
 from .transforms import TRANSFORMS, cross, interaction, recode
 
-_FUNCTIONS = {**ROW_FUNCTIONS, **SUMMARIES, **TRANSFORMS, "interaction": interaction}
+#: The most values in a part of an expression, unless the data or `context` hold more.
+MAX_VALUES = 10_000
+
+_FUNCTIONS = ROW_FUNCTIONS | TEXT_FUNCTIONS | SUMMARIES | TRANSFORMS | {"interaction": interaction}
+_ELSEWHERE = {
+    "cluster": "Name the clusters in the function's own argument: cluster=, id= or random=.",
+    "frailty": "For a random intercept, use mexhaz(random=).",
+    "tt": "For an effect that changes with time, use nph() in mexhaz, or tvc= in stpm2.",
+    "strata": "It takes columns only, without options.",
+    "nph": "It is a term of mexhaz formulas only.",
+    **dict.fromkeys(["pspline", "rcs", "nsk", "nsx", "s"], "For a spline, use ns() or bs()."),
+}
 _CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(["TRUE", "T", "True"], True),
     **dict.fromkeys(["FALSE", "F", "False"], False),
     "NA": pd.array([None], dtype="boolean"),
+    **dict.fromkeys(["NA_real_", "NA_integer_"], np.nan),
+    "NA_character_": pd.array([None], dtype="boolean"),
+    "letters": list("abcdefghijklmnopqrstuvwxyz"),
+    "LETTERS": list("ABCDEFGHIJKLMNOPQRSTUVWXYZ"),
     "NULL": None,
     "Inf": np.inf,
     "NaN": np.nan,
@@ -34,7 +52,7 @@ _CONSTANTS: dict[str, Any] = {
 }
 
 #: The names of the functions that an expression may call.
-FUNCTION_NAMES = tuple(sorted([*_FUNCTIONS, "Q", "strata"], key=str.lower))
+FUNCTION_NAMES = tuple(sorted([*_FUNCTIONS, "I", "Q", "cbind", "strata"], key=str.lower))
 
 
 @dataclass
@@ -56,10 +74,19 @@ class _Located(Exception):
 class _Evaluator:
     def __init__(self, table: Table, context: Mapping[str, Any], memory: Memory) -> None:
         self.table, self.context, self.memory = table, context, memory
+        self.longest = max(table.n, MAX_VALUES)
 
     def value(self, node: Node) -> Any:
         try:
-            return self._value(node)
+            value = self._value(node)
+            if value is not None and len(value) > self.longest:
+                if not isinstance(node, Name):
+                    raise ValueError(
+                        f"it has {len(value):,} values; the limit is {MAX_VALUES:,}, or one for "
+                        "each row of the data."
+                    )
+                self.longest = len(value)
+            return value
         except (ValueError, TypeError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             where = "" if isinstance(node, Name) else f"In {shorten(deparse(node))}: "
@@ -81,6 +108,10 @@ class _Evaluator:
             return self.value(node.arguments[0])
         if node.function == "[":
             return operators.pick(*map(self._column, node.arguments))
+        if node.function == "[,":
+            return operators.pick_columns(
+                self.value(node.arguments[0]), self._column(node.arguments[1])
+            )
         if node.function in UNARY:
             return operators.unary(node.function, self._column(node.arguments[0]))
         return self._call(node)
@@ -118,6 +149,12 @@ class _Evaluator:
             return self._lookup(node.arguments[0].value)
         if name == "strata" and node.arguments and not any(node.keywords):
             return strata({deparse(a): self._column(a) for a in node.arguments}, short=True)
+        if name == "I" and len(node.arguments) == 1:
+            return self.value(node.arguments[0])
+        if name == "cbind" and node.arguments:
+            return self._bound_columns(node)
+        if name in _ELSEWHERE:
+            raise ValueError(f"{name}() cannot be used here. {_ELSEWHERE[name]}")
         if name not in _FUNCTIONS:
             raise ValueError(
                 f"{shorten(name)}() cannot be used here.{did_you_mean(name, _FUNCTIONS)} Compute "
@@ -138,6 +175,19 @@ class _Evaluator:
             learnt = self.memory.calls[key] = self._apply(function, bound)
         return learnt(x)
 
+    def _bound_columns(self, node: Call) -> operators.Basis:
+        """R's `cbind`, whose columns take their names from the call."""
+        labels = [
+            keyword or (argument.name if isinstance(argument, Name) else "")
+            for keyword, argument in zip(node.keywords, node.arguments, strict=True)
+        ]
+        check_cells("cbind()", self.table.n, len(labels))
+        values = operators.same_length(*map(self._column, node.arguments))
+        return operators.Basis(
+            np.column_stack([operators.floats(value) for value in values]),
+            tuple(labels if any(labels) else (str(k + 1) for k in range(len(labels)))),
+        )
+
     def _apply(self, function: Callable[..., Any], bound: inspect.BoundArguments) -> Any:
         parameters = bound.signature.parameters
 
@@ -150,7 +200,9 @@ class _Evaluator:
             elif isinstance(given, dict):
                 bound.arguments[key] = {k: read(argument) for k, argument in given.items()}
             else:
-                bound.arguments[key] = read(given, parameters[key].default is None)
+                bound.arguments[key] = read(
+                    given, parameters[key].default is None or key == "exclude"
+                )
         return function(*bound.args, **bound.kwargs)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import choice
+from .._checks import check_cells, choice
 from .._columns import as_column, is_logical, is_missing, to_pandas
 from .._errors import DroppedRowsWarning, listing, shorten, warn
 from .._frames import Table, as_table, to_length
@@ -18,6 +18,7 @@ from .evaluator import Memory, evaluate, strata
 from .operators import Basis
 from .syntax import Node, deparse
 from .terms import Formula, Terms, parse_formula
+from .transforms import MAX_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +220,23 @@ def _followed(y: Any, keep: Bools) -> Bools:
     return keep & ~empty
 
 
+def _read_all(
+    variables: Mapping[str, Variable], table: Table, context: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Evaluate the variables, stopping as soon as they are too many columns."""
+    check_cells("The variables of the formula", table.n, len(variables))
+    values, columns = {}, 0
+    for label, variable in variables.items():
+        value = values[label] = variable.read(table, context)
+        columns += len(value.labels) if isinstance(value, Basis) else 1
+        if columns > MAX_COLUMNS:
+            raise ValueError(
+                f"With {shorten(label)} the formula has more than {MAX_COLUMNS:,} columns, which "
+                "is the limit."
+            )
+    return values
+
+
 def model_frame(
     formula: str | Formula,
     data: Data,
@@ -249,7 +267,7 @@ def model_frame(
     if formula.response is not None:
         label = deparse(formula.response)
         left[label] = Variable(label, formula.response, Memory()).read(table, context)
-    values = {label: variable.read(table, context) for label, variable in variables.items()}
+    values = _read_all(variables, table, context)
     more = {k: per_row(k, v, table, context) for k, v in (extras or {}).items() if v is not None}
 
     keep = _selected(subset, table, context)

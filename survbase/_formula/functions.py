@@ -1,4 +1,4 @@
-"""The R functions that work row by row, and those that sum a column up.
+"""The R functions that work row by row on numbers, dates and factors.
 
 Parameters carry R's argument names, with `_` for `.`, and receive columns.
 """
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import MAX_GRID, choice, integer, number, vector
+from .._checks import MAX_GRID, choice, integer, number
 from .._columns import (
     Column,
     Dates,
@@ -24,7 +24,9 @@ from .._columns import (
 from .._errors import listing
 from .._surv import Surv
 from .._types import Floats
-from .operators import Basis, floats, logical, parse_dates, same_length, sequence, truth
+from .operators import binary, floats, logical, parse_dates, same_length, sequence, truth
+
+_DAYS = {"days": 1, "weeks": 7, "hours": 1 / 24, "mins": 1 / 1440, "secs": 1 / 86400}
 
 
 def switch(name: str, value: Column) -> bool:
@@ -56,7 +58,8 @@ def _like(values: Any, *sources: Column) -> Column:
     return truth(values) if all(is_logical(x) for x in known) else values
 
 
-def _combine(*values: Column) -> Column:
+def combine(*values: Column) -> Column:
+    """R's `c`."""
     values = tuple(value for value in values if value is not None)
     if not values:
         return None
@@ -70,6 +73,12 @@ def _combine(*values: Column) -> Column:
 def _ifelse(test: Column, yes: Column, no: Column) -> Column:
     test, yes, no = same_length(truth(test), yes, no)
     chosen, unknown = test.to_numpy(dtype=bool, na_value=False), is_missing(test)
+    for a, b in ((yes, no), (no, yes)):
+        if type(a) is pd.Categorical and isinstance(b, np.ndarray):
+            raise ValueError(
+                "one value is a factor and the other a number. Write as.numeric() around the "
+                "factor for its codes, which R would use, or as.character() for its labels."
+            )
     if isinstance(yes, pd.Categorical) or isinstance(no, pd.Categorical):
         return text_column(np.where(unknown, np.nan, np.where(chosen, strings(yes), strings(no))))
     return _like(np.where(unknown, np.nan, np.where(chosen, floats(yes), floats(no))), yes, no)
@@ -84,7 +93,57 @@ def _parallel_extreme(strict: Any, skipping: Any) -> Callable[..., Column]:
     return extreme
 
 
-def _as_numeric(x: Column) -> Floats:
+def _replace(x: Column, list: Column, values: Column) -> Column:
+    if not is_logical(list) or len(values) != 1:
+        raise ValueError("write replace(x, condition, value) with a single value, or use ifelse().")
+    return _ifelse(list.fillna(False), values, x)
+
+
+def _match(x: Column, table: Column) -> Floats:
+    known = pd.Index(strings(table), dtype=object)
+    first = np.flatnonzero(~known.duplicated())
+    return np.append(first + 1.0, np.nan)[known[first].get_indexer(pd.Index(strings(x)))]
+
+
+def _find_interval(
+    x: Column, vec: Column, rightmost_closed: Column = False, *, left_open: Column = False
+) -> Floats:
+    values, edges, left = floats(x), floats(vec), switch("left.open", left_open)
+    if not len(edges) or np.isnan(edges).any() or (np.diff(edges) < 0).any():
+        raise ValueError("vec must hold numbers in increasing order.")
+    found = np.searchsorted(edges, values, "left" if left else "right").astype(float)
+    if switch("rightmost.closed", rightmost_closed):
+        found[values == edges[0 if left else -1]] = 1 if left else len(edges) - 1
+    return np.where(np.isnan(values), np.nan, found)
+
+
+def add_missing_level(x: Column) -> pd.Categorical:
+    """R's `addNA`: missing values become the last level."""
+    factor = as_factor(x)
+    levels = list(dict.fromkeys([*factor.categories, "NA"]))
+    codes = np.where(factor.codes < 0, levels.index("NA"), factor.codes.astype(np.intp))
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+
+def _as_vector(x: Column) -> Column:
+    if isinstance(x, pd.Categorical):
+        return text_column(strings(x))
+    return x.days if isinstance(x, Dates) else x
+
+
+def _normal(name: str, x: Column) -> Floats:
+    from scipy import special
+
+    return getattr(special, name)(floats(x))
+
+
+def _in_units(days: Floats, units: Column) -> Floats:
+    return days / _DAYS[choice("units", word("units", units), _DAYS)]
+
+
+def _as_numeric(x: Column, *, units: Column = None) -> Floats:
+    if units is not None:
+        return _in_units(floats(x), units)
     if not isinstance(x, pd.Categorical):
         return floats(x)
     if not isinstance(x, Text):
@@ -107,23 +166,11 @@ def _as_date(x: Column, format: Column = None, origin: Column = None) -> Dates:
 
 
 def _difftime(time1: Column, time2: Column, units: Column = None) -> Floats:
-    unit = "days" if units is None else choice("units", word("units", units), ["days", "weeks"])
-    later, earlier = same_length(_as_date(time1), _as_date(time2))
-    return (later.days - earlier.days) / (7 if unit == "weeks" else 1)
-
-
-def _paste(default: str) -> Callable[..., Column]:
-    def paste(x: Column, *more: Column, sep: Column = None) -> Column:
-        parts = [pd.Series(strings(value), dtype=object) for value in same_length(x, *more)]
-        gap = default if sep is None else word("sep", sep)
-        if (
-            len(gap) * len(parts) + sum(p.dropna().map(len).max() for p in parts if p.notna().any())
-            > 1000
-        ):
-            raise ValueError("pasted text may be at most 1,000 characters long.")
-        return text_column(reduce(lambda a, b: a + gap + b, parts))
-
-    return paste
+    later, earlier = same_length(
+        *(x if isinstance(x, Dates) else _as_date(x) for x in (time1, time2))
+    )
+    days = later.days - earlier.days
+    return days if units is None else _in_units(days, units)
 
 
 def _log(x: Column, base: Column = None) -> Floats:
@@ -132,7 +179,23 @@ def _log(x: Column, base: Column = None) -> Floats:
 
 def _round(x: Column, digits: Column = None) -> Floats:
     places = 0 if digits is None else integer("digits", floats(digits), at_least=-300, at_most=300)
-    return np.round(floats(x), places)
+    return _rounded(floats(x), places)
+
+
+def _rounded(x: Floats, places: Any) -> Floats:
+    """Take the nearer of the two candidates as they are stored, as R does: 0.15 gives 0.1."""
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    scaled = x * up / down
+    low, high = np.floor(scaled) * down / up, np.ceil(scaled) * down / up
+    lower = (x - low < high - x) | ((x - low == high - x) & (np.floor(scaled) % 2 == 0))
+    return np.where(np.abs(scaled) < 2**52, np.where(lower, low, high), x)
+
+
+def _signif(x: Column, digits: Column = 6) -> Floats:
+    values, count = floats(x), integer("digits", digits, at_least=1, at_most=22)
+    places = count - 1 - np.floor(np.log10(np.abs(values)))
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    return np.where(np.isfinite(up * down), np.rint(values * up / down) * down / up, values)
 
 
 def _seq(*ends: Column, by: Column = None, length_out: Column = None, **named: Column) -> Floats:
@@ -171,12 +234,6 @@ def _surv(
     return Surv(time, time2, event, None if type is None else word("type", type), origin)
 
 
-def _cbind(x: Column, *more: Column, **named: Column) -> Basis:
-    values = same_length(x, *more, *named.values())
-    labels = [str(i + 1) for i in range(1 + len(more))] + list(named)
-    return Basis(np.column_stack([floats(value) for value in values]), tuple(labels))
-
-
 def _elementwise(function: Callable[[Floats], Floats]) -> Callable[[Column], Floats]:
     return lambda x: function(floats(x))
 
@@ -184,6 +241,7 @@ def _elementwise(function: Callable[[Floats], Floats]) -> Callable[[Column], Flo
 _MATHEMATICS: dict[str, Callable[[Floats], Floats]] = {
     **{n: getattr(np, n) for n in ["abs", "sign", "sqrt", "exp", "expm1", "floor", "trunc"]},
     **{n: getattr(np, n) for n in ["log2", "log10", "log1p", "sin", "cos", "tan", "tanh"]},
+    "atan": np.arctan,
     "ceiling": np.ceil,
     "plogis": lambda x: 1 / (1 + np.exp(-x)),
     "qlogis": lambda p: np.log(p / (1 - p)),
@@ -191,16 +249,15 @@ _MATHEMATICS: dict[str, Callable[[Floats], Floats]] = {
 
 ROW_FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _elementwise(function) for name, function in _MATHEMATICS.items()},
-    "I": lambda x: x,
     "offset": lambda object: floats(object),
     "log": _log,
+    "logb": _log,
     "round": _round,
     "pmin": _parallel_extreme(np.minimum, np.fmin),
     "pmax": _parallel_extreme(np.maximum, np.fmax),
     "ifelse": _ifelse,
     "is.na": lambda x: logical(is_missing(x)),
-    "c": _combine,
-    "cbind": _cbind,
+    "c": combine,
     "seq": _seq,
     "as.numeric": _as_numeric,
     "as.double": _as_numeric,
@@ -209,56 +266,17 @@ ROW_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as.character": lambda x: text_column(strings(x)),
     "as.Date": _as_date,
     "difftime": _difftime,
-    "paste": _paste(" "),
-    "paste0": _paste(""),
+    "julian": lambda x: floats(_as_date(x)),
+    "unclass": lambda x: x if isinstance(x, Text) else _as_numeric(x),
+    "as.vector": _as_vector,
+    "xor": lambda x, y: binary("!=", truth(x), truth(y)),
+    "replace": _replace,
+    "match": _match,
+    "findInterval": _find_interval,
+    "signif": _signif,
+    "pnorm": lambda q: _normal("ndtr", q),
+    "qnorm": lambda p: _normal("ndtri", p),
+    "addNA": add_missing_level,
     "relevel": _relevel,
     "Surv": _surv,
-}
-
-
-def _known(x: Column, na_rm: Column) -> Floats:
-    values = floats(x)
-    missing = np.isnan(values)
-    if missing.any() and not switch("na.rm", na_rm):
-        raise ValueError("the values include missing ones; add na.rm = TRUE.")
-    if missing.all():
-        raise ValueError("there are no values to sum up.")
-    return values[~missing]
-
-
-def _summary(function: Callable[[Floats], Any], dated: bool = True) -> Callable[..., Column]:
-    def summary(x: Column, *, na_rm: Column = False) -> Column:
-        value = np.atleast_1d(function(_known(x, na_rm)))
-        return Dates(value) if dated and isinstance(x, Dates) else value
-
-    return summary
-
-
-def _extreme(function: Callable[[Floats], Any]) -> Callable[..., Column]:
-    def extreme(x: Column, *more: Column, na_rm: Column = False) -> Column:
-        return _summary(function)(_combine(x, *more) if more else x, na_rm=na_rm)
-
-    return extreme
-
-
-def _quantile(x: Column, probs: Column = None, na_rm: Column = False) -> Floats:
-    at = np.linspace(0, 1, 5) if probs is None else floats(probs)
-    return np.quantile(_known(x, na_rm), vector("probs", at, at_least=0, at_most=1))
-
-
-def _variance(x: Floats) -> float:
-    return float(np.var(x, ddof=1)) if len(x) > 1 else np.nan
-
-
-#: Functions of a whole column. A fit remembers their values for prediction.
-SUMMARIES: dict[str, Callable[..., Column]] = {
-    "mean": _summary(np.mean),
-    "median": _summary(np.median),
-    "sum": _summary(np.sum, dated=False),
-    "var": _summary(_variance, dated=False),
-    "sd": _summary(lambda x: np.sqrt(_variance(x)), dated=False),
-    "min": _extreme(np.min),
-    "max": _extreme(np.max),
-    "range": _extreme(lambda x: [x.min(), x.max()]),
-    "quantile": _quantile,
 }

@@ -12,6 +12,7 @@ from .._checks import MAX_GRID, number
 from .._columns import (
     Column,
     Dates,
+    Text,
     as_factor,
     as_float,
     is_logical,
@@ -20,6 +21,7 @@ from .._columns import (
     with_levels,
 )
 from .._errors import listing
+from .._labels import sort_key
 from .._types import Bools, Floats
 
 _ARITHMETIC: dict[str, Callable[..., Floats]] = {
@@ -89,7 +91,8 @@ def same_length(*values: Column) -> list[Column]:
 
 def parse_dates(text: pd.Categorical, format: str | None = None) -> Dates:
     """Read text as dates: year, month and day, unless `format` says otherwise."""
-    text = with_levels(text, used_levels(text))
+    # paste() writes a missing part of a date as NA.
+    text = with_levels(text, [x for x in used_levels(text) if x and "NA" not in x])
     spelled = text.categories if format else text.categories.str.replace("/", "-")
     dates = pd.to_datetime(spelled, format=format or "%Y-%m-%d", errors="coerce")
     if dates.isna().any():
@@ -112,7 +115,9 @@ def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Fl
         return parse_dates(left).days, right.days
     left, right = as_factor(left), as_factor(right)
     levels = list(dict.fromkeys([*left.categories, *right.categories]))
-    if ordering:
+    if ordering and all(isinstance(x, Text) for x in (left, right)):
+        levels.sort(key=sort_key)
+    elif ordering:
         ordered = [list(x.categories) for x in factors if x.ordered]
         if not ordered or set(levels) != set(ordered[0]):
             raise ValueError(
@@ -188,8 +193,24 @@ def pick(value: Column, index: Column) -> Column:
     if is_logical(index):
         value, index = same_length(value, index)
         return value[index.to_numpy(dtype=bool, na_value=False)]
+    if isinstance(index, pd.Categorical) and not isinstance(index, Text):
+        index = np.where(index.codes < 0, np.nan, index.codes + 1.0)
     at = floats(index)
-    if not (np.isin(np.abs(at), np.arange(1, len(value) + 1)).all() and np.ptp(np.sign(at)) == 0):
+    if len(at) and np.isin(-at, np.arange(1, len(value) + 1)).all():
+        return value[np.setdiff1d(np.arange(len(value)), -at - 1).astype(np.intp)]
+    missing = np.isnan(at)
+    if not (len(value) and np.isin(at[~missing], np.arange(1, len(value) + 1)).all()):
         raise ValueError(f"positions must be whole numbers from 1 to {len(value)}.")
-    rows = np.abs(at).astype(np.intp) - 1
-    return value[rows if at[0] > 0 else np.setdiff1d(np.arange(len(value)), rows)]
+    picked = value[np.where(missing, 1, at).astype(np.intp) - 1]
+    (picked.days if isinstance(picked, Dates) else picked)[missing] = np.nan
+    return picked
+
+
+def pick_columns(value: Any, index: Column) -> Any:
+    """Return `value[, index]`. A single column counts as a matrix, as `scale()` gives one in R."""
+    basis = value if isinstance(value, Basis) else Basis(floats(value)[:, None], ("",))
+    at = pick(np.arange(float(len(basis.labels))), index)
+    if not len(at) or np.isnan(at).any() or len(at) > len(basis.labels):
+        raise ValueError(f"choose among the columns 1 to {len(basis.labels)}.")
+    values = basis.values[:, at.astype(np.intp)]
+    return values[:, 0] if len(at) == 1 else Basis(values, tuple(basis.labels[int(k)] for k in at))

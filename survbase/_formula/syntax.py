@@ -158,7 +158,11 @@ class _Parser:
         else:
             self.fail()
         if self.accept("["):
-            node = Call("[", (node, self.expression(0, depth + 1)), (None, None))
+            node = Call(
+                "[," if self.accept(",") else "[",
+                (node, self.expression(0, depth + 1)),
+                (None, None),
+            )
             self.close("]")
         return node
 
@@ -224,6 +228,8 @@ def deparse(node: Node) -> str:
     ]
     if node.function in UNARY:
         return node.function + parts[0]
+    if node.function == "[,":
+        return f"{parts[0]}[, {parts[1]}]"
     if node.function == "[":
         return f"{parts[0]}[{parts[1]}]"
     return f"{node.package}{node.function.strip('(')}({', '.join(parts)})"

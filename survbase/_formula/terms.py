@@ -51,6 +51,7 @@ class _Expander:
         self.variables: dict[str, Node] = {}
         self.symbols: dict[str, str] = {}
         self.intercept = True
+        self.mentions = 0
 
     def rewrite(self, node: Node, adding: bool | None = True) -> tuple[str, int]:
         """`adding` is False under a minus sign, and None inside a product."""
@@ -78,6 +79,9 @@ class _Expander:
             return self._power(*node.operands)
         if isinstance(node, Chain) and set(node.operators) <= {"*", "/", ":", "%in%"}:
             return self._product(node)
+        self.mentions += 1
+        if self.mentions > 5 * MAX_COLUMNS:
+            raise ValueError(f"The formula has too many terms; the limit is {MAX_COLUMNS:,}.")
         label = deparse(node)
         self.variables.setdefault(label, node)
         return self.symbols.setdefault(label, f"v{len(self.symbols)}"), 1

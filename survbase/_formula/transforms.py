@@ -13,16 +13,27 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_cells, integer, number, vector
-from .._columns import Column, Text, as_factor, is_logical, used_levels, with_levels
+from .._columns import (
+    Column,
+    Dates,
+    Text,
+    as_factor,
+    is_logical,
+    is_missing,
+    used_levels,
+    with_levels,
+)
 from .._errors import ExtrapolationWarning, listing, warn
 from .._splines import bspline_basis, natural_basis
 from .._types import Floats
-from .functions import strings, switch
+from .functions import add_missing_level, strings, switch, word
 from .operators import Basis, floats, same_length
 
 #: The most columns in a model matrix.
 MAX_COLUMNS = 2_000
 MAX_DEGREE = 20
+#: The most knots or degrees of freedom of a spline, and the most factors crossed into one.
+MAX_PARTS = 200
 
 
 class Ordered(pd.Categorical):
@@ -48,8 +59,11 @@ class Levels:
     #: Levels that the user listed leave other values missing, as in R.
     listed: bool = False
     ordered: bool = False
+    #: Whether missing values are a level.
+    with_missing: bool = False
 
     def __call__(self, x: Column) -> pd.Categorical:
+        x = add_missing_level(x) if self.with_missing else x
         if self.listed:
             factor = with_levels(as_factor(x), self.levels)
         else:
@@ -60,10 +74,22 @@ class Levels:
         return kind.from_codes(codes, pd.Index(names, dtype=object), ordered=self.ordered)
 
 
+_MISSING = np.array([np.nan])
+
+
 def _factor(
-    x: Column, levels: Column = None, labels: Column = None, *, ordered: Column = False
+    x: Column,
+    levels: Column = None,
+    labels: Column = None,
+    exclude: Column | None = _MISSING,
+    ordered: Column = False,
 ) -> Levels:
-    found = used_levels(as_factor(x)) if levels is None else list(strings(levels))
+    with_missing = exclude is None or not is_missing(exclude).any()
+    x = add_missing_level(x) if with_missing else x
+    given = levels if levels is None or not with_missing else add_missing_level(levels)
+    found = used_levels(as_factor(x)) if given is None else list(strings(given))
+    left_out = set() if exclude is None else set(as_factor(exclude).categories)
+    found = [level for level in found if level not in left_out]
     if len(set(found)) < len(found) or pd.isna(found).any():
         raise ValueError(f"levels holds {listing(found)}; list each level once.")
     names = found if labels is None else list(strings(labels))
@@ -71,7 +97,8 @@ def _factor(
         names = [f"{names[0]}{i + 1}" for i in range(len(found))]
     if len(names) != len(found):
         raise ValueError(f"there are {len(names)} labels for the levels {listing(found)}.")
-    return Levels(tuple(found), tuple(names), levels is not None, switch("ordered", ordered))
+    listed = levels is not None or bool(left_out)
+    return Levels(tuple(found), tuple(names), listed, switch("ordered", ordered), with_missing)
 
 
 def _as_factor(x: Column) -> Levels:
@@ -90,6 +117,7 @@ class Cuts:
     labels: tuple[str, ...] | None
     right: bool
     include_lowest: bool
+    ordered: bool = False
 
     def __call__(self, x: Column) -> Column:
         values, last = floats(x), len(self.breaks) - 2
@@ -99,7 +127,10 @@ class Cuts:
         codes[codes > last] = -1
         if self.labels is None:
             return np.where(codes < 0, np.nan, codes + 1.0)
-        return pd.Categorical.from_codes(codes, pd.Index(self.labels, dtype=object))
+        merged, names = pd.factorize(np.array(self.labels, dtype=object))
+        kind = Ordered if self.ordered else pd.Categorical
+        index = pd.Index(names, dtype=object)
+        return kind.from_codes(np.append(merged, -1)[codes], index, ordered=self.ordered)
 
 
 def _cut(
@@ -107,9 +138,15 @@ def _cut(
     breaks: Column,
     labels: Column = None,
     include_lowest: Column = False,
-    right: Column = True,
+    right: Column = None,
     dig_lab: Column = 3,
+    ordered_result: Column = False,
 ) -> Cuts:
+    # R closes intervals of dates on the left, and names them by their first day.
+    dated = isinstance(x, Dates)
+    if dated and not isinstance(breaks, Dates):
+        raise ValueError('to cut dates, give dates as breaks, as in as.Date(c("2000-01-01", ...)).')
+    right = not dated if right is None else right
     closed, lowest = switch("right", right), switch("include.lowest", include_lowest)
     edges = np.sort(vector("breaks", floats(breaks), finite=False, max_size=MAX_COLUMNS))
     if len(edges) == 1:
@@ -122,14 +159,16 @@ def _cut(
         raise ValueError(f"breaks holds {listing(edges)}; give each break once.")
     if labels is not None and is_logical(labels) and not switch("labels", labels):
         return Cuts(edges, None, closed, lowest)
-    if labels is None:
+    if labels is None and dated:
+        names = list(strings(Dates(edges[:-1])))
+    elif labels is None:
         digits = integer("dig.lab", dig_lab, at_least=1, at_most=17)
         names = _interval_names(edges, digits, closed, lowest)
     else:
         names = list(strings(labels))
-    if len(set(names)) != len(names) or len(names) != len(edges) - 1:
-        raise ValueError(f"the {len(edges) - 1} intervals need one distinct label each.")
-    return Cuts(edges, tuple(names), closed, lowest)
+    if pd.isna(names).any() or len(names) != len(edges) - 1:
+        raise ValueError(f"the {len(edges) - 1} intervals need one label each.")
+    return Cuts(edges, tuple(names), closed, lowest, switch("ordered_result", ordered_result))
 
 
 def _interval_names(edges: Floats, digits: int, right: bool, include_lowest: bool) -> list[str]:
@@ -197,10 +236,10 @@ def _spline(
         raise ValueError(f"Boundary.knots holds {listing(ends)}; give two different numbers.")
     inner = np.empty(0)
     if knots is not None:
-        inner = np.sort(vector("knots", floats(knots), empty=True, max_size=MAX_COLUMNS))
+        inner = np.sort(vector("knots", floats(knots), empty=True, max_size=MAX_PARTS))
     elif df is not None:
         least = (degree or 1) + constant
-        count = integer("df", floats(df), at_least=least, at_most=MAX_COLUMNS) - least
+        count = integer("df", floats(df), at_least=least, at_most=MAX_PARTS) - least
         values = _present(x)
         values = values[(values >= ends[0]) & (values <= ends[1])]
         inner = np.quantile(values if values.size else ends, np.arange(1, count + 1) / (count + 1))
@@ -302,6 +341,8 @@ def cross(factors: list[pd.Categorical]) -> tuple[Any, list[Any]]:
 
     Returns each row's number, -1 where a value is missing, and a row of each combination.
     """
+    if len(factors) > MAX_PARTS:
+        raise ValueError(f"{len(factors):,} factors cannot be crossed; the limit is {MAX_PARTS}.")
     codes = np.zeros(len(factors[0]), dtype=np.int64)
     known = ~np.any([factor.codes < 0 for factor in factors], axis=0)
     for factor in factors:
@@ -313,9 +354,14 @@ def cross(factors: list[pd.Categorical]) -> tuple[Any, list[Any]]:
     return codes, list(example)
 
 
-def interaction(x: Column, *more: Column) -> pd.Categorical:
-    """R's `interaction`, with the combinations that occur."""
+def interaction(
+    x: Column, *more: Column, drop: Column = False, sep: Column = None, lex_order: Column = False
+) -> pd.Categorical:
+    """R's `interaction`, with the combinations that occur, whatever `drop` says."""
+    switch("drop", drop)
     factors = [as_factor(value) for value in same_length(x, *more)]
-    codes, examples = cross(factors[::-1])
-    names = [".".join(factor[row] for factor in factors) for row in examples]
-    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
+    codes, examples = cross(factors if switch("lex.order", lex_order) else factors[::-1])
+    gap = "." if sep is None else word("sep", sep)
+    names = [gap.join(parts) for parts in zip(*(f[examples] for f in factors), strict=True)]
+    merged, distinct = pd.factorize(np.array(names, dtype=object))
+    return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(distinct, dtype=object))

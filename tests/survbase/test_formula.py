@@ -78,7 +78,9 @@ def test_specials_offsets_and_the_ratetable_term_are_set_apart():
     "terms",
     ["g", "I(x - mean(x))", "scale(x)", "poly(x, 2)", "ns(x, df = 2)", "cut(x, 2)", "factor(d)",
      "as.numeric(factor(g))", "relevel(g, 'c')", "ns(x, knots = k)", "ordered(g)", "day",
-     "interaction(g, d)", "I(x > median(x))", "factor(d, labels = c('no', 'yes'))"],
+     "factor(g, rev(sort(unique(g))))", "I(x / length(x))", "poly(x, 2)[, 2]",
+     "factor(ifelse(x > 4, NA, d), exclude = NULL)", "interaction(g, d)", "I(x > median(x))",
+     "factor(d, labels = c('no', 'yes'))"],
 )  # fmt: skip
 def test_one_new_row_is_coded_as_it_was_in_the_fit(terms):
     design, x = model_frame(f"~ {terms}", D, context={"k": [3]}).design()
@@ -150,9 +152,15 @@ def test_surv_codings():
         ("Surv(t, d) ~ x / 10", r"inside I\(\)"),
         ("Surv(t, d) ~ I(g * 2)", "text or categories"),
         ("Surv(t, d) ~ I(x == c(1, 2))", "%in%"),
-        ("Surv(t, d) ~ I(g < 'b')", "no order"),
+        ("Surv(t, d) ~ I(factor(g) < 'b')", "no order"),
         ("Surv(t, d) ~ ns(x, knots = 20)", "strictly between 1 and 9"),
         ("Surv(t, d) ~ ns(x, nots = 2)", "nots"),
+        ("Surv(t, d) ~ ifelse(d, factor(g), 0)", "as.numeric"),
+        ("Surv(t, d) ~ grepl('(a+)+$', g)", "too intricate"),
+        ("Surv(t, d) ~ x + cluster(g)", "own argument"),
+        ("Surv(t, d) ~ cut(day, 2)", "dates as breaks"),
+        ("Surv(t, d) ~ I(x %in% 1:999999)", "limit is 10,000"),
+        ("Surv(t, d) ~ " + " + ".join(f"bs(x + {k}, 200)" for k in range(99)), "x . 10.*2,000"),
         ("Surv(t, d) ~ D$x", "column alone"),
         ("Surv(t, d) ~ (x + g", "ends too early"),
         ("Surv(t, d)", "one ~"),
@@ -247,3 +255,9 @@ def test_written_expressions_read_back_the_same(text):
 def test_a_formula_must_be_text():
     with pytest.raises(TypeError, match="string"):
         parse_formula(None)
+
+
+def test_rounding_error_makes_no_time_negative_and_no_exit_early():
+    y = Surv([0.1 + 0.2, 0.3, 0.3 - (0.1 + 0.2)], [0.3, 0.1 + 0.2, 1], [1, 1, 1])
+    assert (y.time == y.entry).tolist() == [True, True, False]
+    assert y.entry[2] == 0
