@@ -27,6 +27,8 @@ class Dates:
     """Dates, as days since 1 January 1970."""
 
     days: Floats
+    # Without this, numpy.ndim would find out by reading the dates one by one.
+    ndim = 1
 
     def __len__(self) -> int:
         return len(self.days)
