@@ -112,14 +112,37 @@ def test_summary(r, d, formula, options):
     assert ([] if got.strata is None else list(got.strata)) == list(want["strata"])[1:]
 
 
-def test_quantiles(r, d):
+@pytest.mark.parametrize("groups", ["arm", "1"])
+def test_quantiles(r, d, groups):
     want = r(
-        "lapply(quantile(survfit(Surv(time, dead) ~ arm, d), c(.1, .5, .8)), function(x) c(t(x)))",
-        packages=["survival"],
+        f"""f <- survfit(Surv(time, dead) ~ {groups}, d)
+        q <- quantile(f, c(0, .1, .5, .8), TRUE, 12)
+        c(lapply(q, unname), list(head = colnames(rbind(q$lower)), median = unname(c(median(f))),
+                                  bare = unname(quantile(f, conf.int = FALSE))))""",
         d=d,
     )
-    got = survfit("Surv(time, dead) ~ arm", d).quantile([0.1, 0.5, 0.8])
+    fit = survfit(f"Surv(time, dead) ~ {groups}", d)
+    got = fit.quantile([0, 0.1, 0.5, 0.8], True, 12)
     compare(got, want, ["quantile", "lower", "upper"])
+    assert list(got.lower.keys()) == [name.strip() for name in want["head"]]
+    assert_close(fit.quantile(conf_int=False), want["bare"])
+    assert_close(np.ravel(fit.median()), np.ravel(want["median"]))
+
+
+def test_one_curve_of_several(r, d):
+    want = r("unclass(survfit(Surv(time, dead) ~ arm, d)['arm=y'])[names]", d=d, names=CURVE)
+    compare(survfit("Surv(time, dead) ~ arm", d)["arm=y"], want, CURVE)
+
+
+def test_starting_probabilities_and_transitions(r, d):
+    want = r(
+        """f <- survfit(Surv(time, cause) ~ arm, d)
+        list(p0 = unname(f$p0), transitions = unname(unclass(f$transitions)))""",
+        d=d,
+    )
+    fit = survfit("Surv(time, cause) ~ arm", d)
+    compare(fit, want, ["p0", "transitions"])
+    compare(fit.summary(), want, ["p0", "transitions"])
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ import pandas as pd
 from survbase._checks import flag, vector, z_value
 from survbase._errors import listing
 from survbase._frames import r_format
+from survbase._nonparametric._drawing import Sheet
 from survbase._nonparametric._intervals import confidence_limits
 from survbase._nonparametric._layout import time_axis
 from survbase._nonparametric._risk import ratio, steps_until
-from survbase._plot import axes, draw_curve, finish
 from survbase._result import Result, result
 from survbase._types import Floats
 
@@ -103,12 +103,13 @@ class CumulativeIncidence(Result):
         curvlab: Any = None,
         conf_int: float | bool = 0.95,
         xscale: float | None = None,
-        xlab: str | None = None,
-        ylab: str = "Cumulative incidence",
-        main: str | None = None,
         **style: Any,
     ) -> "Axes":
-        """Draw every curve, with a band on the log(−log) scale unless `conf_int` is False."""
+        """Draw every curve, with a band on the log(−log) scale unless `conf_int` is False.
+
+        `style` takes R's `color`, `lty`, `lwd`, `xlab`, `ylab`, `main`, `xlim` and `ylim`, and the
+        keywords of `Axes.plot`.
+        """
         one_group = len({group for group, _ in self._keys}) == 1
         labels = [f"cause {c}" if one_group else f"{g}, cause {c}" for g, c in self._keys]
         if curvlab is not None and len(labels := list(np.atleast_1d(curvlab))) != len(self._keys):
@@ -116,13 +117,13 @@ class CumulativeIncidence(Result):
         switch = isinstance(conf_int, bool | np.bool_)
         z = z_value("conf_int", 0.95 if switch else conf_int)
         xscale, time_label = time_axis(None, xscale)
-        ax = axes(ax)
+        sheet = Sheet(ax, style)
         for label, c in zip(labels, self.curves.values(), strict=True):
             band = confidence_limits(c.est, ratio(np.sqrt(c.var), c.est), "log-log", z)
             lines = [c.est] if switch and not flag("conf_int", conf_int) else [c.est, *band]
-            draw_curve(ax, c.time / xscale, *lines, **{"label": str(label), **style})
-        ax.set_ylim(bottom=0)
-        return finish(ax, xlab or time_label, ylab, main)
+            sheet.curve(c.time / xscale, *lines, label=str(label))
+        sheet.ax.set_ylim(bottom=0)
+        return sheet.finish(time_label, "Cumulative incidence")
 
 
 def timepoints(w: CumulativeIncidence | Mapping[str, Any], times: Any) -> TimePoints:

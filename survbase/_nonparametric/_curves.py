@@ -4,43 +4,41 @@ Nothing here takes a curve to be monotone or below 1, so net survival fits too.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, flag, number, vector
-from .._plot import axes, draw_curve, finish
-from .._result import Result, result
-from .._styles import curve_style
-from .._types import Floats, Ints
+from .._checks import choice, flag, number, vector, z_value
+from .._result import result
+from .._types import Floats
 from . import _layout
+from ._drawing import Sheet
+from ._family import Counts, Estimates, Family
 from ._layout import curve_fields as curve_fields
-from ._means import crossing, restricted_mean
+from ._means import LEVEL, crossing, restricted_mean
+from ._quantiles import Quantiles, quantile_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, kw_only=True)
-class Curve:
+@result
+class _Survival(Counts):
+    surv: Floats
+    cumhaz: Floats | None = None
+    std_chaz: Floats | None = None
+
+
+@result
+class Curve(_Survival):
     """The survival curve of one group of `n` rows."""
 
     n: int
-    time: Floats
-    n_risk: Floats
-    n_event: Floats
-    n_censor: Floats
-    surv: Floats
-    std_err: Floats | None = None
-    cumhaz: Floats | None = None
-    std_chaz: Floats | None = None
-    lower: Floats | None = None
-    upper: Floats | None = None
 
 
-_COLUMNS = _layout.columns_of(Curve)
+_COLUMNS = ["time", "n_risk", "n_event", "n_censor", "surv", "std_err"]
+_COLUMNS += ["cumhaz", "std_chaz", "lower", "upper"]
 _AT_START = {"surv": 1, "std_err": 0, "cumhaz": 0, "std_chaz": 0, "lower": 1, "upper": 1}
 _SCALES: dict[str, tuple[Callable[[Floats], Floats], str]] = {
     "event": (lambda s: 1 - s, "1 − {}"),
@@ -48,26 +46,14 @@ _SCALES: dict[str, tuple[Callable[[Floats], Floats], str]] = {
     "cloglog": (lambda s: np.log(-np.log(s)), "Log cumulative hazard"),
     "pct": (lambda s: 100 * s, "{} (%)"),
     "log": (lambda s: s, "{}"),
+    "logpct": (lambda s: 100 * s, "{} (%)"),
     "S": (lambda s: s, "{}"),
 }
+_SCALES |= {"F": _SCALES["event"], "surv": _SCALES["S"], "identity": _SCALES["S"]}
 
 
 @result
-class _Steps(Result):
-    n: Ints
-    time: Floats
-    n_risk: Floats
-    n_event: Floats
-    n_censor: Floats
-    surv: Floats
-    std_err: Floats | None = None
-    cumhaz: Floats | None = None
-    std_chaz: Floats | None = None
-    lower: Floats | None = None
-    upper: Floats | None = None
-    conf_type: str | None = None
-    conf_int: float | None = None
-    type: str = "right"
+class _Steps(_Survival, Estimates):
     _title: str = "Survival"
 
     def _frame(self, strata: pd.Categorical | None) -> pd.DataFrame:
@@ -98,16 +84,14 @@ class CurveSummary(_Steps):
 
 
 @result
-class SurvivalCurves(_Steps):
+class SurvivalCurves(_Steps, Family[CurveSummary]):
     """Survival curves, end to end; `strata` gives the number of times in each.
 
     As in R, `std_err` is the standard error of log(`surv`) if `logse` is true, and otherwise of
     `surv`. `summary` and `to_frame` always give the latter.
     """
 
-    strata: pd.Series | None = None
     logse: bool = True
-    start_time: float | None = None
     _ylabel: str = "Survival probability"
     _time_unit: str | None = None
 
@@ -144,61 +128,51 @@ class SurvivalCurves(_Steps):
             rows.append(row)
         return pd.DataFrame(rows, index=None if self.strata is None else list(curves))
 
-    def summary(
-        self,
-        times: Any = None,
-        censored: bool = False,
-        scale: float = 1,
-        extend: bool = False,
-        rmean: float | str | None = "common",
-    ) -> CurveSummary:
-        """Read the curves at chosen times, and tabulate their restricted means and medians.
+    def _starts(self) -> dict[str, Any]:
+        return _AT_START
 
-        Parameters
-        ----------
-        times
-            In the units of the data. By default, the times of the events.
-        censored
-            Without `times`, show the times of censoring too.
-        scale
-            Divide the times, means and medians that are reported by this.
-        extend
-            Keep times beyond the end of a curve, with its last value. Otherwise they are left out.
-        rmean
-            The horizon of the restricted mean: a time, `"common"` (the last time of all),
-            `"individual"` (the last time of each curve) or `"none"`.
-        """
-        scale = number("scale", scale, above=0)
-        curves = self._curves()
-        ends = _layout.horizons(rmean, list(curves.values()), _layout.origin(self))
-        shown = _layout.summary_fields(curves, _AT_START, times, censored, extend, scale)
+    def _summary(self, shown: dict[str, Any], ends: Floats | None, scale: float) -> CurveSummary:
         shown["std_err"] = self._plain_error(shown["std_err"], shown["surv"])
-        table, lone = self._table(ends, scale), self.strata is None
+        table = self._table(ends, scale)
         return CurveSummary(
             **shown,
-            table=table.iloc[0] if lone else table,
+            table=table.iloc[0] if self.strata is None else table,
             rmean_endtime=None if ends is None else ends / scale,
-            conf_type=self.conf_type,
-            conf_int=self.conf_int,
-            type=self.type,
             _title=self._heading(scale),
         )
 
-    def quantile(self, probs: Any = (0.25, 0.5, 0.75), scale: float = 1) -> pd.DataFrame:
-        """Return the times by which the fractions `probs` have had the event, with limits."""
-        probs = vector("probs", probs, above=0, at_most=1, max_size=10_000)
-        scale = number("scale", scale, above=0)
-        rows = [
-            {"strata": label, "prob": p}
-            | {
-                name: crossing(c.time, y, 1 - p, flat_to_end=True) / scale
-                for name, y in {"quantile": c.surv, "lower": c.lower, "upper": c.upper}.items()
-                if y is not None
-            }
-            for label, c in self._curves().items()
-            for p in probs
-        ]
-        return pd.DataFrame(rows).drop(columns=["strata"] if self.strata is None else [])
+    def quantile(
+        self,
+        probs: Any = (0.25, 0.5, 0.75),
+        conf_int: bool = True,
+        scale: float = 1,
+        tolerance: float = LEVEL,
+    ) -> Quantiles | pd.DataFrame | pd.Series:
+        """Return the times, divided by `scale`, by which the fractions `probs` have had the event.
+
+        As in R, the result holds `quantile`, `lower` and `upper`, each with a row per curve and a
+        column per percentage; without limits it is `quantile` alone. A curve that stays within
+        `tolerance` of a level gives the middle of that stretch.
+        """
+        probs = vector("probs", probs, at_least=0, at_most=1, max_size=10_000)
+        scale, tolerance = (
+            number("scale", scale, above=0),
+            number("tolerance", tolerance, at_least=0),
+        )
+        curves, start = self._curves(), _layout.origin(self)
+
+        def table(name: str) -> pd.DataFrame | pd.Series:
+            return quantile_table(curves, name, probs, start, tolerance) / scale
+
+        if not flag("conf_int", conf_int) or self.lower is None:
+            return table("surv")
+        return Quantiles(
+            quantile=table("surv"), lower=table("lower"), upper=table("upper"), _probs=probs
+        )
+
+    def median(self, scale: float = 1) -> Any:
+        """Return the median of each curve, as `quantile` does without limits."""
+        return self.quantile(0.5, False, scale)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per curve and time. `std.err` is that of `surv` itself."""
@@ -207,15 +181,25 @@ class SurvivalCurves(_Steps):
             frame["std.err"] = self._plain_error(self.std_err, self.surv)
         return frame
 
-    def without_data(self) -> Self:
-        """Return the curves themselves: they hold counts by time, and no rows of the data."""
-        return self
-
     def _sections(self) -> list[str | pd.DataFrame]:
         table = self._table(None, 1.0)
         if (table["records"] == table["n.start"]).all():
             table = table.drop(columns=["n.max", "n.start"]).rename(columns={"records": "n"})
         return [self._heading(1.0), table]
+
+    def _lines(self, curve: Curve, fun: str) -> Floats:
+        """Return what is drawn of a curve from its start: the estimate, and any limits."""
+        if fun == "cumhaz" and curve.cumhaz is not None:
+            # As in R this is the estimated hazard itself, which stays finite where S reaches 0.
+            lines = [curve.cumhaz]
+            if curve.lower is not None and curve.std_chaz is not None:
+                margin = z_value("conf_int", self.conf_int) * curve.std_chaz
+                lines += [np.maximum(curve.cumhaz - margin, 0), curve.cumhaz + margin]
+            return np.insert(np.array(lines), 0, 0.0, axis=1)
+        known = [y for y in (curve.surv, curve.lower, curve.upper) if y is not None]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            y = _SCALES[fun][0](np.insert(np.array(known), 0, 1.0, axis=1))
+        return np.where(np.isfinite(y), y, np.nan)
 
     def plot(
         self,
@@ -224,43 +208,43 @@ class SurvivalCurves(_Steps):
         conf_int: bool = True,
         mark_time: bool = False,
         fun: str | None = None,
+        cumhaz: bool = False,
+        log: bool = False,
         xscale: float | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-        main: str | None = None,
-        xlim: tuple[float, float] | None = None,
-        ylim: tuple[float, float] | None = None,
+        yscale: float = 1,
+        xmax: float | None = None,
         **style: Any,
     ) -> "Axes":
         """Draw the curves with their confidence bands, and return the axes.
 
         `mark_time` marks the times of censoring. `fun` is `"event"`, `"cumhaz"`, `"cloglog"`,
-        `"pct"` or `"log"`. Times are divided by `xscale`. R's `col`, `lty` and `lwd` take one
-        value, or one for each curve; other keywords go to `Axes.plot`.
+        `"pct"` or `"log"`. Times are divided by `xscale` and heights multiplied by `yscale`. The
+        plot ends at `xmax`, in the units of the data. `style` takes R's `col`, `lty` and `lwd` (one
+        value, or one for each curve), `xlab`, `ylab` and `main`, `xlim` and `ylim` in the units of
+        the axes, and the keywords of `Axes.plot`.
         """
-        fun = choice("fun", fun or "S", _SCALES)
-        transform, label = _SCALES[fun]
+        if flag("cumhaz", cumhaz) and fun not in (None, "cumhaz"):
+            raise ValueError(f"cumhaz=True contradicts fun={fun!r}; give one or the other.")
+        fun = choice("fun", fun or ("cumhaz" if cumhaz else "S"), _SCALES)
         xscale, time_label = _layout.time_axis(self._time_unit, xscale)
+        yscale, log = number("yscale", yscale, above=0), flag("log", log)
         conf_int, mark_time = flag("conf_int", conf_int), flag("mark_time", mark_time)
-        ax = axes(ax)
-        for k, (name, c) in enumerate(self._curves().items()):
-            x = np.append(_layout.origin(self), c.time) / xscale
-            lines = [c.surv, c.lower, c.upper] if conf_int and c.lower is not None else [c.surv]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                y = transform(np.insert(np.array(lines), 0, 1.0, axis=1))
-            y[~np.isfinite(y)] = np.nan
-            draw_curve(ax, x, *y, **{"label": name or None, "step": True, **curve_style(style, k)})
+        start = _layout.origin(self)
+        if xmax is not None:
+            style.setdefault("xlim", np.array([start, number("xmax", xmax, above=start)]) / xscale)
+        sheet = Sheet(ax, style)
+        ax = sheet.ax
+        for name, c in self._curves().items():
+            x, y = np.append(start, c.time) / xscale, self._lines(c, fun) * yscale
+            sheet.curve(x, *y[: 3 if conf_int else 1], label=name or None, step=True)
             if mark_time:
                 marked = np.append(False, c.n_censor > 0)
                 ax.plot(x[marked], y[0, marked], "+", color=ax.lines[-1].get_color())
         if fun == "cloglog":
             ax.set_xscale("log", nonpositive="mask")
-        elif fun == "log":
+        if log or fun in ("log", "logpct"):
             ax.set_yscale("log", nonpositive="mask")
-        else:
+        elif fun != "cloglog":
             ax.set_ylim(min(0.0, ax.dataLim.y0), max(ax.dataLim.y1, 1e-3) * 1.03)
-        if xlim is not None:
-            ax.set_xlim(*xlim)
-        if ylim is not None:
-            ax.set_ylim(*ylim)
-        return finish(ax, xlab or time_label, ylab or label.format(self._ylabel), main)
+        label = _SCALES[fun][1].format(self._ylabel)
+        return sheet.finish(time_label, label + f" × {yscale:g}" * (yscale != 1))

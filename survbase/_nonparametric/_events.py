@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import listing
+from .._errors import listing, warn
 from .._formula.frame import _in_row_order
 from .._frames import Table, as_column, as_float, r_format
 from .._types import Floats, Ints
@@ -67,6 +67,11 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
             censored = float(0 if cencode is None else cencode)
         except (TypeError, ValueError):
             raise TypeError(f"cencode is {cencode!r}, but {name} holds numbers.") from None
+        if censored not in values and 0 in values:
+            warn(
+                f"cencode is {cencode!r}, which {name} never holds, so nobody is censored and 0 "
+                "counts as a cause."
+            )
         if cencode is None and values[0] < 0:
             raise ValueError(
                 f"{name} holds {values[0]}, which is negative; code censoring as 0 and causes as "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import choice, flag, number, vector
+from .._errors import ExtrapolationWarning, warn
 from .._result import format_number
 from .._types import Floats, Ints
 from ._risk import read_steps, steps_until
@@ -140,7 +141,15 @@ def horizons(rmean: Any, curves: Sequence[Any], start: float) -> Floats | None:
     """Return the time at which each curve's mean is cut off, or None for no means."""
     ends = np.array([curve.time[-1] for curve in curves])
     if rmean is not None and not isinstance(rmean, str):
-        return np.full(len(ends), number("rmean", rmean, at_least=start))
+        end = number("rmean", rmean, at_least=start)
+        # Ten years are 3652.41 days, but follow-up records them as 3652.
+        if end > 1.001 * ends.max() and any(curve.n_censor[-1] > 0 for curve in curves):
+            warn(
+                f"rmean is {end:g}, which is beyond the last follow-up, at {ends.max():g}. The "
+                "means assume that nobody has an event in between.",
+                ExtrapolationWarning,
+            )
+        return np.full(len(ends), end)
     rule = choice("rmean", rmean or "common", ("none", "common", "individual"))
     return {"none": None, "common": np.full(len(ends), ends.max()), "individual": ends}[rule]
 

@@ -5,7 +5,8 @@ import numpy as np
 from .._types import Floats
 from ._risk import ratio, step_area
 
-_LEVEL = np.sqrt(np.finfo(float).eps)
+#: A curve this close to a level is at that level.
+LEVEL = float(np.sqrt(np.finfo(float).eps))
 
 
 def restricted_mean(
@@ -22,16 +23,22 @@ def restricted_mean(
     return start + float(step_area(time, survival, end, 1.0, start)), float(np.sqrt(variance))
 
 
-def crossing(time: Floats, survival: Floats, level: float, flat_to_end: bool = False) -> float:
+def crossing(
+    time: Floats,
+    survival: Floats,
+    level: float,
+    flat_to_end: bool = False,
+    tolerance: float = LEVEL,
+) -> float:
     """Return when a curve first reaches `level`, or the middle of a stretch spent exactly there.
 
     A stretch that lasts to the end of follow-up gives its start, or with `flat_to_end` its middle.
     """
-    reached = np.flatnonzero(survival < level + _LEVEL)
+    reached = np.flatnonzero(survival <= level + tolerance)
     if not len(reached):
         return np.nan
     first = reached[0]
-    if survival[first] > level - _LEVEL:
+    if survival[first] >= level - tolerance:
         lower = reached[survival[reached] < survival[first]]
         if len(lower) or flat_to_end:
             return float(time[first] + time[lower[0] if len(lower) else -1]) / 2

@@ -1,17 +1,17 @@
 """Aalen-Johansen curves as a result: R's `survfitms` object and its summary."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, flag, number
-from .._plot import axes, draw_curve, finish
-from .._result import Result, result
-from .._types import Floats, Ints
+from .._checks import choice, flag
+from .._result import result
+from .._types import Floats
 from . import _layout
+from ._drawing import Sheet
+from ._family import Counts, Estimates, Family
 from ._risk import step_area
 
 if TYPE_CHECKING:
@@ -21,39 +21,28 @@ _TITLE = "Aalen-Johansen estimate of the probability of each state"
 _RMEAN = "the mean time in the state, restricted"
 
 
-@dataclass(frozen=True, kw_only=True)
-class StateCurve:
-    """The curves of one group: one row per time and one column per state, the initial one first."""
-
-    n: int
-    time: Floats
-    n_risk: Floats
-    n_event: Floats
-    n_censor: Floats
+@result
+class _Occupancy(Counts):
+    #: One column per state, the initial one first.
     pstate: Floats
     #: One column per cause.
     cumhaz: Floats
-    std_err: Floats | None = None
-    lower: Floats | None = None
-    upper: Floats | None = None
 
 
 @result
-class _States(Result):
-    n: Ints
-    time: Floats
-    n_risk: Floats
-    n_event: Floats
-    n_censor: Floats
-    pstate: Floats
-    cumhaz: Floats
-    std_err: Floats | None
-    lower: Floats | None
-    upper: Floats | None
+class StateCurve(_Occupancy):
+    """The curves of one group of `n` rows."""
+
+    n: int
+
+
+@result
+class _States(_Occupancy, Estimates):
     states: list[str]
-    conf_type: str | None
-    conf_int: float | None
-    type: str
+    logse: bool = False
+
+    def _first(self) -> Floats:
+        return np.eye(len(self.states))[0]
 
     def _frame(self, strata: pd.Categorical | None) -> pd.DataFrame:
         k = len(self.states)
@@ -74,7 +63,10 @@ class StateSummary(_States):
     strata: pd.Categorical | None
     #: Counts and the restricted mean time in each state.
     table: pd.DataFrame
+    #: One horizon for all curves, or one for each.
     rmean_endtime: Floats | None
+    p0: pd.DataFrame | pd.Series
+    transitions: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per state, curve and time."""
@@ -93,17 +85,22 @@ class StateSummary(_States):
 
 
 @result
-class StateCurves(_States):
+class StateCurves(_States, Family[StateSummary]):
     """Probabilities of being in each of `states`; `strata` gives the number of times per group."""
 
-    strata: pd.Series | None
-    start_time: float | None = None
-    logse: bool = False
+    @property
+    def p0(self) -> pd.DataFrame | pd.Series:
+        """The probabilities at the start, with a row per group if there are several."""
+        if self.strata is None:
+            return pd.Series(self._first(), self.states)
+        return pd.DataFrame([self._first()] * len(self.n), self.strata.index, self.states)
 
     @property
-    def p0(self) -> pd.Series:
-        """The probabilities at the start."""
-        return pd.Series(np.eye(len(self.states))[0], index=self.states)
+    def transitions(self) -> pd.DataFrame:
+        """The numbers who leave each state (rows) for each cause or by censoring (columns)."""
+        counts = np.zeros((len(self.states), len(self.states)))
+        counts[0] = np.append(self.n_event.sum(axis=0)[1:], self.n_censor.sum())
+        return pd.DataFrame(counts, self.states, [*self.states[1:], "(censored)"])
 
     def _curves(self) -> dict[str, StateCurve]:
         return _layout.split_curves(self, StateCurve)
@@ -116,46 +113,27 @@ class StateCurves(_States):
         }
         if ends is not None:
             areas = [
-                step_area(c.time, c.pstate, end, self.p0.to_numpy(), _layout.origin(self))
+                step_area(c.time, c.pstate, end, self._first(), _layout.origin(self))
                 for c, end in zip(curves.values(), ends, strict=True)
             ]
             columns["rmean"] = np.ravel(areas, order="F") / scale
         names = [f"{label}, {s}" if label else s for s in self.states for label in curves]
         return pd.DataFrame(columns, index=names)
 
-    def summary(
-        self,
-        times: Any = None,
-        censored: bool = False,
-        scale: float = 1,
-        extend: bool = False,
-        rmean: float | str | None = "common",
-    ) -> StateSummary:
-        """Read the curves at chosen times, and tabulate the mean time spent in each state.
+    def _starts(self) -> dict[str, Any]:
+        first = self._first()
+        return {"pstate": first, "cumhaz": 0, "std_err": 0, "lower": first, "upper": first}
 
-        The arguments are those of the summary of a Kaplan-Meier curve.
-        """
-        scale = number("scale", scale, above=0)
-        curves, p0 = self._curves(), self.p0.to_numpy()
-        ends = _layout.horizons(rmean, list(curves.values()), _layout.origin(self))
-        starts = {"pstate": p0, "cumhaz": 0, "std_err": 0, "lower": p0, "upper": p0}
-        return StateSummary(
-            **_layout.summary_fields(curves, starts, times, censored, extend, scale),
-            table=self._table(ends, scale),
-            rmean_endtime=None if ends is None else ends / scale,
-            states=self.states,
-            conf_type=self.conf_type,
-            conf_int=self.conf_int,
-            type=self.type,
-        )
+    def _summary(self, shown: dict[str, Any], ends: Floats | None, scale: float) -> StateSummary:
+        table = self._table(ends, scale)
+        if ends is not None:
+            ends = (ends if np.ptp(ends) else ends[:1]) / scale
+        known = {name: self[name] for name in ("states", "p0", "transitions")}
+        return StateSummary(**shown, **known, table=table, rmean_endtime=ends)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per state, curve and time."""
         return self._frame(_layout.row_strata(self.strata))
-
-    def without_data(self) -> Self:
-        """Return the curves themselves: they hold counts by time, and no rows of the data."""
-        return self
 
     def _sections(self) -> list[str | pd.DataFrame]:
         ends = np.full(len(self.n), self.time.max())
@@ -166,25 +144,26 @@ class StateCurves(_States):
         ax: "Axes | None" = None,
         *,
         states: str | Sequence[str] | None = None,
+        noplot: str | Sequence[str] = "(s0)",
         conf_int: bool = True,
         xscale: float | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-        main: str | None = None,
         **style: Any,
     ) -> "Axes":
-        """Draw the probability of `states` (by default, every cause), and return the axes."""
-        wanted = self.states[1:] if states is None else np.atleast_1d(states).tolist()
-        columns = [self.states.index(choice("states", name, self.states)) for name in wanted]
+        """Draw the probability of `states`, by default all but `noplot`, and return the axes.
+
+        The other arguments are those of the plot of a Kaplan-Meier curve.
+        """
+        hidden = [choice("noplot", s, self.states) for s in np.atleast_1d(noplot).tolist() if s]
+        wanted = [s for s in self.states if s not in hidden] if states is None else states
+        names = [choice("states", s, self.states) for s in np.atleast_1d(wanted).tolist()]
         xscale, time_label = _layout.time_axis(None, xscale)
-        conf_int = flag("conf_int", conf_int)
-        ax = axes(ax)
-        for k in columns:
+        conf_int, sheet = flag("conf_int", conf_int), Sheet(ax, style)
+        for state in names:
+            k = self.states.index(state)
             for group, c in self._curves().items():
                 lines = [c.pstate, c.lower, c.upper] if conf_int else [c.pstate]
                 y = [np.append(k == 0, line[:, k]) for line in lines if line is not None]
-                label = f"{group}, {self.states[k]}" if group else self.states[k]
                 x = np.append(_layout.origin(self), c.time) / xscale
-                draw_curve(ax, x, *y, **{"label": label, "step": True, **style})
-        ax.set_ylim(0, max(ax.dataLim.y1, 1e-3) * 1.03)
-        return finish(ax, xlab or time_label, ylab or "Probability in state", main)
+                sheet.curve(x, *y, label=f"{group}, {state}" if group else state, step=True)
+        sheet.ax.set_ylim(0, max(sheet.ax.dataLim.y1, 1e-3) * 1.03)
+        return sheet.finish(time_label, "Probability in state")

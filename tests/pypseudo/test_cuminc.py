@@ -77,3 +77,10 @@ def test_print_plot_and_table():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         cuminc(*arguments)
+
+
+def test_a_code_for_censoring_that_nobody_has_is_pointed_out():
+    with pytest.warns(SurvportWarning, match="0 counts as a cause"):
+        fit = cuminc([1, 2, 3], [0, 1, 1], cencode=9)
+    ax = fit.plot(color=["red", "blue"], lty=[1, 2], xlim=(0, 5))
+    assert [line.get_color() for line in ax.lines] == ["red", "blue"] and ax.get_xlim() == (0, 5)

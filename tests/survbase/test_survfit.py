@@ -142,3 +142,38 @@ def test_a_fitted_model_is_pointed_to_its_own_method():
     )
     with pytest.raises(TypeError, match=r"fit.survfit\(newdata\)"):
         survfit(fit, rdata)
+
+
+def test_quantiles_by_hand():
+    fit = survfit("Surv(time, dead) ~ 1", TINY)
+    # Survival is 5/6 from time 1, exactly 1/2 from 2 to 4, and then 1/4 to the end at 6.
+    got = fit.quantile([0, 0.1, 0.5, 0.75, 0.9], False)
+    assert list(got.index) == ["0", "10", "50", "75", "90"]
+    assert_allclose(got, [0, 1, 3, 5, np.nan])
+    assert fit.quantile(0.5, scale=2).to_frame().loc[0, "quantile"] == 1.5
+
+
+def test_labels_pick_curves(d):
+    for response in ("Surv(time, cause)", "Surv(time, cause == 'a')"):
+        fit, alone = survfit(f"{response} ~ arm", d), survfit(f"{response} ~ 1", d[d.arm == 1])
+        pd.testing.assert_frame_equal(fit["arm=1"].to_frame(), alone.to_frame())
+        assert list(fit[["arm=1", "arm=0"]].strata.index) == ["arm=1", "arm=0"]
+        for key in (1, "arm=2"):
+            with pytest.raises(KeyError, match="'arm=0', 'arm=1'"):
+                fit[key]
+
+
+def test_a_mean_beyond_the_follow_up_warns():
+    with pytest.warns(UserWarning, match="beyond the last follow-up, at 6"):
+        table = survfit("Surv(time, dead) ~ 1", TINY).summary(rmean=10).table
+    assert table["rmean"] == pytest.approx(1 + 5 / 6 + 2 / 2 + 6 / 4)
+
+
+def test_plots_take_the_arguments_of_r(d):
+    fit = survfit("Surv(time, cause != 'none') ~ arm", d)
+    ax = fit.plot(lty=range(2, 4), col=["red", "blue"], lwd=3, xmax=6, xscale=2, ylim=(0, 2))
+    looks = [(line.get_linestyle(), line.get_color(), line.get_linewidth()) for line in ax.lines]
+    assert looks == [("--", "red", 3), (":", "blue", 3)]
+    assert (ax.get_xlim(), ax.get_ylim()) == ((0, 3), (0, 2))
+    assert_allclose(fit.plot(fun="cumhaz").lines[0].get_ydata()[1:], fit["arm=0"].cumhaz)
+    assert len(survfit("Surv(time, cause) ~ 1", d).plot(noplot="", col=1).lines) == 3
