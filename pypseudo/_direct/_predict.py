@@ -11,7 +11,7 @@ from survbase._checks import check_cells, choice, flag, vector
 from survbase._delta import delta_variance, interval
 from survbase._errors import ExtrapolationWarning, did_you_mean, listing, warn
 from survbase._frames import Table, r_format
-from survbase._plot import axes, draw_curve, finish
+from survbase._nonparametric._drawing import Sheet
 from survbase._result import Result, result
 from survbase._types import Floats, Ints
 
@@ -56,6 +56,7 @@ class DirectPrediction(Result):
         """Draw the curves, or with `contrast` their contrasts, and return the axes.
 
         The model is defined only at its times, which are marked; straight lines join them.
+        `style` is as in the plot of `survfit`.
         """
         table = self.contrasts if flag("contrast", contrast) else self.results
         if table is None:
@@ -67,7 +68,8 @@ class DirectPrediction(Result):
                 f"There are {len(curves):,} curves; the limit for a plot is {MAX_CURVES}. Predict "
                 "for fewer rows, or standardise."
             )
-        ax, conf_int = axes(ax), flag("conf_int", conf_int)
+        conf_int, sheet = flag("conf_int", conf_int), Sheet(ax, style)
+        ax = sheet.ax
         names = [
             ", ".join(f"row {v}" if k == "row" else str(v) for k, v in zip(keys, key, strict=True))
             for key, _ in curves
@@ -75,18 +77,18 @@ class DirectPrediction(Result):
         lone = table["time"].nunique() == 1
         for place, (name, (_, rows)) in enumerate(zip(names, curves, strict=True)):
             band = [rows["lower"], rows["upper"]] if conf_int else []
-            options = {"marker": "o", "label": None if lone else name or None, **style}
-            draw_curve(ax, [place] if lone else rows["time"], rows["estimate"], *band, **options)
+            x, label = ([place], None) if lone else (rows["time"], name or None)
+            sheet.curve(x, rows["estimate"], *band, marker="o", label=label)
         xlabel = self._time_label
         if lone:
             ax.set_xticks(range(len(names)), names, parse_math=False)
             ax.set_xlim(-0.5, len(names) - 0.5)
             xlabel = xlabel.replace("Time", f"At time {table['time'].iloc[0]:.5g}", 1)
         if not contrast:
-            return finish(ax, xlabel, self._title)
+            return sheet.finish(xlabel, self._title.replace(" (cause", "\n(cause"))
         ax.axhline(self._contrast == "ratio", color="0.5", linewidth=0.8)
         against = "" if "at" in keys else f": {table['at'].iloc[0]}"
-        return finish(ax, xlabel, str(self._contrast).capitalize() + against, self._title)
+        return sheet.finish(xlabel, str(self._contrast).capitalize() + against, self._title)
 
 
 def chosen_cells(model: MeanStructure, times: Any) -> Ints:

@@ -1,6 +1,5 @@
 """`pseudoglm`: pseudo-observations and their regression in one call."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,11 +13,8 @@ from survbase._formula.evaluator import strata as crossed
 from survbase._lifetable import YEAR, RateTable
 from survbase._nonparametric._layout import scaled_unit
 from survbase._ties import merge_near_ties
-from survbase._types import Data, Floats
+from survbase._types import Data
 
-from .._gee._blocks import Block, block_clusters
-from .._gee._fit import Solution, solve_gee
-from .._gee._links import MeanModel
 from .._gee._solver import Control
 from .._jackknife._life_table import CAUSES
 from .._jackknife._strata import Strata
@@ -26,6 +22,7 @@ from ._fit import DirectFit, Patients
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
 from ._outcome import Outcome
+from ._solve import solve_direct
 
 #: The most coefficients in one model.
 MAX_COEFFICIENTS = 2000
@@ -140,7 +137,7 @@ def pseudoglm(
     _check_size(covariates, max(len(causes), 1), len(at), len(x), corstr)
     model = MeanStructure.of(what, link, covariates, [outcome.states[k] for k in causes], at)
     y = outcome.values(what, causes, at).transpose(0, 2, 1).reshape(-1, len(x))
-    solution = _solve(model, x, y, corstr, control)
+    solution = solve_direct(model, x, y, corstr, control)
 
     names = model.terms.index
     return DirectFit(
@@ -234,41 +231,4 @@ def _check_size(covariates: Covariates, causes: int, times: int, n: int, corstr:
         raise ValueError(
             f"corstr={corstr!r} cannot describe several causes, whose values are negatively "
             "correlated; use 'independence' or 'unstructured'."
-        )
-
-
-def _solve(model: MeanStructure, x: Floats, y: Floats, corstr: str, control: Control) -> Solution:
-    """Solve the estimating equations. `y` has a row for each cell and a column for each person."""
-    _check_range(model, y)
-    n, size = len(x), block_clusters(len(y), len(model.source))
-    blocks = []
-    for start in range(0, n, size):
-        people = slice(start, min(start + size, n))
-        blocks.append(
-            Block(
-                y=1 - y[:, people] if model.flipped else np.ascontiguousarray(y[:, people]),
-                x=functools.partial(model.long_design, x[people]),
-                clusters=np.arange(people.start, people.stop),
-            )
-        )
-    names, family = list(model.terms.index), MeanModel.of(model.link_name)
-    return solve_gee(blocks, names, family, corstr=corstr, control=control)
-
-
-def _check_range(model: MeanStructure, y: Floats) -> None:
-    """Refuse a time at which the estimate for the whole sample is outside the link's range."""
-    means, link = y.mean(axis=1), model.link
-    outside = (means < link.lower + 1e-10) | (means > link.upper - 1e-10)
-    if outside.any():
-        cell = model.cell_table().iloc[outside.argmax()]
-        cause = f" from the cause {cell['cause']!r}" if model.causes else ""
-        raise ValueError(
-            f"The {link.name} link cannot fit the values at time {cell['time']:g}: the estimate of "
-            f"{model.measure.title.lower()}{cause} is then {round(means[outside][0], 6) + 0:g}. "
-            "Give times between the first and the last event, or use the identity link."
-        )
-    if np.ptp(y, axis=1).max() < 1e-12:
-        raise ValueError(
-            "Everybody has the same pseudo-observations, as before the first event, so there is "
-            "nothing to model. Give other times."
         )

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 def binned_means(column: Any, residuals: Floats, bins: int) -> pd.DataFrame:
     """Return the mean residual and its standard error, by level or in bins of equal size."""
     if isinstance(column, np.ndarray):
-        known = np.isfinite(column)
+        if not (known := np.isfinite(column)).any():
+            raise ValueError("against is missing for everybody in the fit; give another column.")
         x, residuals = as_float(column, "against")[known], residuals[known]
         edges = np.unique(x)
         if len(edges) > bins:

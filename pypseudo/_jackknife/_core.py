@@ -42,11 +42,14 @@ class Jackknife:
         #: 1 − S⁻ⁱ(T_i)/S(T_i) for each person.
         self.lost = np.column_stack([lost, lost_if_dead]).ravel()[2 * last + died]
 
-    def values(self, counts: Floats, steps: Ints, own: Floats | None = None) -> Floats:
+    def values(
+        self, counts: Floats, steps: Ints, own: Floats | None = None, out: Floats | None = None
+    ) -> Floats:
         """Return pseudo-observations of Σ w_j `counts[j]` over the first `steps` grid times.
 
         The shape is (people, len(steps)). `own` is each person's share of `counts` at their exit.
-        A share at earlier times is for the caller to add, as (n − 1) Σ w⁻_j share_j.
+        A share at earlier times is for the caller to add, as (n − 1) Σ w⁻_j share_j. `out` receives
+        the result.
         """
         last, lost, scale = self.last, self.lost, len(self.last) - 1
         total, change = _running(self.weight * counts), _running(self._weight_change * counts)
@@ -54,7 +57,7 @@ class Jackknife:
         still_at_risk = estimate + scale * change[steps]
         # Side by side, so that each person costs one visit to memory.
         at_exit = np.column_stack([change[1:], total[1:], self.weight_without])
-        out = np.empty((len(steps), len(last)))
+        out = np.empty((len(steps), len(last))) if out is None else out.T
         size = max(256, _BLOCK_CELLS // (len(steps) + 1))
         for start in range(0, len(last), size):
             block = slice(start, start + size)

@@ -10,7 +10,9 @@ import numpy as np
 
 from pyrelsurv._estimators.cohort import Cohort
 from pyrelsurv._estimators.grid import ROUNDING, Grid, daily_grid
+from survbase._lifetable import YEAR
 from survbase._lifetable._sums import population_hazard
+from survbase._lifetable._walk import Pieces
 from survbase._nonparametric._risk import steps_until
 from survbase._types import Floats, Ints
 
@@ -18,6 +20,10 @@ from ._core import Jackknife
 
 #: The names that `cmp_rel` gives to death from the disease and from other causes.
 CAUSES = ("causeSpec", "population")
+
+#: From this many steps on, people walk in order of the parts of the year, of which there are 32.
+_LONG_GRID, _TILES = 50_000, 32
+_BLOCK = 4096
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,9 @@ class CrudeValues:
 def crude_values(cohort: Cohort, days: Floats, tau: float, precision: float) -> CrudeValues:
     """Jackknife the crude probabilities at `days`, and the areas under them up to `tau`."""
     grid = daily_grid(cohort.time, tau, precision)
-    counts, expected = cohort.counts(grid), population_hazard(cohort, grid)
+    order = _walking_order(cohort, grid)
+    walkers = cohort if order is None else cohort.take(order)
+    counts, expected = cohort.counts(grid), population_hazard(walkers, grid)
     exit_step = grid.locate(cohort.time)
     died = (cohort.status > 0) & (exit_step < grid.size)
     last = np.minimum(exit_step, grid.size - 1)
@@ -45,14 +53,16 @@ def crude_values(cohort: Cohort, days: Floats, tau: float, precision: float) -> 
     # cmp_rel takes each step of a curve at its final height, so a rise counts from its start.
     remaining = grid.time[-1] - grid.start
 
-    own = _own_hazard(cohort, grid, jackknife.weight_without, remaining, steps)
-    own *= others
+    own = _own_hazard(walkers, grid, others * jackknife.weight_without, remaining, steps, order)
     probability = np.empty((2, len(days), cohort.n)).transpose(0, 2, 1)
-    probability[0] = jackknife.values(counts.deaths, steps, died.astype(float))
-    np.add(jackknife.values(expected, steps), own[:-1].T, out=probability[1])
+    jackknife.values(counts.deaths, steps, died.astype(float), out=probability[0])
+    jackknife.values(expected, steps, out=probability[1])
+    for start in range(0, cohort.n, _BLOCK):
+        # The two arrays run in different directions, which costs least in small blocks.
+        probability[1, start : start + _BLOCK] += own[start : start + _BLOCK, :-1]
     area = np.empty((2, cohort.n))
     area[0] = jackknife.values(counts.deaths * remaining, whole, died * remaining[last])[:, 0]
-    area[1] = jackknife.values(expected * remaining, whole)[:, 0] + own[-1]
+    area[1] = jackknife.values(expected * remaining, whole)[:, 0] + own[:, -1]
 
     # Whoever alone puts a point on the grid takes it away when left out.
     leaving = np.bincount(last, minlength=grid.size)
@@ -60,10 +70,9 @@ def crude_values(cohort: Cohort, days: Floats, tau: float, precision: float) -> 
     fleeting[-1] = False
     if fleeting.any():
         # Two steps merge, so the rise of the second counts from the start of the first.
-        who = np.flatnonzero(fleeting[last])
-        rises = jackknife.weight * np.array([counts.deaths, expected])
-        extra = (1 - jackknife.lost[who]) * grid.width[last[who]] * rises[:, last[who] + 1]
-        area[:, who] -= others * extra
+        merged, share = others * fleeting * grid.width, 1 - jackknife.lost
+        for part, rise in zip(area, (counts.deaths, expected), strict=True):
+            part -= share * (merged * np.append((jackknife.weight * rise)[1:], 0.0)).take(last)
     for column in np.flatnonzero((steps > 0) & fleeting[steps - 1]):
         # The curve is then read one point earlier.
         step = steps[column] - 1
@@ -91,32 +100,62 @@ def _regular(time: Floats, precision: float) -> np.ndarray:
     return np.abs(time - nearest) <= ROUNDING
 
 
-def _own_hazard(
-    cohort: Cohort, grid: Grid, weight: Floats, remaining: Floats, steps: Ints
-) -> Floats:
-    """Return each person's Σ weight_j dΛ_Pij over the first `steps`, one row for each.
+def _walking_order(cohort: Cohort, grid: Grid) -> Ints | None:
+    """Put together people whose birthdays and diagnoses fall at about the same time of year.
 
-    A last row holds Σ weight_j remaining_j dΛ_Pij over the whole grid. On a piece of follow-up with
-    a constant rate, such a sum is the rate times the rise of the running integral of the weights.
+    Their rates change at about the same times since diagnosis, so a block of them reads only a
+    small part of a grid that is too long for the processor's cache.
     """
-    slopes = np.array([weight, weight * remaining])
-    integrals = np.cumsum(slopes * grid.width, axis=1)
-    lines = np.vstack([integrals - slopes * grid.time, slopes]).T.copy()
-    ceilings = np.append(0.0, integrals[0])[steps]
-    out = np.empty((len(steps) + 1, cohort.n))
+    if grid.size < _LONG_GRID:
+        return None
+    tile = np.zeros(cohort.n, dtype=np.uint16)
+    for days in (cohort.population.age, cohort.population.date):
+        if days is not None:
+            years = days / YEAR
+            tile = tile * _TILES + ((years - np.floor(years)) * _TILES).astype(np.uint16)
+    return np.argsort(tile, kind="stable")
 
-    def integral(time: Floats) -> tuple[Floats, Floats]:
-        a, b, slope_a, slope_b = lines.take(grid.locate(time), axis=0, mode="clip").T
-        return a + slope_a * time, b + slope_b * time
 
+def _own_hazard(
+    cohort: Cohort,
+    grid: Grid,
+    weight: Floats,
+    remaining: Floats,
+    steps: Ints,
+    place: Ints | None = None,
+) -> Floats:
+    """Return each person's Σ weight_j dΛ_Pij over the first `steps`, one column for each.
+
+    A last column holds Σ weight_j remaining_j dΛ_Pij over the whole grid. With W the running
+    integral of the weights, such a sum is that of W(t) times the fall in the person's rate, over
+    the times t at which it changes. `place` gives each person's row in the result.
+    """
+    lines = np.empty((grid.size, 4))
+    for k, slope in enumerate((weight, weight * remaining)):
+        integral = np.cumsum(slope * grid.width)
+        lines[:, k], lines[:, 2 + k] = integral - slope * grid.time, slope
+        if k == 0:
+            ceilings = np.append(0.0, integral)[steps]
+    out = np.empty((cohort.n, len(steps) + 1))
     for pieces in cohort.pieces(grid):
         rows = pieces.rows
-        person, size = pieces.person - rows.start, rows.stop - rows.start
-        (low, area_low), (high, area_high) = integral(pieces.start), integral(pieces.end)
-        out[-1, rows] = np.bincount(person, pieces.rate * (area_high - area_low), size)
-        for k, ceiling in enumerate(ceilings):
-            rise = np.minimum(high, ceiling)
-            rise -= np.minimum(low, ceiling)
-            rise *= pieces.rate
-            out[k, rows] = np.bincount(person, rise, size)
+        person, time, fall = _changes(pieces)
+        a, b, slope_a, slope_b = lines.take(grid.locate(time), axis=0, mode="clip").T
+        level, sums = a + slope_a * time, []
+        for ceiling in ceilings:
+            capped = np.minimum(level, ceiling)
+            capped *= fall
+            sums.append(np.bincount(person, capped))
+        sums.append(np.bincount(person, fall * (b + slope_b * time)))
+        out[rows if place is None else place[rows]] = np.column_stack(sums)
     return out
+
+
+def _changes(pieces: Pieces) -> tuple[Ints, Floats, Floats]:
+    """Return whose each piece is within its block, its end, and the fall in the rate there."""
+    fall = pieces.rate.copy()
+    # The walk goes in rounds, and the people of each round are the first of the round before.
+    rounds = [*np.flatnonzero(pieces.person == pieces.person[0]).tolist(), len(fall)]
+    for before, low, high in zip(rounds, rounds[1:], rounds[2:], strict=False):
+        fall[before : before + high - low] -= pieces.rate[low:high]
+    return pieces.person - pieces.rows.start, pieces.end, fall

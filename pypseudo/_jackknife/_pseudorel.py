@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyrelsurv._estimators.cohort import groups_of, prepare
 from survbase._checks import check_cells, choice, number, vector
+from survbase._errors import warn
 from survbase._frames import Table
 from survbase._lifetable import YEAR, RateTable, check_days
 from survbase._result import Result, result
@@ -144,6 +145,8 @@ def pseudorel(
     limit = math.inf if tau is None else number("tau", tau, above=0)
     mf, cohort = prepare(formula, data, ratetable, rmap, na_action=na_action, context=context)
     mf.surv(entry=False)
+    if not cohort.status.any():
+        warn("There are no events: everybody is censored. Check the status in Surv().")
     if limit < cohort.time.max():
         check_days(np.array([limit]), "tau")
     groups = groups_of(mf)

@@ -259,3 +259,18 @@ def test_bad_requests_for_predictions(fit):
         fit.standardise(contrast="ratio")
     with pytest.raises(ValueError, match="cause='all'"):
         fit.compare_causes()
+
+
+def test_a_time_before_the_first_event_is_pointed_out(d):
+    late = d.assign(time=d.time + 1)
+    with pytest.warns(SurvportWarning, match="at time 0.5, .* pulls the effects towards 0"):
+        diluted = pseudoglm(FORMULA, late, cause="cancer", times=[0.5, 2])
+    alone = pseudoglm(FORMULA, late, cause="cancer", times=2)
+    assert diluted.coefficients["x"] == pytest.approx(alone.coefficients["x"] / 2)
+
+
+def test_plots_take_labels_and_refuse_an_empty_covariate(fit):
+    ax = fit.plot(at={"arm": ["a", "b"]}, xlab="Years", col=["red", "blue"], ylim=(0, 1))
+    assert (ax.get_xlabel(), ax.get_ylim(), ax.lines[1].get_color()) == ("Years", (0, 1), "blue")
+    with pytest.raises(ValueError, match="missing for everybody"):
+        fit.plot_residuals(np.full(fit.n, np.nan))

@@ -123,3 +123,17 @@ def test_ten_years_are_within_a_follow_up_of_3652_days(slopop):
 def test_bad_input(slopop, formula, options, message):
     with pytest.raises(ValueError, match=message):
         pseudorel(formula, registry(60, 11), slopop, **options)
+
+
+def test_the_order_of_the_walk_on_a_long_grid_changes_nothing(slopop, monkeypatch):
+    patients = registry(300, 8, whole_days=False)
+    want = values(pseudorel(FORMULA, patients, slopop, [1, 4], 2000))
+    monkeypatch.setattr("pypseudo._jackknife._life_table._LONG_GRID", 0)
+    monkeypatch.setattr("pypseudo._jackknife._life_table._BLOCK", 64)
+    assert_allclose(values(pseudorel(FORMULA, patients, slopop, [1, 4], 2000)), want, atol=1e-10)
+
+
+def test_a_cohort_without_deaths_is_pointed_out(slopop):
+    with pytest.warns(UserWarning, match="no events"):
+        po = pseudorel(FORMULA, registry(20, 1).assign(dead=0), slopop, [1])
+    assert_allclose(po.cpr["causeSpec"], -po.cpr["population"])
