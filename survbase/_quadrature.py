@@ -25,6 +25,14 @@ def gauss_hermite(n: int) -> tuple[Floats, Floats]:
     return _frozen(*np.polynomial.hermite.hermgauss(n))
 
 
+@functools.lru_cache(maxsize=64)
+def to_legendre_series(n: int) -> Floats:
+    """Return the matrix that takes values at the Gauss-Legendre nodes to Legendre coefficients."""
+    matrix = np.linalg.inv(np.polynomial.legendre.legvander(gauss_legendre(n)[0], n - 1))
+    matrix.flags.writeable = False
+    return matrix
+
+
 def legendre_between(lower: Any, upper: Any, n: int) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights for each interval, along a new last axis."""
     nodes, weights = gauss_legendre(n)

@@ -14,7 +14,7 @@ import numpy as np
 
 from survbase._linalg import blocks
 from survbase._nonparametric._risk import group_rows, just_before, kaplan_meier, risk_sets
-from survbase._quadrature import gauss_legendre, legendre_between
+from survbase._quadrature import legendre_between, to_legendre_series
 from survbase._types import Floats, Ints
 
 from ._likelihood import Cohort, Derivatives, Term
@@ -182,8 +182,8 @@ def _interpolation(points: Floats) -> tuple[Floats, Floats]:
     """Return nodes, and the matrix that takes values there to values at the sorted points."""
     if points.size <= _NODES:
         return points, np.eye(points.size)
-    vander = np.polynomial.legendre.legvander
-    inverse = np.linalg.inv(vander(gauss_legendre(_NODES)[0], _NODES - 1))
     position = 2 * (points - points[0]) / (points[-1] - points[0]) - 1
     nodes = legendre_between(points[0], points[-1], _NODES)[0]
-    return nodes, vander(position, _NODES - 1) @ inverse
+    return nodes, np.polynomial.legendre.legvander(position, _NODES - 1) @ to_legendre_series(
+        _NODES
+    )

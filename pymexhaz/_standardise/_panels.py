@@ -14,18 +14,12 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from survbase._errors import warn
-from survbase._quadrature import gauss_legendre, legendre_between
+from survbase._quadrature import legendre_between, to_legendre_series
 from survbase._types import Floats, Ints
 
 #: The share of an integral that a neglected Legendre term may stand for.
 TOLERANCE = 3e-10
 _ROUNDS, _MOST_SPLITS = 14, 400
-
-
-@functools.lru_cache(maxsize=32)
-def _to_coefficients(order: int) -> Floats:
-    """The matrix that takes values at the nodes to Legendre coefficients."""
-    return np.linalg.inv(legendre.legvander(gauss_legendre(order)[0], order - 1))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +52,7 @@ class Panels:
         out, before = np.empty((times.size, values.shape[1])), np.zeros(values.shape[1])
         for k, (order, span) in enumerate(zip(self.orders.tolist(), self.spans, strict=True)):
             low, half = self.edges[k], (self.edges[k + 1] - self.edges[k]) / 2
-            coefficients = _to_coefficients(order) @ values[span] * half
+            coefficients = to_legendre_series(order) @ values[span] * half
             if (here := panel == k).any():
                 position = (log_time[here] - low) / half - 1
                 areas = legendre.legint(np.eye(order), lbnd=-1)
@@ -93,7 +87,7 @@ def choose_panels(
         if not np.isfinite(values).all():
             return panels
         values = values.reshape(len(values), edges.size - 1, most, -1)
-        terms = np.abs(_to_coefficients(most) @ values).mean(axis=3) * np.diff(edges)[:, None]
+        terms = np.abs(to_legendre_series(most) @ values).mean(axis=3) * np.diff(edges)[:, None]
         so_far = np.cumsum(terms[:, :, 0], axis=1)
         first = edges[1:-1].searchsorted(np.log(times.min()))
         matters = terms > TOLERANCE * np.maximum(so_far, so_far[:, [first]])[:, :, None]

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from survbase._quadrature import gauss_legendre, legendre_between
+from survbase._quadrature import gauss_legendre, legendre_between, to_legendre_series
 from survbase._types import Floats, Ints
 
 NODES = 8
@@ -23,11 +23,6 @@ _MAX_HALVINGS = 300
 _EXHAUSTED = 30.0
 # Just inside the ends, so that a jump anywhere in a panel shows, but a pole at its end does not.
 _PROBES = np.array([-1 + 1e-9, 0, 1 - 1e-9])
-
-
-def _to_series() -> Floats:
-    """The matrix that turns values at the nodes into Legendre coefficients."""
-    return np.linalg.inv(legendre.legvander(gauss_legendre(NODES)[0], NODES - 1)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +48,7 @@ class Mesh:
 
     def at_nodes(self, values: Floats) -> Floats:
         """Integrate from 0 to every node."""
-        within = legendre.legint(_to_series(), lbnd=-1, axis=1)
+        within = legendre.legint(to_legendre_series(NODES).T, lbnd=-1, axis=1)
         within = within @ legendre.legvander(gauss_legendre(NODES)[0], NODES).T
         running = (values.reshape(-1, NODES) @ within).reshape(values.shape)
         running *= self.half[:, None]
@@ -62,7 +57,11 @@ class Mesh:
 
     def _within(self, values: Floats, panel: Ints) -> Floats:
         """The series of each person's integral from the start of their panel, on [-1, 1]."""
-        series = values[np.arange(len(values)), panel] @ _to_series() * self.half[panel, None]
+        series = (
+            values[np.arange(len(values)), panel]
+            @ to_legendre_series(NODES).T
+            * self.half[panel, None]
+        )
         return legendre.legint(series.T, lbnd=-1)
 
     def integral(self, values: Floats, time: Floats) -> Floats:
@@ -108,7 +107,7 @@ def fit_mesh(hazards: Callable[[Floats], Floats], edges: Floats) -> Mesh:
 
     `hazards` gives, for an array of times, one such array for each of a few extreme people.
     """
-    to_probes = _to_series() @ legendre.legvander(_PROBES, NODES - 1).T
+    to_probes = to_legendre_series(NODES).T @ legendre.legvander(_PROBES, NODES - 1).T
     for _ in range(_MAX_HALVINGS):
         mesh = Mesh(edges)
         values = hazards(mesh.nodes)
