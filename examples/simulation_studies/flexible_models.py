@@ -74,6 +74,8 @@ class FlexibleStudy:
             if method == AALEN_JOHANSEN:
                 return aalen_johansen(rows)
             fits = {"cancer": fit(1, *MODELS[method]), "other": fit(2, 2, "")}
+            if any(model.code != 1 for model in fits.values()):
+                raise ValueError("A hazard model did not converge.")
             found = standsurv(fits, rows, times=TIMES, measure="cif").results
             return found[["estimate", "se", "lower", "upper"]].to_numpy()
 

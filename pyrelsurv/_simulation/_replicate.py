@@ -87,7 +87,7 @@ def replicate(
     function : callable
         Takes a `numpy.random.Generator`, which it can pass on as any `seed`, and returns a data
         frame or a dict. Row labels become columns; unnamed ones, such as the terms of a fit, are
-        called `index`. A `ValueError` (a fit that does not converge is one), an `ArithmeticError`
+        called `index`. A `ValueError` (`ConvergenceError` is one), an `ArithmeticError`
         or an empty frame counts the replicate as failed; any other error stops the study.
     n : int
     seed : int, Generator or SeedSequence, optional
