@@ -219,10 +219,11 @@ def test_adjsurv_and_riskfunc(r, d, setting):
         table, lower, upper = want[part], f"{name}.inf", f"{name}.sup"
         assert (table[lower] >= table[upper]).all()
         want = want | {part: table | {lower: table[upper], upper: table[lower]}}
+    alone = {name: value for name, value in options.items() if not name.endswith("_0")}
     fit = mexhaz(formula(True), d, **arguments)
     got = {
         "both": adjsurv(fit, [0, 6, 1], men, women, weights, **options),
-        "one": adjsurv(fit, 2, men, **options),
+        "one": adjsurv(fit, 2, men, **alone),
         "hr": riskfunc(fit, [0, 6, 1], men.iloc[[0]], women.iloc[[1]], **options),
         "rr": riskfunc(fit, 4, men.iloc[:3], women.iloc[:3], type="rr", **options),
     }

@@ -47,8 +47,10 @@ class Maximum:
         if self.converged:
             return
         if self.status == "runaway":
+            lost = self.runaway(names)
             reason = (
-                f"the likelihood keeps rising as {listing(self.runaway(names))} move towards "
+                f"the likelihood keeps rising as {listing(lost)} "
+                f"{'moves' if len(lost) == 1 else 'move'} towards "
                 "infinity, so these estimates and their standard errors mean nothing"
             )
             hint = hint or "Look for a group or an interval of time with no events."
@@ -68,6 +70,7 @@ def maximise(
     scale: Floats | float | None = None,
     max_iter: int = 200,
     tol: float = 1e-14,
+    step_tol: float = 0.0,
     trace: Callable[[int, float, Floats], None] | None = None,
 ) -> Maximum:
     """Maximise a log-likelihood from `start`.
@@ -83,6 +86,9 @@ def maximise(
     tol
         The search stops once g'(-H)⁻¹g is below this: every estimate is then within √tol
         standard errors of the maximum.
+    step_tol
+        It also stops once the next step would move no parameter's part of the linear predictor
+        by this much, which bounds the relative change still to come in the Hessian.
     trace
         Called with the iteration, value and parameters at each accepted point.
 
@@ -125,6 +131,9 @@ def maximise(
                 status = "runaway"
             else:
                 status = "converged" if concave else "saddle"
+            break
+        if concave and step_tol and (np.abs(step) * unit < step_tol).all():
+            status = "converged"
             break
         if iterations >= max_iter:
             status = "iterations"

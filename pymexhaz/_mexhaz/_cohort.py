@@ -2,15 +2,17 @@
 
 import dataclasses
 import re
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from survbase._columns import is_polars
 from survbase._errors import listing, warn
 from survbase._formula import ModelFrame, model_frame
-from survbase._frames import as_factor, as_float
+from survbase._frames import as_factor, as_float, as_table
 from survbase._types import Data, Floats
 
 from ._baseline import MAX_KNOTS
@@ -26,6 +28,15 @@ class Dropped:
     """Marks an argument that was left out of a copy of a fit."""
 
 
+def snapshot(value: Any) -> Any:
+    """Return an argument in a form that the caller cannot change afterwards."""
+    if is_polars(value):
+        return value.clone() if hasattr(value, "clone") else value
+    if isinstance(value, np.ndarray | pd.Series | pd.api.extensions.ExtensionArray):
+        return value.copy()
+    return list(value) if isinstance(value, list) else value
+
+
 @dataclasses.dataclass(frozen=True)
 class Source:
     """What a fit was made from. Any of it may hold patients' data."""
@@ -34,6 +45,25 @@ class Source:
     expected: Any
     random: Any
     context: Mapping[str, Any] | None
+
+    def detached(self, formula: Any) -> "Source":
+        """Return it safe from later edits, for `update` and for predictions in a cluster."""
+        text = " ".join(x for x in (formula, self.expected, self.random) if isinstance(x, str))
+        data, context = self.data, self.context
+        if isinstance(data, pd.DataFrame):
+            # From version 3, pandas copies a column when somebody writes to it. Only a write to
+            # the array beneath it gets past that, so the model's own columns are copied now.
+            data = data.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
+            for j, name in enumerate(data.columns):
+                if str(name) in text:
+                    data.isetitem(j, data.iloc[:, j].array.copy())
+        if isinstance(context, Mapping):
+            words = set(re.findall(r"[\w.]+", text)).union(re.findall(r"`(.+?)`", text))
+            named = {name: snapshot(context[name]) for name in words if name in context}
+            # A later formula may name other values.
+            context = ChainMap(named, context)  # type: ignore[arg-type]
+        table = data if data is Dropped else as_table(data)
+        return Source(table, snapshot(self.expected), snapshot(self.random), context)
 
     def constants(self, formula: str, n_rows: int) -> dict[str, Any]:
         """Return the values of the context that the formula names and that cannot be columns."""

@@ -27,8 +27,19 @@ def _check(name: str, fits: tuple[Any, ...], fewest: int) -> None:
             )
 
 
+def _other_population(fits: tuple[Any, ...]) -> str | None:
+    if {True, False} <= {getattr(getattr(fit, "_model", None), "excess", None) for fit in fits}:
+        return (
+            "Only some of the fits have expected rates. An excess-hazard likelihood leaves out the "
+            "population's survival, and so cannot be compared with an all-cause one."
+        )
+    return None
+
+
 def _criterion(name: str, fits: tuple[Any, ...], penalty: float | None) -> Any:
     _check(name, fits, 1)
+    if problem := _other_population(fits):
+        warn(problem)
     penalty = math.log(fits[0].n_obs) if penalty is None else penalty
     values = [penalty * fit.n_par - 2 * fit.loglik for fit in fits]
     if len(fits) == 1:
@@ -106,11 +117,10 @@ def lrtest(*fits: Any) -> LikelihoodRatioTest:
             "A weighted or clustered fit maximises a pseudo-likelihood, whose ratio does not "
             "follow χ². Trust Wald tests with the robust variance instead."
         )
-    if len({getattr(getattr(fit, "_model", None), "excess", None) for fit in fits}) > 1:
-        raise ValueError(
-            "Only some of the fits have expected rates. An excess-hazard likelihood leaves out the "
-            "population's survival, and so cannot be compared with an all-cause one."
-        )
+    if problem := _other_population(fits):
+        raise ValueError(problem)
+    if len({fit.expected for fit in fits if isinstance(getattr(fit, "expected", None), str)}) > 1:
+        warn("The fits name different expected rates; unless these are equal, they are not nested.")
     rows = [(np.nan, np.nan, np.nan)]
     notes = [f"Model {i}: {getattr(fit, 'formula', '')}" for i, fit in enumerate(fits, 1)]
     for i in range(1, len(fits)):

@@ -8,6 +8,7 @@ import pandas as pd
 from survbase import _checks
 from survbase._columns import to_pandas
 from survbase._delta import delta_variance, interval
+from survbase._errors import warn
 from survbase._frames import Table, as_column, as_float, as_table
 from survbase._result import Result, result
 from survbase._types import Bools, Data, Floats
@@ -63,7 +64,10 @@ class Contrast(Result):
             return canvas.finish(f"Difference in {self._label.lower()}", 0)
         if paired:
             canvas.curve(time, values[:3], self._sides[0])
-            canvas.style = {k: v for k, v in canvas.style.items() if k not in ("color", "label")}
+            # One colour or label is for the first population only.
+            for name in ("col", "color", "label"):
+                if np.isscalar(canvas.style.get(name)):
+                    del canvas.style[name]
             canvas.curve(time, values[3:6], self._sides[1])
         else:
             for i, table in enumerate(tables, 1):
@@ -151,6 +155,8 @@ def adjsurv(
     populations, keep = _populations(model, data, data_0)
     model.check_start()
     shares = _shares(data.column(weights) if isinstance(weights, str) else weights, keep)
+    if data_0 is None and (cluster_0 is not None or quant_rdm_0 not in (None, 0.5)):
+        warn("Without data_0, cluster_0 and quant_rdm_0 are not used.")
     sides = [(quant_rdm, cluster), (quant_rdm_0, cluster_0)][: len(populations)]
     averages = [
         _mean_risk(model.on(times, setting.effect), rows, shares)

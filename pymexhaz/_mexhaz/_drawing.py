@@ -7,6 +7,7 @@ import pandas as pd
 
 from survbase import _checks, _plot
 from survbase._result import format_number
+from survbase._styles import curve_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,10 +16,11 @@ if TYPE_CHECKING:
 MAX_CURVES = 16
 TIME_LABEL = "Time (in the unit of the fit)"
 
-_R_NAMES = {"col": "color", "lwd": "linewidth", "lty_pe": "linestyle", "main": "title"}
-_R_NAMES |= {"xlab": "xlabel", "ylab": "ylabel"}
-_R_LINES: dict[Any, str] = dict(enumerate(["", "-", "--", ":", "-.", "--", "-."]))
-_R_LINES |= {"blank": "", "dotdash": "-.", "longdash": "--", "twodash": "-."}
+_R_NAMES = {"lty_pe": "lty", "main": "title", "xlab": "xlabel", "ylab": "ylabel"}
+#: R's `type` of a line, and its plotting characters 0 to 20.
+_R_TYPES = {"l": {"marker": "", "linestyle": "-"}, "p": {"marker": "o", "linestyle": ""}}
+_R_TYPES |= {both: {"marker": "o", "linestyle": "-"} for both in "bo"}
+_R_MARKERS = "so^+xDvX*DP*sXsso^Do."
 
 
 class Canvas:
@@ -27,9 +29,15 @@ class Canvas:
     def __init__(self, ax: "Axes | None", conf_int: bool, style: dict[str, Any]) -> None:
         self.band = _checks.flag("conf_int", conf_int)
         self.style = {_R_NAMES.get(name, name): value for name, value in style.items()}
-        for name in ("linestyle", "lty_ci"):
-            if name in self.style:
-                self.style[name] = _R_LINES.get(self.style[name], self.style[name])
+        self.drawn = 0
+        if "pch" in self.style:
+            pch = _checks.integer("pch", self.style.pop("pch"), at_least=0, at_most=20)
+            self.style |= {"marker": _R_MARKERS[pch], "fillstyle": "full" if pch > 14 else "none"}
+        if "cex" in self.style:
+            self.style["markersize"] = 6 * _checks.number("cex", self.style.pop("cex"), above=0)
+        if "type" in self.style:
+            kind = _checks.choice("type", self.style.pop("type"), _R_TYPES)
+            self.style = _R_TYPES[kind] | self.style
         self.frame = self._take("title", "xlabel", "ylabel", "xlim", "ylim")
         self.limits = self._take("lty_ci", "col_ci", "alpha_col_ci")
         self.ax = _plot.axes(ax)
@@ -43,16 +51,19 @@ class Canvas:
         order = np.argsort(time := np.asarray(time))
         values = np.asarray(values, dtype=float)[: 3 if self.band else 1, order]
         values = np.where(np.isfinite(values), values, np.nan)
-        style: dict[str, Any] = {"label": label} | self.style
+        style: dict[str, Any] = {"label": label} | curve_style(self.style, self.drawn)
+        limits = {"col": self.limits.get("col_ci"), "lty": self.limits.get("lty_ci")}
+        limits = curve_style(limits, self.drawn)
+        self.drawn += 1
         _plot.draw_curve(self.ax, time[order], *values, **style)
         if len(values) == 1:
             return
         band = self.ax.collections[-1]
-        if "col_ci" in self.limits:
-            band.set_color(self.limits["col_ci"])
+        if "color" in limits:
+            band.set_color(limits["color"])
         if "alpha_col_ci" in self.limits:
             band.set_alpha(self.limits["alpha_col_ci"])
-        if dashes := self.limits.get("lty_ci"):
+        if dashes := limits.get("linestyle"):
             color = self.ax.lines[-1].get_color()
             self.ax.plot(time[order], values[1:].T, color=color, linestyle=dashes, linewidth=0.8)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +13,23 @@ from survbase._maximise import Maximum, maximise
 from survbase._types import Floats
 
 from ._baseline import Baseline
+from ._exposure import enough_nodes
 from ._frailty import FrailtyLikelihood, Modes
 from ._likelihood import Cohort, Likelihood
 from ._terms import Covariates
 
 #: With this many events, a sample and a coarse quadrature bring the search close to the maximum.
 _MANY_EVENTS = 4000
-_COARSE_NODES = 7
+_COARSE_NODES = 5
+#: Scoring converges slowly if the model fits badly; Newton's method then takes over.
+_SCORING_STEPS = 4
 _START_LOG_SD = -1.0
+#: There the search ends before a step this short in the log hazard. The estimates still take
+#: the step; the standard errors would change by a smaller fraction than this.
+_SETTLED = 1e-7
 
 Trace = Callable[[int, float, Floats], None]
+_Objective = Callable[[Floats, int], tuple[float, Floats, Floats]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,20 +73,22 @@ def estimate(
         found = _better(found, search.from_scratch(start))
         start = start if cohort.cluster is None else np.append(start, _START_LOG_SD)
 
+    # The last Newton step costs nothing, and doubles the correct digits of the estimates.
+    last = found.step if found.converged and max_iter else np.zeros(scale.size)
     modes = None
     if isinstance(search.likelihood, FrailtyLikelihood):
         with np.errstate(all="ignore"):
             modes = search.likelihood.modes(found.estimate, baseline.nodes)
-        modes = dataclasses.replace(modes, gradient=from_user.T @ modes.gradient)
-    # The last Newton step costs nothing, and doubles the correct digits of the estimates.
-    last = found.step if found.converged else np.zeros(scale.size)
+        modes = Modes(
+            modes.mode + last @ modes.gradient, modes.spread, from_user.T @ modes.gradient
+        )
     moving = to_user @ (found.step * (found.drift != 0))
     maximum = dataclasses.replace(
         found,
         estimate=to_user @ (found.estimate + last),
         gradient=from_user.T @ (found.gradient + found.hessian @ last),
         hessian=from_user.T @ found.hessian @ from_user,
-        iterations=search.iterations,
+        iterations=max_iter if found.status == "iterations" else search.iterations,
         evaluations=search.evaluations,
         drift=np.sign(moving) * (np.abs(moving * np.diag(from_user)) * scale > 1e-2),
     )
@@ -156,14 +166,16 @@ class _Search:
         cold = np.append(start, _START_LOG_SD) if clustered else start
         if self.n_events < _MANY_EVENTS and not clustered:
             return self.finish(cold)
-        sample = self.cohort.sample(min(1.0, max(1 / 16, _MANY_EVENTS / 2 / self.n_events)))
-        theta = self._approach(Likelihood(self.baseline, sample), start, coarse, 1.0)
-        found = None
+        share = min(1.0, max(1 / 16, _MANY_EVENTS / 2 / self.n_events))
+        sample = Likelihood(self.baseline, self.cohort.sample(share))
+        theta, found = self._approach(sample, start, coarse, 1.0), None
         try:
             if clustered:
-                theta = np.append(theta, _START_LOG_SD)
+                theta = np.append(theta, self._start_log_sd(theta, coarse))
             elif coarse < self.baseline.nodes:
-                theta = self._approach(self.likelihood, theta, coarse, 1e-2)
+                assert isinstance(self.likelihood, Likelihood)
+                scoring = functools.partial(self.likelihood, scoring=True)
+                theta = self._approach(scoring, theta, coarse, 0.1, _SCORING_STEPS)
             found = self.finish(theta)
         except ConvergenceError:
             pass
@@ -173,35 +185,41 @@ class _Search:
         return _better(found, self.finish(cold))
 
     def finish(self, theta: Floats) -> Maximum:
-        # Large samples have small standard errors, so the same digits need a looser bound. That
-        # does not hold for log σ, whose precision depends on the number of clusters.
-        large = self.n_events >= _MANY_EVENTS and self.cohort.cluster is None
-        tol = 1e-12 * self.n_events if large else 1e-14
-        return self._run(self.likelihood, theta, self.baseline.nodes, tol, self.trace)
+        return self._run(
+            self.likelihood,
+            theta,
+            self.baseline.nodes,
+            step_tol=_SETTLED if self.n_events >= _MANY_EVENTS else 0.0,
+            max_iter=self.max_iter,
+            trace=self.trace,
+        )
+
+    def _start_log_sd(self, theta: Floats, nodes: int) -> float:
+        assert isinstance(self.likelihood, FrailtyLikelihood)
+        if self.n_events < _MANY_EVENTS or self.cohort.entry is not None:
+            return _START_LOG_SD
+        rough = self.likelihood.rough_log_sd(theta, nodes)
+        return rough if -4 < rough < 1 else _START_LOG_SD
 
     def _approach(
-        self, likelihood: Likelihood | FrailtyLikelihood, theta: Floats, nodes: int, tol: float
+        self, likelihood: _Objective, theta: Floats, nodes: int, tol: float, most: int | None = None
     ) -> Floats:
-        found = self._run(likelihood, theta, nodes, tol, None)
+        limit = self.max_iter if most is None else min(most, self.max_iter)
+        found = self._run(likelihood, theta, nodes, tol=tol, max_iter=limit)
         short = found.converged and np.max(np.abs(found.step) * self.scale[: theta.size]) < 2
         return found.estimate + found.step if short else found.estimate
 
-    def _run(
-        self,
-        likelihood: Likelihood | FrailtyLikelihood,
-        theta: Floats,
-        nodes: int,
-        tol: float,
-        trace: Trace | None,
-    ) -> Maximum:
-        found = maximise(
-            functools.partial(likelihood, nodes=nodes),
-            theta,
-            scale=self.scale[: theta.size],
-            max_iter=self.max_iter,
-            tol=tol,
-            trace=trace,
-        )
+    def _run(self, likelihood: _Objective, theta: Floats, nodes: int, **options: Any) -> Maximum:
+        p, size = len(self.cohort.covariates.x), self.baseline.size
+        over_time = slice(p, p + len(self.cohort.covariates.z) * size)
+        trim = self.n_events >= _MANY_EVENTS and self.baseline.degree > 0
+
+        def objective(theta: Floats) -> tuple[float, Floats, Floats]:
+            gamma, reach = theta[over_time].reshape(-1, size), self.scale[over_time][::size]
+            count = enough_nodes(self.baseline, gamma, reach, nodes) if trim else nodes
+            return likelihood(theta, count)
+
+        found = maximise(objective, theta, scale=self.scale[: theta.size], **options)
         self.iterations += found.iterations
         self.evaluations += found.evaluations
         return found

@@ -17,7 +17,11 @@ from ._compare import AIC, BIC
 from ._frailty import Modes
 from ._model import HazardModel
 from ._predict import predict
+from ._request import model_of
 from ._summary import MexhazSummary, summarise
+
+#: The order of the arguments of R's `update`, after the formula and the data.
+_POSITIONAL = ("expected", "base", "degree", "knots", "bound", "n_gleg", "init", "random", "n_aghq")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -189,14 +193,20 @@ class MexhazFit(Result):
         """Return the Wald tests, and hazard ratios with intervals at `level`."""
         return summarise(self, level)
 
-    def update(self, formula: str | None = None, data: Data = None, **changes: Any) -> "MexhazFit":
+    def update(
+        self, formula: str | None = None, data: Data = None, *more: Any, **changes: Any
+    ) -> "MexhazFit":
         """Fit the model again with some arguments of `mexhaz` changed.
 
         In `formula`, a dot stands for what was there: `"~ . + sex"`. `expected=None` and
-        `random=None` take those parts out.
+        `random=None` take those parts out. The data are the fit's own, as they were when it was
+        made, unless `data` is given.
         """
         from ._fitting import mexhaz
 
+        if len(more) > len(_POSITIONAL):
+            raise TypeError(f"update() takes the arguments after {_POSITIONAL[-1]} by name only.")
+        changes = dict(**dict(zip(_POSITIONAL, more, strict=False)), **changes)
         source = self._source
         arguments: dict[str, Any] = self._settings | {"keep_data": self.data is not None}
         arguments |= {"expected": source.expected, "random": source.random}
@@ -242,6 +252,7 @@ class MexhazFit(Result):
 
 def fixef(x: MexhazFit) -> pd.Series:
     """Return the fixed effects of a `mexhaz` fit: its coefficients, without log σ."""
+    model_of("x", x)
     return x.fixef()
 
 
@@ -251,4 +262,5 @@ def ranef(x: MexhazFit) -> pd.DataFrame:
     The columns are `cluster`, the posterior mode `mu.hat`, its spread given the parameters
     `sigma.hat`, and `se.mu.hat`, which adds the uncertainty of the parameters.
     """
+    model_of("x", x)
     return x.ranef()

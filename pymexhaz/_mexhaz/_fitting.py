@@ -10,13 +10,12 @@ import pandas as pd
 
 from survbase import _checks
 from survbase._errors import ConvergenceWarning, did_you_mean, listing, warn
-from survbase._frames import as_table
 from survbase._linalg import check_full_rank
 from survbase._maximise import Maximum
 from survbase._types import Data, Floats
 
 from ._baseline import BASES, MAX_NODES, check_events, make_baseline
-from ._cohort import Dropped, Source, exit_times, make_cohort
+from ._cohort import Source, exit_times, make_cohort, snapshot
 from ._estimate import Estimate, Trace, estimate
 from ._fit import ClusterEffects, MexhazFit
 from ._layout import Layout, make_layout
@@ -145,8 +144,7 @@ def mexhaz(
         _checks.flag("keep_data", keep_data),
     )
 
-    table = data if data is Dropped else as_table(_snapshot(data))
-    source = Source(table, _snapshot(expected), _snapshot(random), context)
+    source = Source(data, expected, random, context).detached(formula)
     frame = source.frame(formula)
     time, n_time_0 = exit_times(frame)
     baseline = make_baseline(base, degree, knots, bound, n_gleg, float(time.max()))
@@ -210,17 +208,9 @@ def mexhaz(
             0.0 if cohort.entry is None else float(cohort.entry.min()),
         ),
         _effects=None if found.modes is None else ClusterEffects(clusters, found.modes),
-        _settings={name: _snapshot(value) for name, value in settings.items()},
+        _settings={name: snapshot(value) for name, value in settings.items()},
         _source=source,
     )
-
-
-def _snapshot(value: Any) -> Any:
-    """Keep a value for `update`, safe from what the caller does to it afterwards."""
-    if isinstance(value, pd.DataFrame):
-        # From version 3, pandas copies a column only when somebody writes to it.
-        return value.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
-    return value.copy() if isinstance(value, np.ndarray | pd.Series | list) else value
 
 
 def _label(given: Any, default: str) -> str | None:

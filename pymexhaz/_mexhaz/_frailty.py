@@ -18,11 +18,12 @@ from survbase._quadrature import gauss_hermite
 from survbase._types import Floats, Ints
 
 from ._baseline import Baseline
+from ._exposure import exposure
 from ._likelihood import Cohort
-from ._terms import Term, exposure
+from ._terms import Term
 
 #: About how many people are in a block of clusters.
-BLOCK = 10_000
+BLOCK = 20_000
 
 
 class _Members:
@@ -34,6 +35,8 @@ class _Members:
         self.starts = (np.cumsum(self.counts) - self.counts)[self.present]
 
     def sum(self, values: Floats) -> Floats:
+        if not self.present.size:
+            return np.zeros((*values.shape[:-1], self.counts.size))
         sums = np.add.reduceat(values, self.starts, axis=-1)
         if self.present.size == self.counts.size:
             return sums
@@ -42,6 +45,8 @@ class _Members:
         return full
 
     def spread(self, values: Floats) -> Floats:
+        if not self.present.size:
+            return values[..., :0]
         return np.repeat(values, self.counts, axis=-1)
 
 
@@ -91,7 +96,9 @@ class Integrand:
     def chain(self, on_events: Floats, on_total: Floats, on_log_sd: Floats | float) -> Floats:
         """Combine ∇log h, -∇H and the unit vector of log σ, cluster by cluster."""
         out = np.empty((len(self.total_gradient) + 1, self.total.size))
-        out[:-1] = self.cases.sum(self.events.gradient * on_events) - self.total_gradient * on_total
+        np.multiply(self.total_gradient, -on_total, out=out[:-1])
+        if on_events.size:
+            out[:-1] += self.cases.sum(self.events.gradient * on_events)
         out[-1] = on_log_sd
         return out
 
@@ -101,13 +108,27 @@ class Integrand:
         whole, share = self.shares(factor)
         value = self.cases.sum(np.log(whole)) + self.plain * w - self.total * factor
         value -= prior / 2 + self.log_sd
-        rows = zip(share, factor, prior - 1, strict=True)
-        return value, np.array([self.chain(*row) for row in rows]), share
+        scores = np.empty((len(w), len(self.total_gradient) + 1, self.total.size))
+        np.multiply(self.total_gradient, -factor[:, None], out=scores[:, :-1])
+        scores[:, -1] = prior - 1
+        if share.size:
+            for score, on_events in zip(scores, share, strict=True):
+                score[:-1] += self.cases.sum(self.events.gradient * on_events)
+        return value, scores, share
+
+    def at_zero(self) -> tuple[Floats, Floats]:
+        """Return each cluster's score and information for its effect, where that is 0."""
+        share = self.shares(np.ones(self.total.size))[1]
+        score = self.cases.sum(share) + self.plain - self.total
+        return score, self.total - self.cases.sum(share * (1 - share))
 
     def mode(self) -> tuple[Floats, Floats]:
         """Return μ and s, by Newton's method inside a shrinking bracket."""
         low, high = -self.total / self.precision, (self.cases.counts + self.plain) / self.precision
+        # Without population hazards, the mode under a gamma frailty is a close guess.
         w = np.zeros(self.total.size)
+        if not self.expected.size:
+            w = np.log((self.plain + self.precision) / (self.total + self.precision))
         for _ in range(200):
             factor = np.exp(w)
             share = self.shares(factor)[1]
@@ -230,8 +251,9 @@ class FrailtyLikelihood:
     def __init__(self, baseline: Baseline, cohort: Cohort, n_aghq: int, recurrent: bool) -> None:
         assert cohort.cluster is not None
         self.n_aghq = n_aghq
-        order = np.argsort(cohort.cluster, kind="stable")
         ends = np.cumsum(np.bincount(cohort.cluster))
+        # Narrow integers are sorted in linear time.
+        order = np.argsort(cohort.cluster.astype(np.min_scalar_type(ends.size)), kind="stable")
         cuts = np.unique([0, *ends[np.searchsorted(ends, range(BLOCK, ends[-1], BLOCK))], ends[-1]])
         self.blocks = [
             Clusters(baseline, cohort.take(order[start:end]), recurrent)
@@ -248,6 +270,15 @@ class FrailtyLikelihood:
             modes.append(found)
         self._latest = theta, modes
         return value, gradient, hessian
+
+    def rough_log_sd(self, theta: Floats, nodes: int) -> float:
+        """Estimate log σ by moments, from the other parameters. NaN if clusters hardly differ."""
+        with np.errstate(all="ignore"):
+            parts = [block.integrand(np.append(theta, 0), nodes).at_zero() for block in self.blocks]
+            score, information = np.concatenate(parts, axis=1)
+            score -= information * score.sum() / information.sum()
+            spread = np.sum(score**2 - information) / np.sum(information**2)
+            return float(np.log(np.log1p(spread)) / 2)
 
     def modes(self, theta: Floats, nodes: int) -> Modes:
         """Return the modes of all the clusters."""

@@ -8,10 +8,11 @@ from survbase._linalg import blocks
 from survbase._types import Bools, Floats, Ints
 
 from ._baseline import Baseline
-from ._terms import Covariates, LogHazards, exposure
+from ._exposure import exposure
+from ._terms import Covariates, LogHazards
 
 #: The number of people in a block. Its arrays then stay in the processor's cache.
-BLOCK = 4096
+BLOCK = 8192
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +67,14 @@ class Likelihood:
             at_risk = exposure(baseline, part.covariates, part.entry, part.time)
             self.blocks.append((at_risk, *part.log_hazards(baseline)))
 
-    def __call__(self, theta: Floats, nodes: int) -> tuple[float, Floats, Floats]:
+    def __call__(
+        self, theta: Floats, nodes: int, scoring: bool = False
+    ) -> tuple[float, Floats, Floats]:
+        """Return the value, gradient and Hessian.
+
+        With `scoring`, an estimate of the Hessian's expectation takes its place. That costs less
+        and, where an excess hazard is far from its estimate, gives better steps.
+        """
         value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
         for at_risk, log_hazards, expected in self.blocks:
             cumulative, events = at_risk(theta, nodes), log_hazards(theta)
@@ -79,8 +87,13 @@ class Likelihood:
                 total = excess + expected
                 share = excess / total
                 value += np.log(total).sum()
-                hessian += (events.gradient * (share * (1 - share))) @ events.gradient.T
             value -= cumulative.value.sum()
             gradient += events.gradient @ share - cumulative.gradient @ everybody
+            if scoring:
+                scores = events.gradient * share
+                hessian -= scores @ scores.T
+                continue
             hessian += events.curvature(share) - cumulative.curvature(everybody)
+            if expected is not None:
+                hessian += (events.gradient * (share * (1 - share))) @ events.gradient.T
         return value, gradient, hessian

@@ -64,8 +64,8 @@ class _Prediction(Result):
         """Plot each person's `"surv"` (the default) or `"hazard"`, with its band.
 
         For recurrent events, `which` is `"mean"` or `"rate"`. `style` takes R's `lty_pe`,
-        `lty_ci`, `col_ci`, `alpha_col_ci`, `col`, `lwd`, `main`, `xlab`, `ylab`, `xlim` and
-        `ylim`, and passes anything else to matplotlib.
+        `lty_ci`, `col_ci`, `alpha_col_ci`, `col`, `lwd`, `type`, `pch`, `cex`, `main`, `xlab`,
+        `ylab`, `xlim` and `ylim`, and passes anything else to matplotlib.
         """
         which = _checks.choice("which", which or next(iter(self._LABELS)), self._LABELS)
         tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
@@ -100,7 +100,7 @@ class _Prediction(Result):
         **style: Any,
     ) -> "Axes":
         """Add the predictions to the current plot, or to `ax`, as points."""
-        return self.lines(which, conf_int, ax=ax, **{"marker": "o", "linestyle": ""} | style)
+        return self.lines(which, conf_int, ax=ax, **{"type": "p"} | style)
 
 
 @result

@@ -116,7 +116,9 @@ def _posterior(fit: "MexhazFit", name: str, dataset: Data) -> Effect:
     # The fit has already said what it dropped or changed.
     with warnings.catch_warnings(action="ignore", category=SurvportWarning):
         frame = source.frame(fit.formula)
-        matrix = model.rows(frame.table)[frame.rows]
+        outside = [name for name in model.layout.design.variables if name not in frame.table]
+        table = frame.table.assign({name: (source.context or {})[name] for name in outside})
+        matrix = model.rows(table)[frame.rows]
         cohort, names = make_cohort(frame, model.layout, matrix, exit_times(frame)[0])
     if (frame.n, cohort.event.sum()) != (fit.n_obs, fit.n_events):
         raise ValueError(
@@ -129,6 +131,13 @@ def _posterior(fit: "MexhazFit", name: str, dataset: Data) -> Effect:
     baseline, theta = model.layout.baseline, model.layout.inner(model.coefficients)
     integrand = Clusters(baseline, members, fit.recurrent).integrand(theta, baseline.nodes)
     (mode,), (spread,) = integrand.mode()
+    if dataset is not None and fit._effects is not None:
+        fitted = dict(zip(fit._effects.names, fit._effects.modes.mode, strict=True))
+        if not abs(mode - fitted.get(name, np.nan)) < 1e-4:
+            raise ValueError(
+                f"The rows of cluster {name!r} in dataset are not those that the model was fitted "
+                "to. Give the data of the fit, as they were then."
+            )
     nodes = even_nodes(mode, spread, model.sd)
     parts = [integrand.at(nodes[part, None]) for part in blocks(nodes.size, members.time.size)]
     density, scores = (np.concatenate([part[i][..., 0] for part in parts]) for i in (0, 1))

@@ -118,7 +118,7 @@ class WeibullExposure:
 
         def curvature(weights: Floats) -> Floats:
             over_time = (people.z * (weights * second)) @ people.z.T
-            return _assemble(people, weights, gradient, over_time)
+            return assemble(people, weights, gradient, over_time)
 
         return Term(value, gradient, curvature)
 
@@ -199,21 +199,9 @@ class SplineExposure:
             half = np.einsum("jmns,jnb->jmsb", hankel, polynomials)
             both = np.tensordot(polynomials, half, axes=([0, 1], [0, 1]))
             over_time = both.reshape(-1, q, q, gamma.shape[1]).transpose(1, 0, 2, 3)
-            return _assemble(people, weights, gradient, over_time.reshape(gamma.size, -1))
+            return assemble(people, weights, gradient, over_time.reshape(gamma.size, -1))
 
         return Term(value, gradient, curvature)
-
-
-Exposure = WeibullExposure | SplineExposure
-
-
-def exposure(
-    baseline: Baseline, covariates: Covariates, entry: Floats | None, exit: Floats
-) -> Exposure:
-    """Prepare the cumulative hazards of a block of people."""
-    if baseline.kind == "weibull":
-        return WeibullExposure(covariates, entry, exit)
-    return SplineExposure(baseline, covariates, entry, exit)
 
 
 def _moments(coefficients: Floats, level: Floats, piece: _Piece, nodes: int) -> Floats:
@@ -250,7 +238,9 @@ def _rule(nodes: int, degree: int) -> tuple[Floats, Floats]:
     return _powers(v, degree).T.copy(), _powers(v, 2 * degree) * weights
 
 
-def _assemble(people: Covariates, weights: Floats, gradient: Floats, over_time: Floats) -> Floats:
+def assemble(
+    people: Covariates, weights: Floats, gradient: Floats, over_time: Floats | float
+) -> Floats:
     """Complete Σ w ∇²H. As H is proportional to exp(x'β), its rows for β are x ∇H'."""
     p = len(people.x)
     hessian = np.empty((len(gradient), len(gradient)))

@@ -120,6 +120,51 @@ def test_update_is_safe_from_later_changes_to_the_data():
     assert fit.update(base="weibull").n_par == 3
 
 
+@pytest.mark.parametrize("kind", ["pandas", "polars", "dict"])
+def test_no_argument_can_be_changed_behind_a_fit(kind):
+    columns = {name: np.array(D[name], dtype=float) for name in ("time", "dead", "age")}
+    d = {"pandas": lambda c: pd.DataFrame(c, copy=False), "polars": pl.DataFrame, "dict": dict}
+    rate, centre = np.array(D.rate), pd.Categorical(D.centre)
+    context = {"k": 1, "dose": np.sin(np.arange(len(D)))}
+    text = "Surv(time, dead) ~ I(age - k) + I(age * dose)"
+    fit = mexhaz(text, d[kind](columns), rate, random=centre, context=context)
+    new = {"age": [0.5], "dose": [1.0]}
+    want = fit.predict(2, new, cluster=3).results
+    for values in (*columns.values(), rate, context["dose"]):
+        values[:] = values[::-1].copy()
+    centre[:100], context["k"], context["later"] = 3, 50, 0.5
+    assert fit.update().coefficients.equals(fit.coefficients)
+    assert fit.predict(2, new, cluster=3).results.equals(want)
+    assert fit.update("~ . + I(age > later)").n_par == fit.n_par + 1
+
+
+def test_a_cluster_whose_rows_have_changed_is_refused():
+    fit = mexhaz(formula(), D, random="centre")
+    with pytest.raises(ValueError, match="rows of cluster '3' in dataset are not those"):
+        fit.predict(2, D[:1], cluster=3, dataset=D.assign(time=D.time / 2))
+
+
+def test_update_takes_arguments_in_r_order():
+    got = mexhaz(formula(), D).update("~ . - sex", D, "rate", "exp.bs", 2, [3])
+    assert got.loglik == mexhaz("Surv(time, dead) ~ age", D, "rate", **BASELINES["bs2"]).loglik
+
+
+def test_the_limit_of_iterations_is_reported_as_given():
+    with pytest.warns(ConvergenceWarning, match="limit of 2 iterations"):
+        assert mexhaz(formula(), D, random="centre", iterlim=2).iter == 2
+
+
+def test_fits_against_other_population_rates_are_not_compared_silently():
+    overall, excess = mexhaz(formula(), D), mexhaz(formula(), D, "rate")
+    for criterion in (AIC, BIC):
+        with pytest.warns(SurvportWarning, match="Only some of the fits have expected"):
+            criterion(overall, excess)
+    with pytest.warns(SurvportWarning, match="different expected rates"):
+        lrtest(excess, excess.update("~ . - age", expected="rate / 2"))
+    with pytest.raises(TypeError, match="x is of type DataFrame"):
+        ranef(D)
+
+
 def test_a_pickle_holds_no_patient():
     small, large = (
         mexhaz(formula(), d, d.rate, random="centre") for d in (D, simulated(5000, seed=4))

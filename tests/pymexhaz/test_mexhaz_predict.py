@@ -12,6 +12,7 @@ from scipy import integrate, stats
 from pymexhaz import adjsurv, mexhaz, riskfunc
 from pymexhaz._mexhaz._request import choose_effect
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
+from survbase._plot import PALETTE
 from tests.pymexhaz.hazard_data import BASELINES, simulated
 
 D = simulated()
@@ -147,6 +148,22 @@ def test_a_proportional_effect_has_its_coefficient_as_ratio():
     for kind in ("hr", "rr"):
         drawn = riskfunc(fit, [1, 5], older, D[:2], type=kind, conf_int="simul", seed=2).results
         assert_allclose(drawn, riskfunc(fit, [1, 5], older, D[:2], type=kind).results, rtol=0.01)
+
+
+def test_a_reference_cluster_needs_a_reference_population():
+    with pytest.warns(SurvportWarning, match="Without data_0"):
+        adjsurv(fitted(random="centre"), 1, D, marginal=False, cluster_0=3)
+
+
+def test_plots_take_r_types_characters_and_numbered_colours():
+    got = fitted().predict([1, 2, 3], D[:2])
+    line = got.points("hazard", False, ax=got.plot(), type="l").lines[-1]
+    assert (line.get_linestyle(), line.get_marker()) == ("-", "")
+    lines = got.points(pch=17, cex=2, col=[2, 1], col_ci=3).lines[-2:]
+    assert [(x.get_linestyle(), x.get_marker(), x.get_markersize()) for x in lines] == [
+        ("None", "^", 12)
+    ] * 2
+    assert [line.get_color() for line in lines] == [PALETTE[1], PALETTE[0]]
 
 
 def test_plots_draw_the_results():

@@ -66,7 +66,7 @@ def test_maximum_on_the_edge_is_not_convergence():
 def test_runaway_parameters_are_named(y, want, size, scale):
     found = maximise(poisson(GROUPS, size * np.array(y, float)), np.zeros(2), scale=scale)
     assert found.runaway(["a", "b"]) == want
-    with pytest.warns(ConvergenceWarning, match="'b' move towards infinity"):
+    with pytest.warns(ConvergenceWarning, match=r"'b' moves? towards infinity"):
         found.check("The fit", ["a", "b"])
 
 
