@@ -208,9 +208,12 @@ def groups_of(frame: ModelFrame, part: str | None = None) -> Groups:
 def by_group(cohort: Cohort, groups: Groups) -> dict[int, Cohort]:
     """Return the patients of each group that has any, by the group's number."""
     if cohort.n > 50_000 and (age := cohort.population.age) is not None and (cohort.time % 1).any():
-        # Fractional times make a grid too long for the processor's cache. In order of birthday,
-        # people change their rates at neighbouring places on it.
-        cohort = cohort.take(np.argsort(age % YEAR))
+        # Fractional times make a grid too long for the processor's cache. People who share the
+        # week of their birthday and the day of their diagnosis change rates at the same places.
+        date = cohort.population.date
+        day = 0 if date is None else (date % YEAR).astype(np.int16)
+        week = (age % YEAR / 7).astype(np.int16)
+        cohort = cohort.take(np.argsort(week * 366 + day, kind="stable"))
     parts = cohort.split(groups.codes[cohort.rows], len(groups.labels))
     if empty := [groups.labels[k] for k, part in enumerate(parts) if not part.n]:
         warn(f"Left out {shorten('; '.join(empty))}: nobody is at risk.", DroppedRowsWarning)

@@ -20,9 +20,9 @@ class Locator:
         self._last = 8 * points.size
         self._scale = self._last / span if span > 1e-200 else 1.0
         # Points go through the same rounding as values, so those in lower buckets are smaller.
-        counts = np.bincount(self._bucket(points), minlength=self._last + 1)
-        self._below = np.cumsum(counts) - counts
-        self._crowded = bool(counts.max() > 1)
+        gaps = np.diff(self._bucket(points), prepend=-1, append=self._last)
+        self._below = np.repeat(np.arange(points.size + 1), gaps)
+        self._crowded = not gaps[:-1].all()
 
     def _bucket(self, values: Floats) -> Ints:
         place = values - self._low

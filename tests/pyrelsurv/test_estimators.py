@@ -357,3 +357,10 @@ def test_plots_take_r_styles_by_curve():
     ax = cmp_rel(by_sex, d, TABLE).plot(Figure().add_subplot(), col=[1, 1, 2, 2], curves=[2, 3, 4])
     first, second, third = (line.get_color() for line in ax.lines)
     assert first != second == third
+
+
+def test_sorting_a_large_cohort_changes_nothing():
+    few = patients(50, whole=False, longest=400)
+    many = few.loc[few.index.repeat(1001)]
+    by_sex = "Surv(time, dead) ~ sex"
+    assert_allclose(rs_surv(by_sex, many, TABLE).surv, rs_surv(by_sex, few, TABLE).surv, atol=1e-9)
