@@ -78,6 +78,7 @@ FORMULAS = [
     "~ as.numeric(as.Date(ISOdate(dxyr, 2, age %% 31)))",
     "~ as.numeric(as.Date(paste(ifelse(age < 60, NA, dxyr), 7, 1, sep = '-')))",
     "~ as.numeric(seen - seen[1], units = 'weeks')",
+    "~ as.Date(futime, '1960-01-01') + as.Date(paste(seen, '10:30')) + pmin(seen, '1995-01-01')",
     "~ toupper(substring(site, 2)) + nchar(site) + startsWith(site, 'co') + I(site >= 'd')",
     "~ grepl('^(c|l)[a-z]+n$', site, ignore.case = TRUE) + xor(old, hgb > 12)",
     "~ round(age / 100 + 0.005, 2) + round(futime * 5, -1) + signif(creat * 15, 2)",

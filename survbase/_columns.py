@@ -102,7 +102,9 @@ def as_column(values: Any, name: str) -> Column:
         series = _from_arrow(series)
         dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        labels = [r_format(level) for level in dtype.categories]
+        levels = dtype.categories
+        dated = isinstance(levels, pd.DatetimeIndex)
+        labels = [r_format(level) for level in (levels.astype(str) if dated else levels)]
         codes = series.array.codes
         return _coded(pd.Categorical, codes, labels, dict.fromkeys(labels), ordered=dtype.ordered)
     if types.is_bool_dtype(dtype):

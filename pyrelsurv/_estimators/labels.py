@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from survbase._formula import Groups, ModelFrame
-from survbase._formula.evaluator import strata
+from survbase._formula.crossing import strata
 from survbase._labels import r_format
 
 #: Past this many groups, labels that spell out an indicator for each are of no use.

@@ -155,6 +155,7 @@ def _named_contrasts(label: str, levels: tuple[str, ...], name: str) -> _Coding:
     suffixes = tuple(str(j) for j in range(1, n))
     if kind == "contr.treatment":
         return _Coding(label, levels[1:], levels)
+    values: Any
     if kind == "contr.SAS":
         suffixes, values = levels[:-1], np.eye(n)[:, :-1]
     elif kind == "contr.sum":

@@ -13,17 +13,18 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_cells
-from .._columns import Column, Dates, Text, as_column, as_factor, text_column
+from .._columns import Column, Dates, Text, as_column, text_column
 from .._errors import did_you_mean, listing, shorten
 from .._frames import Table, as_table
 from .._surv import Surv
 from .._types import Data
 from . import operators
+from .crossing import interaction, strata
 from .functions import ROW_FUNCTIONS
 from .summaries import SUMMARIES
 from .syntax import UNARY, Call, Chain, Name, Node, Number, String, deparse, parse
 from .text import TEXT_FUNCTIONS
-from .transforms import TRANSFORMS, cross, interaction, recode
+from .transforms import TRANSFORMS, recode
 
 #: The most values in a part of an expression, unless the data or `context` hold more.
 MAX_VALUES = 10_000
@@ -153,6 +154,8 @@ class _Evaluator:
             return self.value(node.arguments[0])
         if name == "cbind" and node.arguments:
             return self._bound_columns(node)
+        if name == "C" and len(node.arguments) > 1:
+            raise ValueError("C() takes only the factor; use relevel() to choose the reference.")
         if name in _ELSEWHERE:
             raise ValueError(f"{name}() cannot be used here. {_ELSEWHERE[name]}")
         if name not in _FUNCTIONS:
@@ -265,22 +268,6 @@ def _as_in_fit(value: Column, kind: Column, name: str) -> Column:
     if isinstance(value, np.ndarray) and not np.isin(value[~np.isnan(value)], [0, 1]).all():
         raise ValueError(f"{name} was true or false in the fit; give True, False, 1 or 0.")
     return operators.truth(value)
-
-
-def strata(values: Mapping[str, Column], short: bool = False) -> pd.Categorical:
-    """Cross columns into one factor with labels such as `sex=1, site=colon`.
-
-    With `short`, the names are left out if every column is a factor, as by R's `strata`.
-    """
-    short = short and all(isinstance(value, pd.Categorical) for value in values.values())
-    factors = [as_factor(value) for value in operators.same_length(*values.values())]
-    codes, examples = cross(factors)
-    parts = [
-        [level if short else f"{name}={level}" for level in factor[examples]]
-        for name, factor in zip(values, factors, strict=True)
-    ]
-    labels = [", ".join(levels) for levels in zip(*parts, strict=True)]
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
 
 
 def evaluate(

@@ -13,8 +13,9 @@ from .._errors import DroppedRowsWarning, listing, shorten, warn
 from .._frames import Table, as_table, to_length
 from .._surv import Surv
 from .._types import Bools, Data, Floats, Ints
+from .crossing import strata
 from .design import Design, Variable, finite, make_design
-from .evaluator import Memory, evaluate, strata
+from .evaluator import Memory, evaluate
 from .operators import Basis
 from .syntax import Node, deparse
 from .terms import Formula, Terms, parse_formula

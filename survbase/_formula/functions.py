@@ -87,8 +87,10 @@ def _ifelse(test: Column, yes: Column, no: Column) -> Column:
 def _parallel_extreme(strict: Any, skipping: Any) -> Callable[..., Column]:
     def extreme(x: Column, *more: Column, na_rm: Column = False) -> Column:
         values = same_length(x, *more)
+        if dated := any(isinstance(value, Dates) for value in values):
+            values = [parse_dates(v) if isinstance(v, Text) else v for v in values]
         best = reduce(skipping if switch("na.rm", na_rm) else strict, map(floats, values))
-        return Dates(best) if isinstance(x, Dates) else best
+        return Dates(best) if dated else best
 
     return extreme
 
@@ -161,6 +163,10 @@ def _as_date(x: Column, format: Column = None, origin: Column = None) -> Dates:
         return parse_dates(x, None if format is None else word("format", format))
     if isinstance(x, Dates):
         return Dates(np.floor(x.days))
+    # For numbers, R's second argument is the origin.
+    if format is not None and (origin is not None or "%" in word("format", format)):
+        raise ValueError("a format applies to text; write as.Date(as.character(x), format).")
+    origin = format if origin is None else origin
     start = 0 if origin is None else number("origin", _as_date(origin).days)
     return Dates(floats(x) + start)
 

@@ -93,7 +93,9 @@ def parse_dates(text: pd.Categorical, format: str | None = None) -> Dates:
     """Read text as dates: year, month and day, unless `format` says otherwise."""
     # paste() writes a missing part of a date as NA.
     text = with_levels(text, [x for x in used_levels(text) if x and "NA" not in x])
-    spelled = text.categories if format else text.categories.str.replace("/", "-")
+    spelled = text.categories
+    if not format:
+        spelled = spelled.str.replace("/", "-").str.replace(r"[ T]\d\d?:[\d:.]+Z?$", "", regex=True)
     dates = pd.to_datetime(spelled, format=format or "%Y-%m-%d", errors="coerce")
     if dates.isna().any():
         raise ValueError(

@@ -26,14 +26,14 @@ from .._columns import (
 from .._errors import ExtrapolationWarning, listing, warn
 from .._splines import bspline_basis, natural_basis
 from .._types import Floats
-from .functions import add_missing_level, strings, switch, word
-from .operators import Basis, floats, same_length
+from .functions import add_missing_level, strings, switch
+from .operators import Basis, floats
 
 #: The most columns in a model matrix.
 MAX_COLUMNS = 2_000
 MAX_DEGREE = 20
-#: The most knots or degrees of freedom of a spline, and the most factors crossed into one.
-MAX_PARTS = 200
+#: The most knots or degrees of freedom of a spline.
+MAX_KNOTS = 200
 
 
 class Ordered(pd.Categorical):
@@ -236,10 +236,10 @@ def _spline(
         raise ValueError(f"Boundary.knots holds {listing(ends)}; give two different numbers.")
     inner = np.empty(0)
     if knots is not None:
-        inner = np.sort(vector("knots", floats(knots), empty=True, max_size=MAX_PARTS))
+        inner = np.sort(vector("knots", floats(knots), empty=True, max_size=MAX_KNOTS))
     elif df is not None:
         least = (degree or 1) + constant
-        count = integer("df", floats(df), at_least=least, at_most=MAX_PARTS) - least
+        count = integer("df", floats(df), at_least=least, at_most=MAX_KNOTS) - least
         values = _present(x)
         values = values[(values >= ends[0]) & (values <= ends[1])]
         inner = np.quantile(values if values.size else ends, np.arange(1, count + 1) / (count + 1))
@@ -334,34 +334,3 @@ TRANSFORMS: dict[str, Callable[..., Any]] = {
     "poly": orthogonal_polynomials,
     "scale": _scale,
 }
-
-
-def cross(factors: list[pd.Categorical]) -> tuple[Any, list[Any]]:
-    """Number the combinations that occur, the first factor varying slowest.
-
-    Returns each row's number, -1 where a value is missing, and a row of each combination.
-    """
-    if len(factors) > MAX_PARTS:
-        raise ValueError(f"{len(factors):,} factors cannot be crossed; the limit is {MAX_PARTS}.")
-    codes = np.zeros(len(factors[0]), dtype=np.int64)
-    known = ~np.any([factor.codes < 0 for factor in factors], axis=0)
-    for factor in factors:
-        joint = codes[known] * len(factor.categories) + factor.codes[known]
-        codes[known] = pd.factorize(joint, sort=True)[0]
-    codes[~known] = -1
-    example = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
-    example[codes[known]] = np.flatnonzero(known)
-    return codes, list(example)
-
-
-def interaction(
-    x: Column, *more: Column, drop: Column = False, sep: Column = None, lex_order: Column = False
-) -> pd.Categorical:
-    """R's `interaction`, with the combinations that occur, whatever `drop` says."""
-    switch("drop", drop)
-    factors = [as_factor(value) for value in same_length(x, *more)]
-    codes, examples = cross(factors if switch("lex.order", lex_order) else factors[::-1])
-    gap = "." if sep is None else word("sep", sep)
-    names = [gap.join(parts) for parts in zip(*(f[examples] for f in factors), strict=True)]
-    merged, distinct = pd.factorize(np.array(names, dtype=object))
-    return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(distinct, dtype=object))

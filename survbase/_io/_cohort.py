@@ -16,7 +16,7 @@ from ._bulk import BulkSheet
 from ._dates import ORIGINS
 from ._files import open_file
 from ._header import Sheet
-from ._numbers import is_number, to_number
+from ._numbers import possible_marks, to_number
 from ._sheets import Options, read_sheets
 from ._values import Column, cell_text
 
@@ -191,7 +191,7 @@ def _already_read(
     samples, again = {}, []
     for k, name in enumerate(table.cells.columns):
         if table.is_read(k):
-            codes = [to_number(x, m) for x in missing.get(name, ()) if is_number(x) for m in ".,"]
+            codes = [to_number(x, m) for x in missing.get(name, ()) for m in possible_marks([x])]
             if name in spelled or np.isin(table.cells[name], codes).any():
                 again.append(k)
             else:

@@ -161,6 +161,7 @@ def test_surv_codings():
         ("Surv(t, d) ~ cut(day, 2)", "dates as breaks"),
         ("Surv(t, d) ~ I(x %in% 1:999999)", "limit is 10,000"),
         ("Surv(t, d) ~ " + " + ".join(f"bs(x + {k}, 200)" for k in range(99)), "x . 10.*2,000"),
+        ("Surv(t, d) ~ as.Date(x, format = '%Y%m%d')", "applies to text"),
         ("Surv(t, d) ~ D$x", "column alone"),
         ("Surv(t, d) ~ (x + g", "ends too early"),
         ("Surv(t, d)", "one ~"),
@@ -261,3 +262,8 @@ def test_rounding_error_makes_no_time_negative_and_no_exit_early():
     y = Surv([0.1 + 0.2, 0.3, 0.3 - (0.1 + 0.2)], [0.3, 0.1 + 0.2, 1], [1, 1, 1])
     assert (y.time == y.entry).tolist() == [True, True, False]
     assert y.entry[2] == 0
+
+
+def test_categorical_dates_are_named_as_dates():
+    x = model_matrix("~ day", D.astype({"day": "category"}))
+    assert x.columns[1] == "day2000-01-02"

@@ -67,7 +67,12 @@ def test_regular_files_are_read_in_bulk(style, monkeypatch):
 
 @pytest.mark.parametrize(
     "options",
-    [{"text": ["id", "time"]}, {"na_values": [-1, "male"]}, {"dates": {"id": "r"}}, {"skip": 0}],
+    [
+        {"text": ["id", "time"]},
+        {"na_values": [-1, "male", "9.999.999"]},
+        {"dates": {"id": "r"}},
+        {"skip": 0},
+    ],
 )
 def test_arguments_apply_in_bulk(options, monkeypatch):
     assert check(lines_of(), monkeypatch, **options)
