@@ -149,7 +149,7 @@ def _read(
             f"event has {len(causes):,} different values; the limit is {MAX_CAUSES:,} causes. "
             "Are time and event the wrong way round?"
         )
-    return merge_near_ties(times)[0], status, causes
+    return times, status, causes
 
 
 def _index(time: Any) -> pd.Index:
@@ -157,7 +157,10 @@ def _index(time: Any) -> pd.Index:
 
 
 def _time_points(tmax: Any, time: Floats, status: Ints, n_causes: int) -> Floats:
-    at = np.unique(time[status > 0]) if tmax is None else np.sort(vector("tmax", tmax, at_least=0))
+    if tmax is None:
+        at = np.unique(merge_near_ties(time)[0][status > 0])
+    else:
+        at = np.sort(vector("tmax", tmax, at_least=0))
     if beyond(at[-1], time.max()):
         raise ValueError(
             f"tmax holds {at[-1]:g}, which is beyond the last follow-up time, {time.max():g}. "
@@ -168,6 +171,7 @@ def _time_points(tmax: Any, time: Floats, status: Ints, n_causes: int) -> Floats
 
 
 def _horizon(tmax: Any, time: Floats, status: Ints) -> Floats:
+    (time,) = merge_near_ties(time)
     at = time[status > 0].max() if tmax is None else number("tmax", tmax, at_least=0)
     if beyond(at, time.max()) and (status[time == time.max()] == 0).any():
         warn(

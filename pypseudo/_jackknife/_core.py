@@ -39,33 +39,42 @@ class Jackknife:
         #: w⁻, which is 0 where nobody else is at risk: the curves then stay where they are.
         self.weight_without = ratio(before * (1 - lost_before), others)
         self._weight_change = self.weight * np.where(others > 0, lost_if_dead, 1.0)
+        # People who leave at the same time in the same way have the same values, so these are
+        # worked out along the grid, and each person then costs one visit to memory.
+        self._lost = np.array([lost, lost_if_dead])
+        self._place = last + len(at_risk) * died
         #: 1 − S⁻ⁱ(T_i)/S(T_i) for each person.
-        self.lost = np.column_stack([lost, lost_if_dead]).ravel()[2 * last + died]
+        self.lost = self._lost.take(self._place)
 
     def values(
-        self, counts: Floats, steps: Ints, own: Floats | None = None, out: Floats | None = None
+        self,
+        counts: Floats,
+        steps: Ints,
+        share: Floats | float = 0.0,
+        who: Bools | None = None,
+        out: Floats | None = None,
     ) -> Floats:
         """Return pseudo-observations of Σ w_j `counts[j]` over the first `steps` grid times.
 
-        The shape is (people, len(steps)). `own` is each person's share of `counts` at their exit.
-        A share at earlier times is for the caller to add, as (n − 1) Σ w⁻_j share_j. `out` receives
-        the result.
+        The shape is (people, len(steps)), and `out` receives them. Each death at grid time j adds
+        `share[j]` to `counts`, or with `who` each death of those people. A share at earlier times
+        is for the caller to add, as (n − 1) Σ w⁻_j share_j.
         """
-        last, lost, scale = self.last, self.lost, len(self.last) - 1
+        last, scale = self.last, len(self.last) - 1
         total, change = _running(self.weight * counts), _running(self._weight_change * counts)
         estimate = total[steps]
         still_at_risk = estimate + scale * change[steps]
-        # Side by side, so that each person costs one visit to memory.
-        at_exit = np.column_stack([change[1:], total[1:], self.weight_without])
+        at_exit = np.empty((3, len(counts)))
+        np.multiply(self._lost, total[1:], out=at_exit[:2])
+        np.subtract(change[1:], at_exit[:2], out=at_exit[:2])
+        np.add(at_exit[1], self.weight_without * share, out=at_exit[1 if who is None else 2])
+        offset = at_exit.take(self._place if who is None else self._place + len(counts) * who)
         out = np.empty((len(steps), len(last))) if out is None else out.T
         size = max(256, _BLOCK_CELLS // (len(steps) + 1))
         for start in range(0, len(last), size):
             block = slice(start, start + size)
-            changed, reached, weight = at_exit.take(last[block], axis=0).T
-            if own is not None:
-                changed = changed + weight * own[block]
-            gone = np.multiply.outer(estimate, 1 + scale * lost[block])
-            gone += scale * (changed - lost[block] * reached)
+            gone = np.multiply.outer(estimate, 1 + scale * self.lost[block])
+            gone += scale * offset[block]
             out[:, block] = np.where(last[block] < steps[:, None], gone, still_at_risk[:, None])
         return out.T
 
@@ -81,26 +90,26 @@ class CauseJackknife:
 
     def __init__(self, time: Floats, status: Ints, n_causes: int) -> None:
         self._status = status
-        self._sets = sets = risk_sets(time, status, n_causes=n_causes)
+        self._sets = sets = risk_sets(time, status, n_causes=n_causes, timefix=True)
         self._jackknife = Jackknife(sets.at_risk, sets.deaths, sets.last, status > 0)
 
-    def _share(self, cause: int | None) -> tuple[Floats, Floats]:
+    def _share(self, cause: int | None) -> tuple[Floats, Bools | None]:
         if cause is None:
-            return self._sets.deaths, (self._status > 0).astype(float)
-        return self._sets.events[:, cause - 1], (self._status == cause).astype(float)
+            return self._sets.deaths, None
+        return self._sets.events[:, cause - 1], self._status == cause
 
     def incidence(self, cause: int | None, times: Floats) -> Floats:
         """Return those of F(t) for one cause, or with None for all causes together."""
-        counts, own = self._share(cause)
-        return self._jackknife.values(counts, steps_until(self._sets.time, times), own)
+        counts, who = self._share(cause)
+        return self._jackknife.values(counts, steps_until(self._sets.time, times), 1.0, who)
 
     def time_lost(self, cause: int | None, times: Floats) -> Floats:
         """Return those of ∫₀^τ F = Σ (τ − u) dF(u), for each horizon τ in `times`."""
-        counts, own = self._share(cause)
-        time, last = self._sets.time, self._sets.last
+        counts, who = self._share(cause)
+        time = self._sets.time
         columns = [
             self._jackknife.values(
-                counts * (tau - time), steps_until(time, np.array([tau])), own * (tau - time)[last]
+                counts * (tau - time), steps_until(time, np.array([tau])), tau - time, who
             )
             for tau in times
         ]

@@ -55,13 +55,13 @@ def crude_values(cohort: Cohort, days: Floats, tau: float, precision: float) -> 
 
     own = _own_hazard(walkers, grid, others * jackknife.weight_without, remaining, steps, order)
     probability = np.empty((2, len(days), cohort.n)).transpose(0, 2, 1)
-    jackknife.values(counts.deaths, steps, died.astype(float), out=probability[0])
+    jackknife.values(counts.deaths, steps, 1.0, out=probability[0])
     jackknife.values(expected, steps, out=probability[1])
     for start in range(0, cohort.n, _BLOCK):
         # The two arrays run in different directions, which costs least in small blocks.
         probability[1, start : start + _BLOCK] += own[start : start + _BLOCK, :-1]
     area = np.empty((2, cohort.n))
-    area[0] = jackknife.values(counts.deaths * remaining, whole, died * remaining[last])[:, 0]
+    area[0] = jackknife.values(counts.deaths * remaining, whole, remaining)[:, 0]
     area[1] = jackknife.values(expected * remaining, whole)[:, 0] + own[:, -1]
 
     # Whoever alone puts a point on the grid takes it away when left out.

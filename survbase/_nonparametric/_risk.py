@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._ties import merge_near_ties
 from .._types import Floats, Ints
 
 # A requested time this close to an observed one, relatively, is that time.
@@ -32,9 +33,18 @@ def risk_sets(
     entry: Floats | None = None,
     weights: Floats | None = None,
     n_causes: int = 1,
+    timefix: bool = False,
 ) -> RiskSets:
-    """Tally rows followed over (entry, time]. Status 0 is censored, and k is cause k."""
+    """Tally rows followed over (entry, time]. Status 0 is censored, and k is cause k.
+
+    `timefix` merges exit times that differ by rounding error, which costs little once sorted.
+    """
     distinct, last = np.unique(time, return_inverse=True)
+    if timefix and not (new := np.diff(merge_near_ties(distinct)[0], prepend=-np.inf) > 0).all():
+        distinct, last = (
+            distinct[new],
+            (np.cumsum(new, dtype=np.int32) - 1).take(last).astype(np.intp),
+        )
     m = len(distinct)
     tally = np.bincount(last * (n_causes + 1) + status, weights, m * (n_causes + 1))
     counts = tally.reshape(m, n_causes + 1).astype(float)
