@@ -30,7 +30,8 @@ def cohort(request):
 def test_relative_survival(r, cohort):
     want = r(
         """crude <- summary(cmp.rel(Surv(days, dead) ~ sex, d, slopop), times = times)
-        c(unclass(rs.surv(Surv(days, dead) ~ sex, d, slopop))[c("time", "surv", "std.err")], crude)""",
+        net <- unclass(rs.surv(Surv(days, dead) ~ sex, d, slopop))
+        c(net[c("time", "surv", "std.err")], crude)""",
         packages=["relsurv"],
         d=cohort,
         times=TIMES,
@@ -46,7 +47,7 @@ def test_relative_survival(r, cohort):
 def test_pseudorel_against_refits(r, cohort):
     d = cohort.iloc[:60]
     want = r(
-        """f <- function(rows) summary(cmp.rel(Surv(days, dead) ~ 1, rows, slopop), times = times)$est
+        """f <- function(x) summary(cmp.rel(Surv(days, dead) ~ 1, x, slopop), times = times)$est
         all <- f(d); t(sapply(1:60, function(i) t(60 * all - 59 * f(d[-i, ]))))""",
         packages=["relsurv"],
         d=d,
@@ -105,3 +106,10 @@ def test_excess_hazard_model(r, cohort):
     # R's optimiser stops at about this precision.
     assert_close(fit.coefficients, want["coefficients"], 1e-4)
     assert_close(fit.std_errors, want["std.errors"], 1e-4)
+
+
+def test_close_but_distinct_times_stay_apart_as_in_cmprsk(r):
+    # A censoring just before a death: in a cohort of thousands, some times are always this close.
+    time, cause = np.array([1, 2 - 2e-8, 2, 3, 4.0]), np.array([1, 0, 1, 2, 0])
+    want = r("timepoints(cuminc(time, cause), 3.5)$est", ["cmprsk"], time=time, cause=cause)
+    assert_close(timepoints(cuminc(time, cause), 3.5)["est"], want)

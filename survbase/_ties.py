@@ -1,11 +1,15 @@
 """Times that differ only by rounding error."""
 
 import numpy as np
+import pandas as pd
 
 from ._types import Floats
 
-#: Times closer than this fraction of the mean time are one time, as in R's survival package.
-TOLERANCE = float(np.sqrt(np.finfo(float).eps))
+#: Times closer than this fraction of the mean time are one time. A wider tolerance would merge
+#: distinct times in cohorts of a few thousand, which cmprsk and pseudo keep apart.
+TOLERANCE = 1e-9
+#: The wider tolerance of R's survival package, for the twins of `survfit` and `coxph`.
+TIMEFIX = float(np.sqrt(np.finfo(float).eps))
 
 
 def merge_near_ties(*arrays: Floats, tolerance: float = TOLERANCE) -> tuple[Floats, ...]:
@@ -22,10 +26,10 @@ def merge_near_ties(*arrays: Floats, tolerance: float = TOLERANCE) -> tuple[Floa
     if not near.any():
         return arrays
     first = np.maximum.accumulate(np.where(np.r_[False, near], 0, np.arange(len(distinct))))
-    moved, target = distinct[1:][near], distinct[first[1:][near]]
+    moved, target = pd.Index(distinct[1:][near]), distinct[first[1:][near]]
 
     def merged(times: Floats) -> Floats:
-        at = np.minimum(np.searchsorted(moved, times), len(moved) - 1)
-        return np.where(moved[at] == times, target[at], times)
+        at = moved.get_indexer(np.ravel(times)).reshape(np.shape(times))
+        return np.where(at < 0, times, target[at])
 
     return tuple(merged(times) for times in arrays)

@@ -8,7 +8,7 @@ import numpy as np
 from survbase._checks import choice
 from survbase._errors import listing
 from survbase._lifetable import YEAR, RateTable
-from survbase._ties import merge_near_ties
+from survbase._ties import TIMEFIX, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
 from .cox_fit import CoxFit, Episodes, cox_options, fit_cox
@@ -29,7 +29,7 @@ def _by_cell(sample: Sample) -> tuple[Ints, Floats, Floats, Floats]:
     parts = [(p.person, p.start, p.end, p.rate) for p in walk]
     row, start, end, rate = map(np.concatenate, zip(*parts, strict=True))
     # A birthday that falls on the day of exit but for rounding must not open another episode.
-    start, end = merge_near_ties(start, end)
+    start, end = merge_near_ties(start, end, tolerance=TIMEFIX)
     kept = np.flatnonzero(end > start)
     kept = kept[np.argsort(row[kept], kind="stable")]
     return row[kept], start[kept], end[kept], rate[kept]

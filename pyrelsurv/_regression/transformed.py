@@ -12,7 +12,7 @@ from survbase._errors import listing, warn
 from survbase._frames import as_table
 from survbase._lifetable import YEAR, RateTable, check_reach, place
 from survbase._result import Result, result
-from survbase._ties import merge_near_ties
+from survbase._ties import TIMEFIX, merge_near_ties
 from survbase._types import Data
 
 from .cox_fit import CoxFit, Episodes, cox_options, fit_cox
@@ -73,7 +73,8 @@ def rstrans(
     )
     span = np.ceil(sample.time.max() / YEAR) if years is None else years[-1]
     start, end = merge_near_ties(
-        *(-np.expm1(-sample.people.cumhaz(time)) for time in (sample.entry, sample.time))
+        *(-np.expm1(-sample.people.cumhaz(time)) for time in (sample.entry, sample.time)),
+        tolerance=TIMEFIX,
     )
     # Where the table's rate is 0 transformed time stands still, yet the row is at risk at its exit.
     end = np.maximum(end, np.finfo(float).eps)

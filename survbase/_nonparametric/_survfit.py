@@ -9,7 +9,7 @@ from .._checks import choice, flag, integer, number, z_value
 from .._errors import DroppedRowsWarning, listing, warn
 from .._formula import model_frame
 from .._frames import as_factor, as_float
-from .._ties import merge_near_ties
+from .._ties import TIMEFIX, merge_near_ties
 from .._types import Bools, Data, Floats, Ints
 from ._curves import SurvivalCurves, curve_fields
 from ._estimate import Options, Sample, state_curve, survival_curve
@@ -194,8 +194,8 @@ def _options(
 
 def _tied(time: Floats, entry: Floats | None) -> tuple[Floats, Floats | None]:
     if entry is None:
-        return merge_near_ties(time)[0], None
-    time, entry = merge_near_ties(time, entry)
+        return merge_near_ties(time, tolerance=TIMEFIX)[0], None
+    time, entry = merge_near_ties(time, entry, tolerance=TIMEFIX)
     if (empty := entry >= time).any():
         raise ValueError(
             f"Entry and exit differ only by rounding error at time {time[empty][0]:g}. Remove such "
