@@ -78,10 +78,11 @@ class CrudeSummary(Result):
     def _sections(self) -> list[str | pd.DataFrame]:
         table = self.to_frame().rename(columns={"var": "std.err"})
         table["std.err"] = np.sqrt(table["std.err"])
+        caveat = "As in relsurv, the errors for `population` are too small; see rs_measures."
         if self.area is None:
-            return [self._title, table]
+            return [self._title, table, caveat]
         areas = self._curves.rename(columns={"area": "years lost", "until": "up to year"})
-        return [self._title, table, "Areas under the curves", areas]
+        return [self._title, table, caveat, "Areas under the curves", areas]
 
 
 @result
