@@ -45,7 +45,7 @@ def check_full_rank(X: Floats, names: Sequence[str], *, intercept: bool = False)
     mean = origin + total / n
     varies = np.diag(gram) > n * (1e-13 * mean) ** 2
     constant = "the intercept" if intercept else None
-    for j in np.flatnonzero(~varies):
+    for j in np.flatnonzero(~varies).tolist():
         if constant is not None or mean[j] == 0:
             raise ValueError(
                 f"The design is singular: {names[j]!r} is constant ({mean[j]:g} in every row used)"

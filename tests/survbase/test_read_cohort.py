@@ -217,7 +217,7 @@ def test_headers():
         ("<!DOCTYPE html>\n<html>", "web page"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or password-protected Excel"),
         (b"id,time\n1,5\x00\n", "zero byte on line 2"),
-        (gzip.compress(b"id,time\n1,5\n")[:-9], "cut short"),
+        (gzip.compress(b"id,time\n1,5\n", mtime=0)[:-9], "cut short"),
         ("," * 20_000 + "\n1\n", "limit is 20,000"),
     ],
     ids=lambda value: repr(value)[:30],
