@@ -11,13 +11,16 @@ from survbase import _checks
 from survbase._delta import block_diagonal, delta_covariance
 from survbase._errors import ConvergenceError, warn
 from survbase._linalg import blocks, invert_information, standardise
-from survbase._maximise import maximise
+from survbase._maximise import Maximum, maximise
 from survbase._parallel import progress
 from survbase._types import Floats
 
-from ._likelihood import Cohort, Derivatives, Likelihood, spans
+from ._likelihood import Cohort, Derivatives, Likelihood, direct_terms, spans
 from ._model import Layout, SplineModel
 from ._reports import describe_times
+
+#: About how many patients make the sample of a pilot fit.
+_PILOT = 10_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,15 +65,10 @@ def check_init(init: Any, names: Sequence[str]) -> Floats:
     return start
 
 
-def estimate(
-    likelihood: Likelihood,
-    layouts: Sequence[Layout],
-    cohort: Cohort,
-    start: Floats,
-    what: str,
-    names: Sequence[str],
-) -> Estimate:
-    """Maximise in the coefficients of centred and scaled columns, and map back."""
+def _search(
+    likelihood: Likelihood, layouts: Sequence[Layout], cohort: Cohort, start: Floats, what: str
+) -> tuple[Maximum, Floats]:
+    """Maximise in the coefficients of centred and scaled columns. The matrix maps them back."""
     sample = slice(None, None, max(1, cohort.time.size // 5000))
     rows, log_time = cohort.rows[sample], np.log(cohort.time[sample])
     scalings = [standardise(layout.matrix(rows, log_time).T)[1] for layout in layouts]
@@ -83,11 +81,43 @@ def estimate(
     steps = progress(itertools.repeat(None), f"Fitting {what}")
     try:
         gamma = np.linalg.solve(A, start)
-        best = maximise(objective, gamma, scale=1.0, trace=lambda *_: next(steps))
+        return maximise(objective, gamma, scale=1.0, trace=lambda *_: next(steps)), A
     except ConvergenceError as error:
         raise ConvergenceError(
             f"{error} They must give every death a positive hazard: check init and offsets."
         ) from None
+
+
+def pilot_start(
+    likelihood: Likelihood, layouts: Sequence[Layout], cohort: Cohort, safe: Floats
+) -> Floats:
+    """Move the `safe` start of a large direct fit towards the maximum for a sample.
+
+    From far away, Newton's steps run into the edge where ΣF = 1 for some patient and creep along
+    it, for more steps the more patients there are.
+    """
+    if cohort.time.size < 4 * _PILOT:
+        return safe
+    few = cohort.every(cohort.time.size // _PILOT)
+    best, A = _search(Likelihood(direct_terms(layouts, few)), layouts, cohort, safe, "a sample")
+    for share in (1, 0.97, 0.9, 0.7) if best.converged else ():
+        start = safe + share * (A @ best.estimate - safe)
+        with np.errstate(all="ignore"):
+            if np.isfinite(likelihood(start)[0]):
+                return start
+    return safe
+
+
+def estimate(
+    likelihood: Likelihood,
+    layouts: Sequence[Layout],
+    cohort: Cohort,
+    start: Floats,
+    what: str,
+    names: Sequence[str],
+) -> Estimate:
+    """Maximise, and say if the search failed."""
+    best, A = _search(likelihood, layouts, cohort, start, what)
     hint = "Try fewer degrees of freedom" + ", or method='weighted'" * (len(layouts) > 1) + "."
     best.check(what, names, "" if best.status == "runaway" else hint)
     inverse = invert_information(-best.hessian, names)

@@ -34,6 +34,10 @@ class Cohort:
         """The first and last times at which anybody is at risk."""
         return 0.0 if self.entry is None else float(self.entry.min()), float(self.time[-1])
 
+    def every(self, step: int) -> "Cohort":
+        """Return an evenly spread sample of the patients."""
+        return Cohort(**{k: v if v is None else v[::step] for k, v in vars(self).items()})
+
     def blocks(self, chosen: np.ndarray, width: int) -> Iterator[Ints]:
         """Yield the positions of the chosen people who have any weight, a block at a time."""
         people = np.flatnonzero(chosen & (self.weights > 0))

@@ -18,6 +18,7 @@ from ._estimate import (
     check_total,
     estimate,
     influence,
+    pilot_start,
     weibull_start,
 )
 from ._fit import shared_fields
@@ -118,6 +119,8 @@ def stpm2cr(
         covariance = found.covariance
     else:
         likelihood = Likelihood(direct_terms(layouts, cohort))
+        if init is None:
+            start = pilot_start(likelihood, layouts, cohort, start)
         found = estimate(likelihood, layouts, cohort, start, "stpm2cr", names)
         moves = influence(likelihood, found, cohort) if robust else None
         covariance = found.covariance if moves is None else moves.T @ moves

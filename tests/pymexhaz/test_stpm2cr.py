@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pymexhaz import standsurv, stcrprep, stpm2, stpm2cr
-from pymexhaz._royston_parmar import _cohort, _likelihood, _links, _model, _stcrprep, _weights
+from pymexhaz._royston_parmar import (
+    _cohort,
+    _estimate,
+    _likelihood,
+    _links,
+    _model,
+    _stcrprep,
+    _weights,
+)
 from pymexhaz._royston_parmar._estimate import weibull_start
 from pymexhaz._royston_parmar._predict import CAUSE_KINDS
 from survbase._errors import SurvportWarning
@@ -205,3 +213,10 @@ def test_bad_requests_for_rows(monkeypatch):
     monkeypatch.setattr(_stcrprep, "MAX_ROWS", 1000)
     with pytest.raises(ValueError, match="1,000 rows"):
         stcrprep(FORMULA, D)
+
+
+def test_a_pilot_fit_does_not_change_the_maximum(monkeypatch):
+    plain = stpm2cr(FORMULA, D, df=2, method="direct")
+    monkeypatch.setattr(_estimate, "_PILOT", len(D) // 4)
+    piloted = stpm2cr(FORMULA, D, df=2, method="direct")
+    assert_allclose(piloted.coefficients, plain.coefficients, atol=1e-6)
