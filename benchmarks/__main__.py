@@ -102,6 +102,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS), metavar="JOB")
+    parser.add_argument("--untied", action="store_true", help="do not round times to days")
     options = parser.parse_args()
     # Every measurement runs in a child process, which takes these over.
     for library in ("OPENBLAS", "OMP", "MKL"):
@@ -112,7 +113,7 @@ def main() -> int:
 
         @cache
         def saved(n: int) -> Path:
-            cohort(n).to_pickle(path := Path(folder, f"{n}.pickle"))
+            cohort(n, not options.untied).to_pickle(path := Path(folder, f"{n}.pickle"))
             return path
 
         agree = "ratios" not in options.parts or ratios(options.jobs, saved)

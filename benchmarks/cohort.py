@@ -9,14 +9,15 @@ YEAR = 365.241
 CLUSTERS = 200
 
 
-def cohort(n: int) -> pd.DataFrame:
+def cohort(n: int, whole_days: bool = True) -> pd.DataFrame:
     """Simulate ten years of follow-up, recorded in whole days as a registry would."""
     rng = np.random.default_rng(n)
-    age = np.round(rng.uniform(40, 85, n) * YEAR)
+    # The covariate keeps its fraction of a day, so that no job gains from rows that are alike.
+    age = rng.uniform(40, 85, n) * YEAR
     cluster = rng.integers(CLUSTERS, size=n)
     people = pd.DataFrame(
         {
-            "age": age,
+            "age": np.round(age),
             "sex": rng.integers(1, 3, n),
             "year": pd.Timestamp("2000-01-01") + pd.to_timedelta(rng.integers(1826, size=n), "D"),
             "agecr": (age / YEAR - 70) / 10,
@@ -28,7 +29,7 @@ def cohort(n: int) -> pd.DataFrame:
     table = data("slopop")
     truth = Scenario(GeneralisedWeibull(1.3, 0.3, 0.3), effects, table, context=context)
     drawn = truth.simulate(people, adm_cens=10, drop_out=0.035, seed=rng)
-    people["days"] = np.ceil(drawn.timesurv * YEAR)
+    people["days"] = np.ceil(drawn.timesurv * YEAR) if whole_days else drawn.timesurv * YEAR
     people["years"] = people.days / YEAR
     people["cause"] = drawn.finalcause
     people["dead"] = (drawn.finalcause > 0).astype(int)
