@@ -36,7 +36,8 @@ class Cohort:
 
     def every(self, step: int) -> "Cohort":
         """Return an evenly spread sample of the patients."""
-        return Cohort(**{k: v if v is None else v[::step] for k, v in vars(self).items()})
+        taken = {k: v[::step] for k, v in vars(self).items() if v is not None}
+        return dataclasses.replace(self, **taken)
 
     def blocks(self, chosen: np.ndarray, width: int) -> Iterator[Ints]:
         """Yield the positions of the chosen people who have any weight, a block at a time."""
