@@ -8,7 +8,7 @@ from ._types import Floats
 #: Times closer than this fraction of the mean time are one time. A wider tolerance would merge
 #: distinct times in cohorts of a few thousand, which cmprsk and pseudo keep apart.
 TOLERANCE = 1e-9
-#: The wider tolerance of R's survival package, for the twins of `survfit` and `coxph`.
+#: The wider tolerance of R's survival package, for what is built on it in R or feeds into it.
 TIMEFIX = float(np.sqrt(np.finfo(float).eps))
 
 

@@ -14,7 +14,7 @@ from survbase._formula.syntax import Call
 from survbase._frames import as_factor, as_float
 from survbase._linalg import check_full_rank
 from survbase._surv import Surv
-from survbase._ties import merge_near_ties
+from survbase._ties import TIMEFIX, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
 from ._likelihood import Cohort
@@ -128,8 +128,8 @@ def cause_names(y: Surv) -> tuple[str, ...]:
 def tidy_times(y: Surv) -> tuple[Floats, Floats | None]:
     """Return exit and entry, with rounding error taken out unless that would empty a row."""
     if y.entry is None:
-        return merge_near_ties(y.time)[0], None
-    time, entry = merge_near_ties(y.time, y.entry)
+        return merge_near_ties(y.time, tolerance=TIMEFIX)[0], None
+    time, entry = merge_near_ties(y.time, y.entry, tolerance=TIMEFIX)
     return time, np.where(entry < time, entry, np.minimum(y.entry, time * (1 - 1e-12)))
 
 

@@ -12,7 +12,7 @@ from survbase._checks import choice, flag, integer, number, vector, z_value
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
 from survbase._formula import ModelFrame
 from survbase._lifetable import Population, check_reach, check_start, population_frame
-from survbase._ties import merge_near_ties
+from survbase._ties import TIMEFIX, merge_near_ties
 from survbase._types import Bools, Data, Floats
 
 from .._estimators.cohort import check_added
@@ -158,8 +158,10 @@ def _sample(frame: ModelFrame, people: Population) -> tuple[Sample, str]:
     if not y.time.max() > 0:
         raise ValueError("Every follow-up time is 0, so there are no years to count.")
     if y.entry is None:
-        return Sample(people, merge_near_ties(y.time)[0], y.status, None), "follow-up"
-    entry, time = merge_near_ties(y.entry, y.time)
+        return Sample(
+            people, merge_near_ties(y.time, tolerance=TIMEFIX)[0], y.status, None
+        ), "follow-up"
+    entry, time = merge_near_ties(y.entry, y.time, tolerance=TIMEFIX)
     age, scale = people.age, "follow-up"
     if age is not None and np.mean(age > time + 366) < 0.5:
         people, scale = people.later(-age), "age"
