@@ -3,29 +3,9 @@
 What `survbase` exports is exported here too, so that a script needs only one import.
 """
 
-from survbase import (
-    ConvergenceError,
-    ConvergenceWarning,
-    DroppedRowsWarning,
-    ExtrapolationWarning,
-    RateTable,
-    Surv,
-    SurvportWarning,
-    UnitsWarning,
-    data,
-    expected_rate,
-    joinrate,
-    load,
-    model_matrix,
-    popsurv,
-    read_cohort,
-    read_ratetable,
-    survexp,
-    survfit,
-    transrate,
-    transrate_hld,
-    transrate_hmd,
-)
+import survbase
+from survbase import *  # noqa: F403
+from survbase._storage import admit_format_1
 
 from ._cuminc import cuminc, timepoints
 from ._direct import pseudoglm
@@ -47,30 +27,16 @@ from ._least_false import least_false
 
 __all__ = [
     "QIC",
-    "ConvergenceError",
-    "ConvergenceWarning",
-    "DroppedRowsWarning",
-    "ExtrapolationWarning",
-    "RateTable",
-    "Surv",
-    "SurvportWarning",
-    "UnitsWarning",
     "compCoef",
     "cuminc",
-    "data",
-    "expected_rate",
     "fixed2Zcor",
     "geeglm",
     "geese",
     "geese_control",
     "geese_fit",
     "genZcor",
-    "joinrate",
     "least_false",
-    "load",
-    "model_matrix",
     "ordgee",
-    "popsurv",
     "pseudo_pred",
     "pseudoci",
     "pseudoglm",
@@ -78,13 +44,9 @@ __all__ = [
     "pseudorel",
     "pseudosurv",
     "pseudoyl",
-    "read_cohort",
-    "read_ratetable",
     "relRisk",
-    "survexp",
-    "survfit",
     "timepoints",
-    "transrate",
-    "transrate_hld",
-    "transrate_hmd",
 ]
+__all__ += survbase.__all__
+
+admit_format_1(__name__)

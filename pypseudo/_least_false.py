@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pyrelsurv import Scenario
-from survbase._checks import choice, vector
 from survbase._errors import shorten
 from survbase._formula import model_frame, parse_formula
+from survbase._input import choice, vector
 from survbase._types import Data
 
 from ._direct._measures import read_measure

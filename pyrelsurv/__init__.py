@@ -3,29 +3,9 @@
 What `survbase` exports is exported here too, so that a script needs only one import.
 """
 
-from survbase import (
-    ConvergenceError,
-    ConvergenceWarning,
-    DroppedRowsWarning,
-    ExtrapolationWarning,
-    RateTable,
-    Surv,
-    SurvportWarning,
-    UnitsWarning,
-    data,
-    expected_rate,
-    joinrate,
-    load,
-    model_matrix,
-    popsurv,
-    read_cohort,
-    read_ratetable,
-    survexp,
-    survfit,
-    transrate,
-    transrate_hld,
-    transrate_hmd,
-)
+import survbase
+from survbase import *  # noqa: F403
+from survbase._storage import admit_format_1
 
 from ._estimators import cmp_rel, nessie, rs_diff, rs_measures, rs_surv
 from ._regression import (
@@ -48,32 +28,16 @@ from ._simulation import GeneralisedWeibull, Scenario, cDataDesignOptim, replica
 from ._years import plot_f, plot_years, years
 
 __all__ = [
-    "ConvergenceError",
-    "ConvergenceWarning",
-    "DroppedRowsWarning",
-    "ExtrapolationWarning",
     "GeneralisedWeibull",
-    "RateTable",
     "Scenario",
-    "Surv",
-    "SurvportWarning",
-    "UnitsWarning",
     "cDataDesignOptim",
     "cmp_rel",
-    "data",
     "epa",
-    "expected_rate",
     "invtime",
-    "joinrate",
-    "load",
-    "model_matrix",
     "nessie",
     "plot_f",
     "plot_years",
-    "popsurv",
     "predict_rsadd",
-    "read_cohort",
-    "read_ratetable",
     "replicate",
     "residuals_rsadd",
     "rs_br",
@@ -89,12 +53,10 @@ __all__ = [
     "sim_rel",
     "simsum",
     "survaalen",
-    "survexp",
-    "survfit",
     "survfit_rsadd",
     "survsplit",
-    "transrate",
-    "transrate_hld",
-    "transrate_hmd",
     "years",
 ]
+__all__ += survbase.__all__
+
+admit_format_1(__name__)

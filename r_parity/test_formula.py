@@ -10,9 +10,8 @@ from r_parity.compare import assert_close
 from survbase import Surv, data, model_matrix
 from survbase._errors import DroppedRowsWarning
 from survbase._formula import deparse, evaluate, model_frame, parse, update_formula
-from survbase._frames import as_column
-from survbase._labels import r_literal
-from survbase._splines import bspline_basis, natural_basis
+from survbase._input import as_column, r_literal
+from survbase._numerics import bspline_basis, natural_basis
 
 
 @pytest.fixture(scope="module")

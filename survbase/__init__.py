@@ -8,18 +8,23 @@ from ._errors import (
     SurvportWarning,
     UnitsWarning,
 )
-from ._formula import Surv, model_matrix
+from ._formula import model_matrix
+from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
-from ._lifetable import RateTable, expected_rate, joinrate, popsurv, survexp, transrate
-from ._nonparametric import survfit
+from ._lifetable import YEAR, RateTable, expected_rate, joinrate, popsurv, transrate
+from ._nonparametric import SurvivalCurves, survexp, survfit
+from ._storage import admit_format_1
+from ._storage import open_stored as open_stored
 
 __all__ = [
+    "YEAR",
     "ConvergenceError",
     "ConvergenceWarning",
     "DroppedRowsWarning",
     "ExtrapolationWarning",
     "RateTable",
     "Surv",
+    "SurvivalCurves",
     "SurvportWarning",
     "UnitsWarning",
     "data",
@@ -36,3 +41,5 @@ __all__ = [
     "transrate_hld",
     "transrate_hmd",
 ]
+
+admit_format_1(__name__)

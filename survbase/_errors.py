@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
-_PACKAGES = ("survbase", "pymexhaz", "pyrelsurv", "pypseudo")
+PACKAGES = ("survbase", "pymexhaz", "pyrelsurv", "pypseudo", "survport")
 
 
 class SurvportWarning(UserWarning):
@@ -37,7 +37,7 @@ def warn(message: str, category: type[Warning] = SurvportWarning) -> None:
     """Warn at the line of the user's code that called into the packages."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _PACKAGES:
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in PACKAGES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._checks import integer
 from ._errors import warn
+from ._input import integer
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import pymexhaz as mx
 import pypseudo as ps
 import pyrelsurv as rs
-from survbase._result import Result
+from survbase._results import Result
 
 TABLE = rs.data("slopop")
 RMAP = {"age": "age * 365.241", "sex": "sex", "year": "diag"}

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pymexhaz import standsurv
-from survbase._result import Result
-from tests.test_data_forms import cohort, figures
+from survbase._results import Result
+from tests.test_data_forms import CALLS, cohort, figures, plain
 
 FOLDER = Path(__file__).with_name("stored")
 USES = {
@@ -46,3 +46,14 @@ def test_a_stored_result_opens_whole(name, saved, then):
     assert repr(found)
     for now, before in zip(behaviour(name, found), then, strict=True):
         assert_allclose(now, before, rtol=1e-8, atol=1e-12)
+
+
+#: Results that were wrong as released, and have been corrected.
+CORRECTED = {"rs_measures"}
+
+
+@pytest.mark.parametrize(("name", "saved", "then"), STORED)
+def test_the_same_call_gives_the_numbers_that_were_stored(name, saved, then):
+    found = pickle.loads(saved) if name in CORRECTED or name not in CALLS else plain(name)
+    for now, before in zip(behaviour(name, pickle.loads(pickle.dumps(found))), then, strict=True):
+        assert_allclose(now, before, rtol=1e-6, atol=1e-9)

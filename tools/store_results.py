@@ -5,7 +5,7 @@ import pickle
 import warnings
 
 from pyrelsurv import SurvportWarning
-from survbase._result import Result
+from survbase._results import Result
 from tests.test_data_forms import CALLS, TABLE, plain
 from tests.test_stored_results import FOLDER, behaviour
 

@@ -6,22 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._delta import block_diagonal, delta_variance, interval
+from survbase import _input
 from survbase._errors import ExtrapolationWarning, warn
-from survbase._result import Result, result
+from survbase._numerics import block_diagonal, delta_variance, interval
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from .._mexhaz._baseline import ROUNDING
 from .._mexhaz._fit import MexhazFit
 from .._mexhaz._model import HazardModel, complete_rows, people_blocks
 from .._mexhaz._request import model_of, people_table
-from ._results import CrudeProbabilities, IndividualProbabilities, ProbabilityDifferences
+from ._results import AverageProbabilities, IndividualProbabilities, ProbabilityDifferences
 from ._trapezoid import CompetingHazards
 
 MAX_STEPS = 100_000
 
 
+@stored("pymexhaz.CauseSpecific")
 @result
 class CauseSpecific(Result):
     """Two models applied to a population. `predict_prob` reads the probabilities from it."""
@@ -85,7 +87,7 @@ def cumIncidence_CS(
     subdiv: int,
     data_val: Data = None,
     alpha: float = 0.05,
-) -> CrudeProbabilities:
+) -> AverageProbabilities:
     """Return one person's crude probabilities of two causes, by the rule of `csprob`.
 
     Parameters
@@ -102,10 +104,10 @@ def cumIncidence_CS(
 
     Returns
     -------
-    CrudeProbabilities
+    AverageProbabilities
         The components of `predict_prob` with `pop=True`.
     """
-    level = 1 - _checks.number("alpha", alpha, above=0, below=1)
+    level = 1 - _input.number("alpha", alpha, above=0, below=1)
     fits = {"model1": model1, "model2": model2}
     applied = _apply(fits, ("data_val", data_val), time_max, ("subdiv", subdiv), single=True)
     return _population(applied, level)
@@ -119,8 +121,8 @@ def _apply(
     single: bool = False,
 ) -> CauseSpecific:
     first, second = (model_of(name, fit) for name, fit in fits.items())
-    frag = _checks.integer(*steps, at_least=1, at_most=MAX_STEPS)
-    time_max = _checks.number("time_max", time_max, above=0)
+    frag = _input.integer(*steps, at_least=1, at_most=MAX_STEPS)
+    time_max = _input.number("time_max", time_max, above=0)
     for name, fit in fits.items():
         if fit.recurrent:
             raise ValueError(f"{name} is a model of recurrent events, not of a cause of death.")
@@ -171,13 +173,13 @@ def predict_prob(csprobObj: CauseSpecific, pop: bool = True, *, level: float = 0
 
     Returns
     -------
-    CrudeProbabilities or IndividualProbabilities
+    AverageProbabilities or IndividualProbabilities
         With `pop`: `time`, `frag`, `CPr.1`, `CPr1Lo`, `CPr1Up`, `Var1`, and the same for cause 2.
         Without: `CPr1.df`, `CPr1Lo.df`, `CPr1Up.df` and so on, as arrays of times x people.
     """
     if not isinstance(csprobObj, CauseSpecific):
         raise TypeError(f"csprobObj is of type {type(csprobObj).__name__}; give csprob()'s result.")
-    return (_population if _checks.flag("pop", pop) else _individuals)(csprobObj, level)
+    return (_population if _input.flag("pop", pop) else _individuals)(csprobObj, level)
 
 
 def _check_total(estimate: Floats, time: Floats) -> None:
@@ -189,8 +191,8 @@ def _check_total(estimate: Floats, time: Floats) -> None:
         )
 
 
-def _population(x: CauseSpecific, level: float) -> CrudeProbabilities:
-    z, (estimate, gradient) = _checks.z_value("level", level), x._average
+def _population(x: CauseSpecific, level: float) -> AverageProbabilities:
+    z, (estimate, gradient) = _input.z_value("level", level), x._average
     _check_total(estimate, x.time)
     covariance = block_diagonal(*(model.covariance for model in x._models))
     variance = delta_variance(gradient, covariance)
@@ -203,7 +205,7 @@ def _population(x: CauseSpecific, level: float) -> CrudeProbabilities:
         parts |= {f"CPr_{j}": estimate[i], f"CPr{j}Lo": lower[i], f"CPr{j}Up": upper[i]}
         parts |= {f"Var{j}": variance[i], f"Var{j}b": on_scale[i]}
         parts[f"BGrad{j}"] = pd.DataFrame(gradient[i], columns=names)
-    return CrudeProbabilities(
+    return AverageProbabilities(
         time=x.time,
         frag=x.frag,
         level=level,
@@ -215,10 +217,10 @@ def _population(x: CauseSpecific, level: float) -> CrudeProbabilities:
 
 
 def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
-    z = _checks.z_value("level", level)
+    z = _input.z_value("level", level)
     if x._rows is None:
         raise ValueError("without_data() has left only the average in csprobObj; use pop=True.")
-    _checks.check_cells("With pop=False, frag steps for every person", 6, x.frag, x.n)
+    _input.check_cells("With pop=False, frag steps for every person", 6, x.frag, x.n)
     hazards = CompetingHazards(x._models, x.time)
     out = np.empty((3, 2, x.frag, x.n))
     for part in people_blocks(x.n, 2 * x.frag * len(hazards.covariance), "Crude probabilities"):
@@ -235,13 +237,13 @@ def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
 
 
 def csprobdif(
-    predprob1: CrudeProbabilities, predprob2: CrudeProbabilities, *, level: float | None = None
+    predprob1: AverageProbabilities, predprob2: AverageProbabilities, *, level: float | None = None
 ) -> ProbabilityDifferences:
     """Return the first crude probabilities minus the second, with plain delta-method intervals.
 
     Parameters
     ----------
-    predprob1, predprob2 : CrudeProbabilities
+    predprob1, predprob2 : AverageProbabilities
         From `predict_prob` with `pop=True`, or from `cumIncidence_CS`, with the same two models
         and the same grid.
     level : float, optional
@@ -254,7 +256,7 @@ def csprobdif(
     """
     a, b = predprob1, predprob2
     for name, given in {"predprob1": a, "predprob2": b}.items():
-        if not isinstance(given, CrudeProbabilities):
+        if not isinstance(given, AverageProbabilities):
             raise TypeError(
                 f"{name} is of type {type(given).__name__}; give predict_prob(..., pop=True)."
             )
@@ -271,7 +273,7 @@ def csprobdif(
                 "their difference is unknown. Use the same two fits, in the same order."
             )
     level = a.level if level is None else level
-    z = _checks.z_value("level", level)
+    z = _input.z_value("level", level)
     parts: dict[str, Any] = {}
     for j in (1, 2):
         difference = a[f"CPr.{j}"] - b[f"CPr.{j}"]

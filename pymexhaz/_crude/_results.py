@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
-from survbase._result import Result, result
+from survbase import _input, _results
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from .._mexhaz._drawing import MAX_CURVES, TIME_LABEL, Canvas
@@ -65,7 +66,7 @@ class _TwoCauses(Result):
     ) -> "Axes":
         """Plot both causes, or `cause` 1 or 2, with bands. `style` is as for a prediction's."""
         causes = (
-            [1, 2] if cause is None else [_checks.integer("cause", cause, at_least=1, at_most=2)]
+            [1, 2] if cause is None else [_input.integer("cause", cause, at_least=1, at_most=2)]
         )
         curves = self._curves()
         count = curves[0][0].size // self.frag
@@ -83,8 +84,9 @@ class _TwoCauses(Result):
         return canvas.finish(self._words()[1], self._NO_EFFECT)
 
 
+@stored("pymexhaz.AverageProbabilities")
 @result
-class CrudeProbabilities(_TwoCauses):
+class AverageProbabilities(_TwoCauses):
     """The crude probabilities of one person, or their average over a population.
 
     `Var1` and `Var2` are the variances of the probabilities, and `Var1b` and `Var2b` those of
@@ -122,10 +124,11 @@ class CrudeProbabilities(_TwoCauses):
         """Stack the two probabilities, and that of neither event, up to 1."""
         first, second = np.append(0.0, self.CPr_1), np.append(0.0, self.CPr_2)
         layers = {labels[0]: first, labels[1]: second, "Neither": 1 - first - second}
-        _plot.draw_stack(ax := _plot.axes(ax), np.append(0.0, self.time), layers)
-        return _plot.finish(ax, TIME_LABEL, "Probability")
+        _results.draw_stack(ax := _results.axes(ax), np.append(0.0, self.time), layers)
+        return _results.finish(ax, TIME_LABEL, "Probability")
 
 
+@stored("pymexhaz.IndividualProbabilities")
 @result
 class IndividualProbabilities(_TwoCauses):
     """The crude probabilities of each person, as arrays of times x people."""
@@ -153,6 +156,7 @@ class IndividualProbabilities(_TwoCauses):
         return [heading, pd.DataFrame(table)]
 
 
+@stored("pymexhaz.ProbabilityDifferences")
 @result
 class ProbabilityDifferences(_TwoCauses):
     """The differences between two sets of crude probabilities, and their variances."""

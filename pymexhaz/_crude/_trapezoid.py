@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survbase._delta import block_diagonal
+from survbase._numerics import block_diagonal
 from survbase._types import Floats
 
 from .._mexhaz._model import HazardModel, people_blocks

@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._delta import delta_covariance
+from survbase import _input
 from survbase._errors import listing, warn
 from survbase._formula import model_frame
-from survbase._frames import as_column, as_factor, as_float, r_format
-from survbase._linalg import check_full_rank, invert_information, standardise
-from survbase._maximise import Maximum, maximise
-from survbase._ties import merge_near_ties
+from survbase._input import as_column, as_factor, as_float, r_format
+from survbase._numerics import (
+    Maximum,
+    check_full_rank,
+    delta_covariance,
+    invert_information,
+    maximise,
+    merge_near_ties,
+    standardise,
+)
 from survbase._types import Floats, Ints
 
 from ._inputs import check_same_order, named_columns
@@ -82,9 +87,9 @@ def crr(
     Fine and Gray (1999). A proportional hazards model for the subdistribution of a competing
     risk. Journal of the American Statistical Association 94.
     """
-    gtol = _checks.number("gtol", gtol, at_least=0)
-    maxiter = _checks.integer("maxiter", maxiter, at_least=0)
-    variance = _checks.flag("variance", variance)
+    gtol = _input.number("gtol", gtol, at_least=0)
+    maxiter = _input.integer("maxiter", maxiter, at_least=0)
+    variance = _input.flag("variance", variance)
     check_same_order(ftime=ftime, fstatus=fstatus, cov1=cov1, cov2=cov2, cengroup=cengroup)
     (names, fixed), (varying_names, varying) = map(named_columns, (cov1, cov2), ("cov1", "cov2"))
     if not fixed and not varying:
@@ -101,7 +106,7 @@ def crr(
     frame = model_frame("~ 1", rows, extras=extras | columns, subset=subset, na_action=na_action)
 
     time = as_float(frame.extras["ftime"], "ftime")
-    _checks.vector("ftime", time, at_least=0, max_size=time.size)
+    _input.vector("ftime", time, at_least=0, max_size=time.size)
     (time,) = merge_near_ties(time)
     order = np.argsort(time)
     status = _status(frame.extras["fstatus"], failcode, cencode)
@@ -119,7 +124,7 @@ def crr(
     unit = scaling.spread * np.r_[np.ones(len(fixed)), size]
     likelihood = PseudoLikelihood(sets, scaled.T, functions / size[:, None])
 
-    start = np.zeros(len(x)) if init is None else _checks.vector("init", init)
+    start = np.zeros(len(x)) if init is None else _input.vector("init", init)
     if start.size != len(x):
         raise ValueError(f"init has {start.size} values, but the model has {len(x)} coefficients.")
     best = _maximum(likelihood, start * unit, unit, gtol, maxiter)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._columns import is_polars
-from survbase._frames import as_column, as_float, as_table
+from survbase._input import as_column, as_float, as_table, is_polars
 from survbase._types import Floats
 
 

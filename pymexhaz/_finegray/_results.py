@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
-from survbase._delta import two_sided_p
+from survbase import _input, _results
 from survbase._errors import listing
-from survbase._result import Result, result
-from survbase._styles import curve_style
+from survbase._numerics import two_sided_p
+from survbase._results import Result, curve_style, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from ._inputs import named_columns
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("pymexhaz.FineGraySummary")
 @result
 class FineGraySummary(Result):
     """Subdistribution hazard ratios with intervals, as R's `summary.crr`."""
@@ -45,6 +46,7 @@ class FineGraySummary(Result):
         ]
 
 
+@stored("pymexhaz.FineGrayPrediction")
 @result
 class FineGrayPrediction(Result):
     """Crude probabilities. As an array it is R's matrix: the times, then a column per person."""
@@ -83,16 +85,17 @@ class FineGrayPrediction(Result):
         As in R, `color`, `lty` and `lwd` are recycled over the people. The rest of `style` goes
         to `Axes.plot`.
         """
-        ax, named = _plot.axes(ax), 1 < self.cif.shape[1] <= 12
+        ax, named = _results.axes(ax), 1 < self.cif.shape[1] <= 12
         for k, (row, curve) in enumerate(self.cif.items()):
             own = {"label": f"row {row}" if named else None} | curve_style(
                 {"col": color} | style, k
             )
-            _plot.draw_curve(ax, np.r_[0, self.time], np.r_[0, curve], step=True, **own)
+            _results.draw_curve(ax, np.r_[0, self.time], np.r_[0, curve], step=True, **own)
         ax.set(xlim=(xmin, xmax), ylim=(0, None) if ylim is None else ylim)
-        return _plot.finish(ax, xlab, ylab, main)
+        return _results.finish(ax, xlab, ylab, main)
 
 
+@stored("pymexhaz.FineGrayFit")
 @result
 class FineGrayFit(Result):
     """The result of `crr`.
@@ -153,11 +156,11 @@ class FineGrayFit(Result):
 
     def summary(self, conf_int: float = 0.95, digits: int | None = None) -> FineGraySummary:
         """Tabulate the effects. `digits` rounds the p-values, which R always does."""
-        z = _checks.z_value("conf_int", conf_int)
+        z = _input.z_value("conf_int", conf_int)
         beta, se = self.coef, self.std_errors
         p = two_sided_p(beta / se)
         if digits is not None:
-            digits = _checks.integer("digits", digits, at_least=1, at_most=17)
+            digits = _input.integer("digits", digits, at_least=1, at_most=17)
             p = np.array([float(f"{value:.{digits}g}") for value in p])
         low, high = (f"{50 * (1 + side * conf_int):.4g}%" for side in (-1, 1))
         with np.errstate(over="ignore"):
@@ -186,7 +189,7 @@ class FineGrayFit(Result):
         ]
         if len({len(part) for part in parts if part.size}) > 1:
             raise ValueError("cov1 and cov2 must have the same number of rows.")
-        _checks.check_cells("The prediction", self.uftime.size, max(map(len, parts)))
+        _input.check_cells("The prediction", self.uftime.size, max(map(len, parts)))
         beta, fixed = self.coef.to_numpy(), len(self._columns[0])
         linear = parts[0] @ beta[:fixed] + (self.tfs * beta[fixed:]) @ parts[1].T
         with np.errstate(over="ignore"):

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from survbase._cox import AtRisk
-from survbase._nonparametric._risk import group_rows, kaplan_meier, read_steps, risk_sets
+from survbase._numerics import group_rows, kaplan_meier, read_steps, risk_sets
 from survbase._types import Floats, Ints
 
 CENSORED, FAILED, COMPETING = 0, 1, 2

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import listing, warn
-from survbase._splines import bspline_basis, natural_basis
+from survbase._numerics import bspline_basis, natural_basis
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 BASES = ("weibull", "exp.bs", "exp.ns", "pw.cst")
@@ -19,6 +20,7 @@ MAX_NODES = 200
 ROUNDING = 1e-12
 
 
+@stored("pymexhaz.mexhaz.Baseline")
 @dataclasses.dataclass(frozen=True)
 class Baseline:
     """A basis B(t), which is a polynomial between `breaks`. A Weibull's is the constant 1."""
@@ -92,9 +94,9 @@ def make_baseline(
     kind: str, degree: Any, knots: Any, bound: Any, n_gleg: Any, max_time: float
 ) -> Baseline:
     """Check the user's description of a baseline against the length of follow-up."""
-    degree = _checks.integer("degree", degree, at_least=int(kind == "exp.bs"), at_most=3)
-    n_gleg = _checks.integer("n_gleg", n_gleg, at_least=1, at_most=MAX_NODES)
-    knots = _checks.vector("knots", [] if knots is None else knots, empty=True, max_size=MAX_KNOTS)
+    degree = _input.integer("degree", degree, at_least=int(kind == "exp.bs"), at_most=3)
+    n_gleg = _input.integer("n_gleg", n_gleg, at_least=1, at_most=MAX_NODES)
+    knots = _input.vector("knots", [] if knots is None else knots, empty=True, max_size=MAX_KNOTS)
     unused = {
         "knots": kind == "weibull" and knots.size,
         "degree": kind != "exp.bs" and degree != 3 and (kind, degree) != ("pw.cst", 0),
@@ -120,7 +122,7 @@ def make_baseline(
 
 
 def _check_bound(kind: str, bound: Any, knots: Floats, max_time: float) -> tuple[float, float]:
-    values = np.unique(_checks.vector("bound", bound))
+    values = np.unique(_input.vector("bound", bound))
     if np.size(bound) != 2 or values.size != 2:
         raise ValueError(f"bound is {listing(np.ravel(bound))}; give two different times.")
     low, high = map(float, values)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._columns import is_polars
 from survbase._errors import listing, warn
 from survbase._formula import ModelFrame, model_frame
-from survbase._frames import as_factor, as_float, as_table
+from survbase._input import as_factor, as_float, as_table, is_polars
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from ._baseline import MAX_KNOTS
@@ -24,6 +24,7 @@ HALF_A_DAY = 1 / 730.5
 _PLAIN = (int, float, str, list, tuple, np.generic, np.ndarray, pd.Series)
 
 
+@stored("pymexhaz.mexhaz.Dropped")
 class Dropped:
     """Marks an argument that was left out of a copy of a fit."""
 
@@ -37,6 +38,7 @@ def snapshot(value: Any) -> Any:
     return list(value) if isinstance(value, list) else value
 
 
+@stored("pymexhaz.mexhaz.Source")
 @dataclasses.dataclass(frozen=True)
 class Source:
     """What a fit was made from. Any of it may hold patients' data."""

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import number
-from survbase._delta import chi_square_p
 from survbase._errors import listing, warn
-from survbase._result import Result, result
+from survbase._input import number
+from survbase._numerics import chi_square_p
+from survbase._results import Result, result
+from survbase._storage import stored
 
 
 def _check(name: str, fits: tuple[Any, ...], fewest: int) -> None:
@@ -74,6 +75,7 @@ def vcov(object: Any) -> pd.DataFrame:
     return matrix if getattr(object, "random", None) is None else matrix.iloc[:-1, :-1]
 
 
+@stored("pymexhaz.LikelihoodRatioTest")
 @result
 class LikelihoodRatioTest(Result):
     """Each fit tested against the one before. The single numbers are those of the last test."""

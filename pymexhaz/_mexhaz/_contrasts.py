@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._columns import to_pandas
-from survbase._delta import delta_variance, interval
+from survbase import _input
 from survbase._errors import warn
-from survbase._frames import Table, as_column, as_float, as_table
-from survbase._result import Result, result
+from survbase._input import Table, as_column, as_float, as_table, to_pandas
+from survbase._numerics import delta_variance, interval
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Bools, Data, Floats
 
 from ._drawing import Canvas, current_axes, people, show
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("pymexhaz.Contrast")
 @result
 class Contrast(Result):
     """Adjusted survival (`type` "as"), hazard ratios ("hr") or risk ratios ("rr") over time."""
@@ -56,7 +57,7 @@ class Contrast(Result):
         For adjusted survival in two populations, `which="difference"` plots their difference.
         """
         paired = "diff.adj.surv" in self.results
-        which = _checks.choice("which", which, ["estimate", "difference"][: 1 + paired])
+        which = _input.choice("which", which, ["estimate", "difference"][: 1 + paired])
         tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
         time, values = tables[0]["time.pts"], tables[0].to_numpy().T[1:]
         if which == "difference":
@@ -95,7 +96,7 @@ def _populations(model: HazardModel, data: Data, data_0: Data) -> tuple[list[Flo
 def _settings(
     fit: MexhazFit, marginal: Any, dataset: Data, *sides: tuple[Any, Any]
 ) -> list[Setting]:
-    marginal = _checks.flag("marginal", marginal)
+    marginal = _input.flag("marginal", marginal)
     return [
         choose_effect(fit, marginal, quantile, sides[0][1] if cluster is None else cluster, dataset)
         for quantile, cluster in sides
@@ -148,7 +149,7 @@ def adjsurv(
         `results` has `time.pts` and `adj.surv` and, with `data_0`, `adj.surv.0` and
         `diff.adj.surv`, each followed by its limits `.inf` and `.sup`.
     """
-    model, z = model_of("object", object), _checks.z_value("level", level)
+    model, z = model_of("object", object), _input.z_value("level", level)
     _refuse_recurrent(object, "adjsurv")
     times = check_times(time_pts, model.max_time)
     data = as_table(data, "data")
@@ -207,7 +208,7 @@ def _shares(weights: Any, keep: Bools) -> Floats:
     values = as_float(as_column(weights, "weights"), "weights")
     if values.size != keep.size:
         raise ValueError(f"weights has {values.size:,} values but data has {keep.size:,} rows.")
-    values = _checks.vector("weights", values[keep], at_least=0, max_size=keep.size)
+    values = _input.vector("weights", values[keep], at_least=0, max_size=keep.size)
     if not values.any():
         raise ValueError("weights are all 0; give some rows a positive weight.")
     return values / values.sum()
@@ -266,10 +267,10 @@ def riskfunc(
         `results` has `time.pts`, then `hazard.ratio`, `hr.inf` and `hr.sup`, or `risk.ratio`,
         `rr.inf` and `rr.sup`, with a row for each pair and time, pair by pair.
     """
-    model, z = model_of("object", object), _checks.z_value("level", level)
+    model, z = model_of("object", object), _input.z_value("level", level)
     _refuse_recurrent(object, "riskfunc")
-    type = _checks.choice("type", type, ["hr", "rr"])
-    conf_int = _checks.choice("conf_int", conf_int, ["delta", "simul"])
+    type = _input.choice("type", type, ["hr", "rr"])
+    conf_int = _input.choice("conf_int", conf_int, ["delta", "simul"])
     times = check_times(model.max_time / 2 if time_pts is None else time_pts, model.max_time)
     if not (times := np.sort(times[times > 0])).size:
         raise ValueError("time_pts holds only 0, where nobody has had an event; give later times.")
@@ -277,7 +278,7 @@ def riskfunc(
     if type == "rr":
         model.check_start()
     n = len(populations[0])
-    _checks.check_cells("time_pts for every row of data", times.size, n, 4)
+    _input.check_cells("time_pts for every row of data", times.size, n, 4)
     settings = _settings(object, marginal, dataset, (quant_rdm, cluster), (quant_rdm_0, cluster_0))
     conf_int = usable_method(usable_method(conf_int, settings[0]), settings[1])
     sides = [
@@ -285,7 +286,7 @@ def riskfunc(
     ]
     draws = draw_parameters(model, nb_sim, seed) if conf_int == "simul" else None
     width = times.size * (model.coefficients.size if draws is None else len(draws))
-    _checks.check_cells("nb_sim draws at time_pts", 4, width)
+    _input.check_cells("nb_sim draws at time_pts", 4, width)
 
     def measure(log_hazard: Floats, cumulative: Floats) -> Floats:
         return log_hazard if type == "hr" else np.log(-np.expm1(-cumulative))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from survbase._quadrature import legendre_between
+from survbase._numerics import legendre_between
 from survbase._types import Floats
 
 from ._baseline import Baseline

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
-from survbase._result import format_number
-from survbase._styles import curve_style
+from survbase import _input, _results
+from survbase._results import curve_style, format_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,20 +26,20 @@ class Canvas:
     """Axes, and the user's wishes for what is drawn on them."""
 
     def __init__(self, ax: "Axes | None", conf_int: bool, style: dict[str, Any]) -> None:
-        self.band = _checks.flag("conf_int", conf_int)
+        self.band = _input.flag("conf_int", conf_int)
         self.style = {_R_NAMES.get(name, name): value for name, value in style.items()}
         self.drawn = 0
         if "pch" in self.style:
-            pch = _checks.integer("pch", self.style.pop("pch"), at_least=0, at_most=20)
+            pch = _input.integer("pch", self.style.pop("pch"), at_least=0, at_most=20)
             self.style |= {"marker": _R_MARKERS[pch], "fillstyle": "full" if pch > 14 else "none"}
         if "cex" in self.style:
-            self.style["markersize"] = 6 * _checks.number("cex", self.style.pop("cex"), above=0)
+            self.style["markersize"] = 6 * _input.number("cex", self.style.pop("cex"), above=0)
         if "type" in self.style:
-            kind = _checks.choice("type", self.style.pop("type"), _R_TYPES)
+            kind = _input.choice("type", self.style.pop("type"), _R_TYPES)
             self.style = _R_TYPES[kind] | self.style
         self.frame = self._take("title", "xlabel", "ylabel", "xlim", "ylim")
         self.limits = self._take("lty_ci", "col_ci", "alpha_col_ci")
-        self.ax = _plot.axes(ax)
+        self.ax = _results.axes(ax)
 
     def _take(self, *names: str) -> dict[str, Any]:
         taken = {name: self.style.pop(name, None) for name in names}
@@ -55,7 +54,7 @@ class Canvas:
         limits = {"col": self.limits.get("col_ci"), "lty": self.limits.get("lty_ci")}
         limits = curve_style(limits, self.drawn)
         self.drawn += 1
-        _plot.draw_curve(self.ax, time[order], *values, **style)
+        _results.draw_curve(self.ax, time[order], *values, **style)
         if len(values) == 1:
             return
         band = self.ax.collections[-1]
@@ -71,7 +70,7 @@ class Canvas:
         """Label the plot, with a line at the value that means no effect."""
         if reference is not None:
             self.ax.axhline(reference, color="grey", linewidth=0.8, zorder=0)
-        _plot.finish(self.ax, TIME_LABEL, ylabel).set(**self.frame)
+        _results.finish(self.ax, TIME_LABEL, ylabel).set(**self.frame)
         return self.ax
 
 
@@ -92,4 +91,4 @@ def show(value: Any) -> str:
 
 
 def current_axes(ax: "Axes | None") -> "Axes":
-    return _plot.pyplot().gca() if ax is None else ax
+    return _results.pyplot().gca() if ax is None else ax

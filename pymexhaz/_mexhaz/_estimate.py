@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from survbase._errors import ConvergenceError
-from survbase._linalg import invert_information, standardise
-from survbase._maximise import Maximum, maximise
+from survbase._numerics import Maximum, invert_information, maximise, standardise
 from survbase._types import Floats
 
 from ._baseline import Baseline

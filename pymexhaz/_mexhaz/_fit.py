@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells
-from survbase._delta import delta_covariance, delta_variance
 from survbase._formula import update_formula
-from survbase._result import Result, result
+from survbase._input import check_cells
+from survbase._numerics import delta_covariance, delta_variance
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data
 
 from ._cohort import Source
@@ -24,12 +25,14 @@ from ._summary import MexhazSummary, summarise
 _POSITIONAL = ("expected", "base", "degree", "knots", "bound", "n_gleg", "init", "random", "n_aghq")
 
 
+@stored("pymexhaz.mexhaz.ClusterEffects")
 @dataclasses.dataclass(frozen=True)
 class ClusterEffects:
     names: list[str]
     modes: Modes
 
 
+@stored("pymexhaz.MexhazFit")
 @result
 class MexhazFit(Result):
     """A fitted hazard model, with the components of R's `mexhaz` object. R's NA is None.

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import ConvergenceWarning, did_you_mean, listing, warn
-from survbase._linalg import check_full_rank
-from survbase._maximise import Maximum
+from survbase._numerics import Maximum, check_full_rank
 from survbase._types import Data, Floats
 
 from ._baseline import BASES, MAX_NODES, check_events, make_baseline
@@ -134,14 +133,14 @@ def mexhaz(
         if name not in _OPTIMISER_OPTIONS:
             known = mexhaz.__code__.co_varnames[: mexhaz.__code__.co_argcount]
             raise TypeError(f"mexhaz() has no argument {name!r}.{did_you_mean(name, known)}")
-    base = _checks.choice("base", base, BASES)
-    n_aghq = _checks.integer("n_aghq", n_aghq, at_least=1, at_most=MAX_NODES)
-    iterlim = _checks.integer("iterlim", iterlim, at_least=0)
-    verbose = _checks.integer("verbose", int(verbose) if isinstance(verbose, bool) else verbose)
-    fnoptim = _checks.choice("fnoptim", fnoptim, ["nlm", "optim"])
+    base = _input.choice("base", base, BASES)
+    n_aghq = _input.integer("n_aghq", n_aghq, at_least=1, at_most=MAX_NODES)
+    iterlim = _input.integer("iterlim", iterlim, at_least=0)
+    verbose = _input.integer("verbose", int(verbose) if isinstance(verbose, bool) else verbose)
+    fnoptim = _input.choice("fnoptim", fnoptim, ["nlm", "optim"])
     recurrent, keep_data = (
-        _checks.flag("recurrent", recurrent),
-        _checks.flag("keep_data", keep_data),
+        _input.flag("recurrent", recurrent),
+        _input.flag("keep_data", keep_data),
     )
 
     source = Source(data, expected, random, context).detached(formula)
@@ -222,7 +221,7 @@ def _label(given: Any, default: str) -> str | None:
 def _starting_values(init: Any, names: list[str]) -> Floats:
     if isinstance(init, Mapping | pd.Series) and set(init.keys()) == set(names):
         init = [init[name] for name in names]
-    values = _checks.vector("init", init)
+    values = _input.vector("init", init)
     if values.size != len(names):
         raise ValueError(
             f"init has {values.size} values, but the model has {len(names)} parameters: "

@@ -14,7 +14,8 @@ import itertools
 
 import numpy as np
 
-from survbase._quadrature import gauss_hermite
+from survbase._numerics import gauss_hermite
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from ._baseline import Baseline
@@ -50,6 +51,7 @@ class _Members:
         return np.repeat(values, self.counts, axis=-1)
 
 
+@stored("pymexhaz.mexhaz.Modes")
 @dataclasses.dataclass(frozen=True)
 class Modes:
     """The mode μ of each cluster's effect, its spread s, and ∂μ/∂θ (parameters x clusters)."""

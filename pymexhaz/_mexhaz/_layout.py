@@ -5,12 +5,14 @@ import dataclasses
 import numpy as np
 
 from survbase._formula import Design
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from ._baseline import Baseline
 from ._terms import Covariates
 
 
+@stored("pymexhaz.mexhaz.Layout")
 @dataclasses.dataclass(frozen=True)
 class Layout:
     """How a design becomes covariates and named parameters.

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from survbase._linalg import blocks
+from survbase._numerics import blocks
 from survbase._types import Bools, Floats, Ints
 
 from ._baseline import Baseline

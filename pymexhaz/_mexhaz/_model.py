@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
-from survbase._frames import as_table
-from survbase._linalg import blocks
+from survbase._input import as_table
+from survbase._numerics import blocks
 from survbase._parallel import progress
+from survbase._storage import stored
 from survbase._types import Bools, Data, Floats
 
 from ._curves import Curves, SplineGrid, WeibullGrid
@@ -16,6 +17,7 @@ from ._layout import Layout
 from ._mixture import Effect, MixedCurves
 
 
+@stored("pymexhaz.mexhaz.HazardModel")
 @dataclasses.dataclass(frozen=True)
 class HazardModel:
     """A layout with its estimates, in the order that users see."""

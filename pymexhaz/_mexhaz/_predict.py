@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._columns import to_pandas
-from survbase._delta import delta_variance, interval
+from survbase import _input
 from survbase._errors import warn
-from survbase._frames import Table
+from survbase._input import Table, to_pandas
+from survbase._numerics import delta_variance, interval
 from survbase._types import Data, Floats, Ints
 
 from ._model import Predictor, complete_rows, people_blocks
@@ -90,18 +89,18 @@ def predict(
         covariates, `hazard`, `hazard.inf`, `hazard.sup`, `surv`, `surv.inf` and `surv.sup`.
     """
     model = self._model
-    conf_int = _checks.choice("conf_int", conf_int, ["delta", "simul", "none"])
-    scale_h = _checks.choice("delta_type_h", delta_type_h, ["log", "plain"])
-    scale_s = _checks.choice("delta_type_s", delta_type_s, ["log-log", "log", "plain"])
-    z, marginal = _checks.z_value("level", level), _checks.flag("marginal", marginal)
-    keep_sim = _checks.flag("keep_sim", keep_sim)
-    include_gradient = _checks.flag("include_gradient", include_gradient)
+    conf_int = _input.choice("conf_int", conf_int, ["delta", "simul", "none"])
+    scale_h = _input.choice("delta_type_h", delta_type_h, ["log", "plain"])
+    scale_s = _input.choice("delta_type_s", delta_type_s, ["log-log", "log", "plain"])
+    z, marginal = _input.z_value("level", level), _input.flag("marginal", marginal)
+    keep_sim = _input.flag("keep_sim", keep_sim)
+    include_gradient = _input.flag("include_gradient", include_gradient)
     times = np.sort(check_times(time_pts, model.max_time))
     table = people_table(data_val, "data_val", model)
     rows = model.rows(table)
     kept = np.flatnonzero(complete_rows("data_val", rows))
     rows = rows[kept]
-    _checks.check_cells("time_pts for every row of data_val", times.size, len(rows), 10)
+    _input.check_cells("time_pts for every row of data_val", times.size, len(rows), 10)
 
     if self.recurrent:
         if cluster is not None or quant_rdm not in (None, 0.5):
@@ -175,7 +174,7 @@ def evaluate(
     n_par = model.coefficients.size
     values = Values(np.empty(shape), np.empty(shape) if variances else None)
     if gradients:
-        _checks.check_cells("The gradients", *shape, n_par)
+        _input.check_cells("The gradients", *shape, n_par)
         values.gradients = np.empty((*shape, n_par))
     width = predictor.width + 2 * n_par * shape[2] * (variances or gradients)
     for part in people_blocks(len(rows), width, "Predicting"):
@@ -213,7 +212,7 @@ def _simulate(
 ) -> None:
     """Fill in the variances and the limits from draws of the parameters."""
     count, size = predictor.times.size, len(draws)
-    _checks.check_cells("nb_sim draws at time_pts", 4, count * (len(rows) if keep else 1), size)
+    _input.check_cells("nb_sim draws at time_pts", 4, count * (len(rows) if keep else 1), size)
     values.variances = np.empty((2, len(rows) * count))
     values.limits = np.empty((2, len(rows) * count, 2))
     values.simulated = np.empty((2, len(rows) * count, size)) if keep else None

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from survbase import _checks
-from survbase._result import Result, result
+from survbase import _input
+from survbase._results import Result, result
+from survbase._storage import stored
 
 from ._drawing import MAX_CURVES as MAX_CURVES
 from ._drawing import TIME_LABEL as TIME_LABEL
@@ -67,7 +68,7 @@ class _Prediction(Result):
         `lty_ci`, `col_ci`, `alpha_col_ci`, `col`, `lwd`, `type`, `pch`, `cex`, `main`, `xlab`,
         `ylab`, `xlim` and `ylim`, and passes anything else to matplotlib.
         """
-        which = _checks.choice("which", which or next(iter(self._LABELS)), self._LABELS)
+        which = _input.choice("which", which or next(iter(self._LABELS)), self._LABELS)
         tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
         columns = [name for name in (which, f"{which}.inf", f"{which}.sup") if name in tables[0]]
         covariates = self.results.iloc[:, 1 : self.results.columns.get_loc(list(self._LABELS)[1])]
@@ -103,6 +104,7 @@ class _Prediction(Result):
         return self.lines(which, conf_int, ax=ax, **{"type": "p"} | style)
 
 
+@stored("pymexhaz.HazardPrediction")
 @result
 class HazardPrediction(_Prediction):
     """Predicted hazard and survival. Components that were not asked for are None."""
@@ -129,6 +131,7 @@ class HazardPrediction(_Prediction):
         return self._simulated[1]
 
 
+@stored("pymexhaz.RatePrediction")
 @result
 class RatePrediction(_Prediction):
     """The predicted rate and mean number of recurrent events."""

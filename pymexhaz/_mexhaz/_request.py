@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import ExtrapolationWarning, SurvportWarning, listing, warn
-from survbase._frames import Table, as_column, as_factor, as_table
-from survbase._linalg import blocks
+from survbase._input import Table, as_column, as_factor, as_table
+from survbase._numerics import blocks
 from survbase._parallel import spawn_seeds
 from survbase._types import Data, Floats
 
@@ -36,7 +36,7 @@ def model_of(name: str, fit: Any) -> HazardModel:
 
 def check_times(time_pts: Any, max_time: float) -> Floats:
     """Return the times within follow-up. As in R, later ones are left out, with a warning."""
-    times = _checks.vector("time_pts", time_pts, at_least=0)
+    times = _input.vector("time_pts", time_pts, at_least=0)
     late = times > max_time * (1 + ROUNDING)
     if late.any():
         problem = (
@@ -60,8 +60,8 @@ def people_table(data: Data, name: str, *models: HazardModel) -> Table:
 
 def draw_parameters(model: HazardModel, nb_sim: Any, seed: Any) -> Floats:
     """Draw from the normal approximation to the distribution of the estimates."""
-    size = _checks.integer("nb_sim", nb_sim, at_least=2, at_most=MAX_DRAWS)
-    _checks.check_cells("nb_sim draws", size, model.coefficients.size)
+    size = _input.integer("nb_sim", nb_sim, at_least=2, at_most=MAX_DRAWS)
+    _input.check_cells("nb_sim draws", size, model.coefficients.size)
     if not np.isfinite(model.covariance).all():
         raise ValueError("The fit has missing standard errors, so nothing can be simulated.")
     se = np.sqrt(np.diag(model.covariance))
@@ -85,9 +85,7 @@ def choose_effect(
 ) -> Setting:
     """Average over the random intercept, use a cluster's posterior, or fix it at a quantile."""
     model = fit._model
-    quantile = (
-        0.5 if quant_rdm is None else _checks.number("quant_rdm", quant_rdm, above=0, below=1)
-    )
+    quantile = 0.5 if quant_rdm is None else _input.number("quant_rdm", quant_rdm, above=0, below=1)
     if fit.random is None:
         if cluster is not None or quantile != 0.5:
             raise ValueError("cluster and quant_rdm need a model that was fitted with random=.")

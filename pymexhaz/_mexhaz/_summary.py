@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from survbase._checks import z_value
-from survbase._delta import interval, wald_table
-from survbase._result import Result, result
+from survbase._input import z_value
+from survbase._numerics import interval, wald_table
+from survbase._results import Result, result
+from survbase._storage import stored
 
 if TYPE_CHECKING:
     from ._fit import MexhazFit
 
 
+@stored("pymexhaz.MexhazSummary")
 @result
 class MexhazSummary(Result):
     """Wald tests and hazard ratios. `idx_ph` gives the rows of `names_ph`, counting from 0."""

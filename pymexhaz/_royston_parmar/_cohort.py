@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import DroppedRowsWarning, warn
-from survbase._formula import Design, ModelFrame, Node, deparse, model_frame
-from survbase._formula.syntax import Call
-from survbase._frames import as_factor, as_float
-from survbase._linalg import check_full_rank
-from survbase._surv import Surv
-from survbase._ties import TIMEFIX, merge_near_ties
+from survbase._formula import Call, Design, ModelFrame, Node, deparse, model_frame
+from survbase._input import Surv, as_factor, as_float
+from survbase._numerics import TIMEFIX, check_full_rank, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
 from ._likelihood import Cohort
@@ -137,7 +134,7 @@ def _amounts(values: Mapping[str, Any], name: str, order: Ints) -> Floats | None
     if name not in values:
         return None
     amounts = as_float(values[name], name)[order]
-    return _checks.vector(name, amounts, at_least=0, max_size=order.size)
+    return _input.vector(name, amounts, at_least=0, max_size=order.size)
 
 
 def _codes(values: Mapping[str, Any], name: str, order: Ints) -> Ints | None:

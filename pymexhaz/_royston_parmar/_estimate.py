@@ -7,11 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
-from survbase._delta import block_diagonal, delta_covariance
+from survbase import _input
 from survbase._errors import ConvergenceError, warn
-from survbase._linalg import blocks, invert_information, standardise
-from survbase._maximise import Maximum, maximise
+from survbase._numerics import (
+    Maximum,
+    block_diagonal,
+    blocks,
+    delta_covariance,
+    invert_information,
+    maximise,
+    standardise,
+)
 from survbase._parallel import progress
 from survbase._types import Floats
 
@@ -59,7 +65,7 @@ def weibull_start(layout: Layout, cohort: Cohort, cause: int, at_most: float = 1
 
 def check_init(init: Any, names: Sequence[str]) -> Floats:
     """Return a user's starting values."""
-    start = _checks.vector("init", init)
+    start = _input.vector("init", init)
     if start.size != len(names):
         raise ValueError(f"init has {start.size} values; the model has {len(names)} parameters.")
     return start

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._delta import wald_table
+from survbase import _input
 from survbase._formula import Node, evaluate, names_in
-from survbase._frames import as_float, as_table
-from survbase._result import Result, result
+from survbase._input import as_float, as_table
+from survbase._numerics import wald_table
+from survbase._results import Result, result
 from survbase._types import Data, Floats
 
 from .._mexhaz._compare import LikelihoodRatioTest, lrtest
@@ -177,13 +177,13 @@ class RoystonParmarFit(Result):
         self, newdata: Data, kind: Kind, grid: Any, length: Any, times: Any, exposed: Any, var: Any
     ) -> Request:
         model = next(iter(self._parts.values()))
-        if _checks.flag("grid", grid):
+        if _input.flag("grid", grid):
             if times is not None:
                 raise ValueError("Give times or grid=True, not both.")
-            length = _checks.integer("seqLength", length, at_least=2, at_most=_checks.MAX_GRID)
+            length = _input.integer("seqLength", length, at_least=2, at_most=_input.MAX_GRID)
             times = np.linspace(*self._events_span, length)[1:]
         elif times is not None:
-            times = _checks.vector("times", times, at_least=0)
+            times = _input.vector("times", times, at_least=0)
         if newdata is None and times is not None and not model.variables:
             newdata = {"row": [0]}
         if newdata is not None:
@@ -209,10 +209,10 @@ class RoystonParmarFit(Result):
         full: Any,
         relative: Relative | None = None,
     ) -> pd.Series | pd.DataFrame:
-        se_fit, full = _checks.flag("se_fit", se_fit), _checks.flag("full", full)
-        scale = kind.scale if link is None else LINKS[_checks.choice("link", link, LINKS)]
+        se_fit, full = _input.flag("se_fit", se_fit), _input.flag("full", full)
+        scale = kind.scale if link is None else LINKS[_input.choice("link", link, LINKS)]
         kind = dataclasses.replace(kind, scale=scale if se_fit else "plain")
-        z = _checks.z_value("level", level)
+        z = _input.z_value("level", level)
         found = _predict.predictions(request, kind, points, self.vcov.to_numpy())
         if relative is not None:
             found = *relative(request, *found[:2]), None
@@ -252,17 +252,17 @@ class RoystonParmarFit(Result):
             `main`, `xlim`, `ylim`, `log`, `line_col`, `ci_col`, `lty` and `lwd`; and the keywords
             of `Axes.plot`.
         """
-        add, rug = _checks.flag("add", add), _checks.flag("rug", rug)
+        add, rug = _input.flag("add", add), _input.flag("rug", rug)
         if rug and self._patients is None:
             raise ValueError("This fit was saved without its event times; leave out rug.")
-        name = _checks.choice("type", type or next(iter(self._kinds)), self._kinds)
+        name = _input.choice("type", type or next(iter(self._kinds)), self._kinds)
         asked = {key: options.pop(key) for key in _PREDICT_OPTIONS if key in options}
         if times is None:
             newdata, times = self._plot_times(newdata)
         table = self.predict(newdata, name, times=times, se_fit=True, **asked)
         label = self._kinds[name].label
         if any(model.excess for model in self._parts.values()):
-            part = _checks.choice("type_relsurv", asked.get("type_relsurv", "excess"), _PARTS)
+            part = _input.choice("type_relsurv", asked.get("type_relsurv", "excess"), _PARTS)
             label += f" ({_PARTS[part]})"
         events = self._patients[1][self._patients[4]] if rug and self._patients else None
         ci = not add if ci is None else ci

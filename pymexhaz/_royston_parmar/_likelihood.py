@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from survbase._linalg import blocks
+from survbase._numerics import blocks
 from survbase._types import Floats, Ints
 
 from ._model import Layout

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
+from survbase import _input
+from survbase._storage import stored
 from survbase._types import Floats
 
 #: Beyond this, exp(η) is as good as infinite, and its products must still be finite.
 _LARGEST = 300.0
 
 
+@stored("pymexhaz.stpm2.Link")
 @dataclasses.dataclass(frozen=True)
 class Link:
     """Λ(η) = −log S. Aranda-Ordaz's log(1 + θ exp η)/θ has hazards at θ = 0 and odds at θ = 1."""
@@ -56,8 +58,8 @@ class Link:
 
 def make_link(link_type: Any, theta: Any) -> Link:
     """Check rstpm2's `link.type` and `theta.AO`."""
-    name = _checks.choice("link_type", link_type, ["PH", "PO", "probit", "AO"])
-    theta = _checks.number("theta_AO", theta, at_least=0)
+    name = _input.choice("link_type", link_type, ["PH", "PO", "probit", "AO"])
+    theta = _input.number("theta_AO", theta, at_least=0)
     if theta and name != "AO":
         raise ValueError(f"theta_AO is {theta:g}, but it is used only with link_type='AO'.")
     return Link(name, 1.0 if name == "PO" else theta)

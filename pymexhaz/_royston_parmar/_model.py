@@ -12,13 +12,15 @@ import math
 import numpy as np
 
 from survbase._formula import Design
-from survbase._frames import as_table
-from survbase._splines import natural_basis
+from survbase._input import as_table
+from survbase._numerics import natural_basis
+from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from ._links import Link
 
 
+@stored("pymexhaz.stpm2.Spline")
 @dataclasses.dataclass(frozen=True)
 class Spline:
     """A restricted cubic spline of log time, or with no `knots` log time itself."""
@@ -63,6 +65,7 @@ def _pieces(knots: tuple[float, ...]) -> tuple[Floats, Floats]:
     return origins, cubics
 
 
+@stored("pymexhaz.stpm2.Layout")
 @dataclasses.dataclass(frozen=True)
 class Layout:
     """The design, and the splines with the column of the design that each one multiplies."""
@@ -142,6 +145,7 @@ def with_offset(matrix: Floats, offset: Floats | None) -> Floats:
     return np.column_stack([matrix, np.zeros(len(matrix)) if offset is None else offset])
 
 
+@stored("pymexhaz.stpm2.SplineModel")
 @dataclasses.dataclass(frozen=True)
 class SplineModel:
     """A layout with its estimates."""
@@ -172,6 +176,7 @@ class SplineModel:
         return Predictor(self, times)
 
 
+@stored("pymexhaz.stpm2.SubdistributionModel")
 @dataclasses.dataclass(frozen=True)
 class SubdistributionModel:
     """A model of log(−log(1 − F)) or the like for each cause, with their joint covariance."""

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._styles import curve_style
+from survbase import _input
+from survbase._results import curve_style
 from survbase._types import Floats
 
 from .._mexhaz._drawing import MAX_CURVES, Canvas
@@ -35,7 +35,7 @@ def draw(
     lines = {name: style.pop(name, None) for name in ("col", "lty", "lwd")}
     if (log := style.pop("log", "")) not in ("", "x", "y", "xy", "yx"):
         raise ValueError(f"log is {log!r}; name the logarithmic axes: 'x', 'y' or 'xy'.")
-    canvas = Canvas(ax, _checks.flag("ci", ci), style)
+    canvas = Canvas(ax, _input.flag("ci", ci), style)
     for k, (key, curve) in enumerate(curves):
         canvas.style |= curve_style(lines, k)
         parts = [key] if len(levels) == 1 else list(key)

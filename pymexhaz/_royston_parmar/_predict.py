@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._delta import delta_variance, interval
+from survbase import _input
 from survbase._errors import listing, warn
 from survbase._formula import Node, deparse, evaluate, per_row
-from survbase._frames import Table, as_float, as_table, to_length
-from survbase._linalg import blocks
+from survbase._input import Table, as_float, as_table, to_length
+from survbase._numerics import blocks, delta_variance, interval
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
@@ -139,7 +138,7 @@ def read_people(model: SplineModel, newdata: Data, time: Node | None, timed: boo
         except ValueError as error:
             raise ValueError(f"{error} Or: {advice}") from None
         known = own[~np.isnan(own)]
-        _checks.vector(deparse(time), known, at_least=0, empty=True, max_size=own.size)
+        _input.vector(deparse(time), known, at_least=0, empty=True, max_size=own.size)
     return People(model.rows(table), table.index, own, table)
 
 
@@ -185,7 +184,7 @@ def with_values(table: Table, values: Mapping[str, Any]) -> Table:
 
 def check_request(request: Request, kind: Kind, models: Mapping[str, SplineModel]) -> None:
     """Warn of extrapolation, of negative hazards, and of causes whose total passes 1."""
-    _checks.check_cells("The predictions", request.size, 8)
+    _input.check_cells("The predictions", request.size, 8)
     first, index = next(iter(models.values())), request.people.index
     check_horizon(request.people.time if request.times is None else request.times, first.max_time)
     if kind.quantity not in ("hazard", "loghazard"):

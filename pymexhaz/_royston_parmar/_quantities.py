@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from survbase._linalg import blocks
-from survbase._quadrature import legendre_between
+from survbase._numerics import blocks, legendre_between
 from survbase._types import Floats
 
 from ._model import SplineModel, SubdistributionModel

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import listing
 from survbase._io import data
-from survbase._lifetable import check_ratetable, check_reach
-from survbase._lifetable._rmap import place_complete
+from survbase._lifetable import check_ratetable, check_reach, place_complete
 from survbase._types import Floats
 
 from ._predict import Request
@@ -60,8 +59,8 @@ def read_relative(
     part: Any, name: str, excess: bool, ratetable: Any, rmap: Any, scale: Any
 ) -> Relative | None:
     """Check the life-table arguments of `predict`. Net predictions need none."""
-    part = _checks.choice("type_relsurv", part, ["excess", "total", "other"])
-    scale = _checks.number("scale", scale, above=0)
+    part = _input.choice("type_relsurv", part, ["excess", "total", "other"])
+    scale = _input.number("scale", scale, above=0)
     if part == "excess":
         if ratetable is not None or rmap is not None or scale != DEFAULT_SCALE:
             raise ValueError("ratetable, rmap and scale are for type_relsurv='total' or 'other'.")

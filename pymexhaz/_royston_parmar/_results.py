@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._result import result
+from survbase import _input
+from survbase._results import result
+from survbase._storage import stored
 from survbase._types import Data
 
 from ._fit import RoystonParmarFit
@@ -18,6 +19,7 @@ from ._quantities import CausePoints, Points
 from ._relative import DEFAULT_SCALE, read_relative
 
 
+@stored("pymexhaz.Stpm2Fit")
 @result
 class Stpm2Fit(RoystonParmarFit):
     """The result of `stpm2`.
@@ -109,16 +111,16 @@ class Stpm2Fit(RoystonParmarFit):
         Series or DataFrame
             The estimates or, with `se_fit` or `full`, the columns `Estimate`, `lower`, `upper`.
         """
-        name = _checks.choice("type", type, [*KINDS, *MATRICES])
+        name = _input.choice("type", type, [*KINDS, *MATRICES])
         kind = KINDS.get(name) or Kind(name, MATRICES[name])
-        full = _checks.flag("keep_attributes", keep_attributes) or full
+        full = _input.flag("keep_attributes", keep_attributes) or full
         excess = self._model.excess
         relative = read_relative(type_relsurv, name, excess, ratetable, rmap, scale)
         if excess and name in EXCESS_SCALES:
             kind = dataclasses.replace(kind, scale=EXCESS_SCALES[name])
         request = self._request(newdata, kind, grid, seqLength, times, exposed, var)
         if name in MATRICES:
-            _checks.check_cells("The matrix", request.size, self.n_par)
+            _input.check_cells("The matrix", request.size, self.n_par)
             who, time = request.pairs()
             with np.errstate(all="ignore"):
                 value = getattr(Points(self._model, request.people.rows[who], time), kind.quantity)
@@ -127,6 +129,7 @@ class Stpm2Fit(RoystonParmarFit):
         return self._table(request, kind, points, se_fit, link, level, full, relative)
 
 
+@stored("pymexhaz.Stpm2crFit")
 @result
 class Stpm2crFit(RoystonParmarFit):
     """The result of `stpm2cr`: the components of `Stpm2Fit`, with names of the form `cause:term`.
@@ -174,13 +177,11 @@ class Stpm2crFit(RoystonParmarFit):
         against unexposed, "cifdiff", "cifratio", "shr" or "hr". Without `cause`, the causes are
         stacked under a first level of the index.
         """
-        name = _checks.choice("type", type, CAUSE_KINDS)
+        name = _input.choice("type", type, CAUSE_KINDS)
         if name == "surv" and cause is not None:
             raise ValueError("Survival is from all causes; leave out cause.")
         kind, tables = CAUSE_KINDS[name], {}
-        wanted = (
-            self.causes if cause is None else [_checks.choice("cause", str(cause), self.causes)]
-        )
+        wanted = self.causes if cause is None else [_input.choice("cause", str(cause), self.causes)]
         request = self._request(newdata, kind, grid, seqLength, times, exposed, var)
         for each in wanted:
             points = functools.partial(CausePoints, self._model, each)

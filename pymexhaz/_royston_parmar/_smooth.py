@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import did_you_mean, listing, shorten, warn
-from survbase._formula import Design, Node, deparse, evaluate, parse_arguments, parse_formula
-from survbase._formula.syntax import Call
-from survbase._frames import as_float
+from survbase._formula import Call, Design, Node, deparse, evaluate, parse_arguments, parse_formula
+from survbase._input import as_float
 from survbase._types import Floats
 
 from ._model import Spline
@@ -37,7 +36,7 @@ class Smoother:
         """Return the baseline and the effects in `tvc`. Knots are on the scale of time."""
         if knots is not None and df is not None:
             raise ValueError("Give df or knots, not both: df is one more than the knots.")
-        bound = None if bknots is None else np.log(_checks.vector("bknots", bknots, above=0))
+        bound = None if bknots is None else np.log(_input.vector("bknots", bknots, above=0))
         if knots is None:
             baseline = self._spline("df", DEFAULT_DF if df is None else df, None, bound)
         else:
@@ -48,7 +47,7 @@ class Smoother:
         """Return a spline for each column of the terms in `tvc`."""
         if isinstance(tvc, str) and "=" in tvc:
             given = {k: evaluate(node, {}) for k, node in parse_arguments(tvc, "tvc").items()}
-            tvc = {term: _checks.integer("tvc", df) for term, df in given.items()}
+            tvc = {term: _input.integer("tvc", df) for term, df in given.items()}
         if not isinstance(tvc, Mapping | None):
             raise TypeError(
                 f"tvc is {shorten(repr(tvc))}; give the degrees of freedom of each effect that "
@@ -110,7 +109,7 @@ class Smoother:
         elif bound.size != 2 or not bound[0] < bound[1]:
             raise ValueError("The boundary knots must be two times, the earlier one first.")
         size = (
-            _checks.integer(name, df, at_least=1, at_most=MAX_DF)
+            _input.integer(name, df, at_least=1, at_most=MAX_DF)
             if inner is None
             else inner.size + 1
         )
@@ -167,7 +166,7 @@ def _quantiles(events: Floats, df: int, stata: bool) -> Floats:
 
 
 def _log_knots(name: str, knots: Any) -> Floats:
-    return np.log(_checks.vector(name, knots, above=0, empty=True, max_size=MAX_DF))
+    return np.log(_input.vector(name, knots, above=0, empty=True, max_size=MAX_DF))
 
 
 def one_spline_each(names: tuple[str, ...], effects: Effects) -> tuple[tuple[int, Spline], ...]:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._columns import to_pandas
+from survbase import _input
 from survbase._errors import listing
 from survbase._formula import model_frame, names_in
-from survbase._frames import as_factor, r_format
+from survbase._input import as_factor, r_format, to_pandas
 from survbase._types import Data, Floats, Ints
 
 from ._cohort import cause_names, tidy_times
@@ -72,7 +71,7 @@ def stcrprep(
     Geskus (2011). Cause-specific cumulative incidence estimation and the Fine and Gray model
     under both left truncation and right censoring. Biometrics 67.
     """
-    every = None if every is None else _checks.number("every", every, above=0)
+    every = None if every is None else _input.number("every", every, above=0)
     extras = {"cengroup": cengroup}
     frame = model_frame(
         formula, data, extras=extras, subset=subset, na_action=na_action, context=context
@@ -116,7 +115,7 @@ def _cuts(curve: Observation, every: float | None) -> Floats:
     if every is None:
         return curve.time
     end = curve.time[-1]
-    if end / every > _checks.MAX_GRID:
+    if end / every > _input.MAX_GRID:
         raise ValueError(f"every is {every:g}, which cuts follow-up into over a million pieces.")
     return np.append(every * np.arange(1, np.ceil(end / every * (1 - 1e-9))), end)
 

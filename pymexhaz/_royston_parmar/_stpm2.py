@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import did_you_mean, warn
 from survbase._types import Data
 
@@ -106,7 +106,7 @@ def stpm2(
     models for censored survival data. Statistics in Medicine 21.
     """
     link = make_link(link_type, theta_AO)
-    robust = None if robust is None else _checks.flag("robust", robust)
+    robust = None if robust is None else _input.flag("robust", robust)
     _check_tuning(tuning)
     extras = {"weights": weights, "bhazard": bhazard, "cluster": cluster}
     study = read_study(
@@ -151,7 +151,7 @@ def stpm2(
 def _check_tuning(tuning: Mapping[str, Any]) -> None:
     for name in sorted(tuning.keys() - _TUNING):
         if name in _OFF:
-            if _checks.flag(name, tuning[name]) == _OFF[name]:
+            if _input.flag(name, tuning[name]) == _OFF[name]:
                 continue
             raise ValueError(f"rstpm2's models with {name}={tuning[name]} are not available.")
         known = inspect.signature(stpm2).parameters

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
+from survbase import _input
 from survbase._errors import listing
 from survbase._types import Data, Floats
 
@@ -87,7 +87,7 @@ def stpm2cr(
     ----------
     Mozumder, Rutherford and Lambert (2021). BMC Medical Research Methodology 21.
     """
-    weighted = _checks.choice("method", method, ["direct", "weighted"]) == "weighted"
+    weighted = _input.choice("method", method, ["direct", "weighted"]) == "weighted"
     link = make_link(link_type, theta_AO)
     if cengroup is not None and not weighted:
         raise ValueError("cengroup is for method='weighted'; the direct method needs no weights.")
@@ -102,7 +102,7 @@ def stpm2cr(
             "probabilities of the causes from summing past 1. Use method='weighted'."
         )
     needed = weighted or cohort.cluster is not None
-    robust = needed if robust is None else _checks.flag("robust", robust)
+    robust = needed if robust is None else _input.flag("robust", robust)
     if needed and not robust:
         raise ValueError("robust is False, but weights and clusters need the sandwich variance.")
 

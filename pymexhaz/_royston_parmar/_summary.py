@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from survbase._checks import z_value
-from survbase._delta import interval
-from survbase._result import Result, result
+from survbase._input import z_value
+from survbase._numerics import interval
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Bools
 
 from ._model import Layout
 
 
+@stored("pymexhaz.RoystonParmarSummary")
 @result
 class RoystonParmarSummary(Result):
     """Wald tests, and the hazard or odds ratios of the effects that are constant over time."""

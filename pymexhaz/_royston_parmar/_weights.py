@@ -12,9 +12,15 @@ import itertools
 
 import numpy as np
 
-from survbase._linalg import blocks
-from survbase._nonparametric._risk import group_rows, just_before, kaplan_meier, risk_sets
-from survbase._quadrature import legendre_between, to_legendre_series
+from survbase._numerics import (
+    blocks,
+    group_rows,
+    just_before,
+    kaplan_meier,
+    legendre_between,
+    risk_sets,
+    to_legendre_series,
+)
 from survbase._types import Floats, Ints
 
 from ._likelihood import Cohort, Derivatives, Term

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._linalg import blocks
+from survbase._numerics import blocks
 from survbase._parallel import progress
 from survbase._types import Floats
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from survbase._errors import warn
-from survbase._quadrature import legendre_between, to_legendre_series
+from survbase._numerics import legendre_between, to_legendre_series
 from survbase._types import Floats, Ints
 
 #: The share of an integral that a neglected Legendre term may stand for.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from survbase._lifetable import YEAR, Population
-from survbase._quadrature import gauss_legendre
+from survbase._numerics import gauss_legendre
 from survbase._types import Floats
 
 from ._panels import Panels

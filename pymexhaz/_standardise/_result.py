@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from survbase import _checks, _plot
-from survbase._delta import delta_covariance, delta_variance, interval, two_sided_p
+from survbase import _input, _results
 from survbase._errors import listing
-from survbase._result import Result, result
+from survbase._numerics import delta_covariance, delta_variance, interval, two_sided_p
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from .._mexhaz._prediction import MAX_CURVES, TIME_LABEL
@@ -74,6 +75,7 @@ def tidy(
     return table
 
 
+@stored("pymexhaz.Standardised")
 @result
 class Standardised(Result):
     """The result of `standsurv`.
@@ -107,7 +109,7 @@ class Standardised(Result):
 
     def covariance(self) -> pd.DataFrame:
         """Return the covariance of the rows of `results`, for contrasts of your own."""
-        _checks.check_cells("The covariance", len(self._gradient), len(self._gradient))
+        _input.check_cells("The covariance", len(self._gradient), len(self._gradient))
         labels = pd.MultiIndex.from_frame(self.results[["at", "cause", "time"]])
         return pd.DataFrame(delta_covariance(self._gradient, self._covariance), labels, labels)
 
@@ -182,8 +184,8 @@ class Standardised(Result):
         }
         time = np.unique(table["time"])
         rest = (time if self.measure == "lyl" else 1.0) - sum(layers.values())
-        ax = _plot.axes(ax)
-        _plot.draw_stack(ax, time, layers | {"none (alive)": np.maximum(rest, 0)})
+        ax = _results.axes(ax)
+        _results.draw_stack(ax, time, layers | {"none (alive)": np.maximum(rest, 0)})
         label = "probability" if self.measure == "cif" else "time lost and lived"
         ax = self._finish(ax, label, unit, title=table["at"].iloc[0] if len(self.n) > 1 else None)
         if (legend := ax.get_legend()) is not None:
@@ -196,7 +198,7 @@ class Standardised(Result):
         if unit and not unitless and (power := MEASURES[self.measure].power):
             label += f" ({unit if power > 0 else 'per ' + unit.removesuffix('s')})"
         xlabel = f"Time ({unit})" if unit else TIME_LABEL
-        return _plot.finish(ax, xlabel, label[0].upper() + label[1:], title)
+        return _results.finish(ax, xlabel, label[0].upper() + label[1:], title)
 
 
 def _select(table: pd.DataFrame, at: Any, cause: Any) -> pd.DataFrame:
@@ -220,11 +222,11 @@ def _draw(
     if len(curves) > MAX_CURVES:
         raise ValueError(f"That is {len(curves):,} curves; choose at most {MAX_CURVES} with at=.")
     shown = (always or table["at"].nunique() > 1, table["cause"].nunique() > 1)
-    ax, given = _plot.axes(ax), style.pop("label", None)
+    ax, given = _results.axes(ax), style.pop("label", None)
     for key, rows in curves:
         label = ": ".join(part for part, show in zip(key, shown, strict=True) if show)
-        band = (rows["lower"], rows["upper"]) if _checks.flag("ci", ci) else ()
-        _plot.draw_curve(
+        band = (rows["lower"], rows["upper"]) if _input.flag("ci", ci) else ()
+        _results.draw_curve(
             ax, rows["time"], rows["estimate"], *band, label=given or label or None, **style
         )
     return ax

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase import _checks
-from survbase._columns import is_missing, is_polars
+from survbase import _input
 from survbase._errors import did_you_mean, listing, shorten
 from survbase._formula import names_in, parse, parse_arguments, per_row
-from survbase._frames import Table, as_float, as_table
-from survbase._lifetable import RateTable
-from survbase._lifetable._rmap import axis_columns, place_complete
+from survbase._input import Table, as_float, as_table, is_missing, is_polars
+from survbase._lifetable import RateTable, axis_columns, place_complete
 from survbase._types import Bools, Data, Floats, Ints
 
 from .._mexhaz._model import complete_rows
@@ -168,7 +166,7 @@ class Reader:
 
     def _setting(self, name: str, table: Table, keep: Bools, named: bool) -> Setting:
         weights = self._weights(table)
-        _checks.vector("weights", weights[keep], at_least=0, max_size=table.n)
+        _input.vector("weights", weights[keep], at_least=0, max_size=table.n)
         keep = keep & (weights > 0)
         if not keep.any():
             raise ValueError("Every weight is 0, so there is nobody to average over.")

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from survbase import _checks
-from survbase._delta import SCALES
+from survbase import _input
 from survbase._errors import UnitsWarning, listing, warn
 from survbase._lifetable import RateTable, check_days, check_ratetable, check_reach
+from survbase._numerics import SCALES
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
@@ -104,13 +104,13 @@ def standsurv(
     ----------
     Mozumder, Rutherford and Lambert (2021). BMC Medical Research Methodology 21.
     """
-    measure = _checks.choice("measure", measure, MEASURES)
-    z, marginal = _checks.z_value("level", level), _checks.flag("marginal", marginal)
+    measure = _input.choice("measure", measure, MEASURES)
+    z, marginal = _input.z_value("level", level), _input.flag("marginal", marginal)
     conf_scale = MEASURES[measure].scale
     if conf_type is not None:
         bounded = conf_scale in ("log-log", "cloglog")
-        conf_scale = _checks.choice("conf_type", conf_type, SCALES if bounded else SCALES[:2])
-    rule = _checks.choice(
+        conf_scale = _input.choice("conf_type", conf_type, SCALES if bounded else SCALES[:2])
+    rule = _input.choice(
         "extrapolate", "model" if extrapolate is None else extrapolate, EXTRAPOLATIONS
     )
     system = read_system(models, marginal, rule)
@@ -120,9 +120,7 @@ def standsurv(
         check_days(times, "of times")
     settings, causes = read_at(at), _causes(system, measure, life is not None)
     contrast, reference = _comparison(contrast, reference, list(settings))
-    _checks.check_cells(
-        "The result", len(settings), len(causes), times.size, len(system.covariance)
-    )
+    _input.check_cells("The result", len(settings), len(causes), times.size, len(system.covariance))
     if extrapolate is None:
         advice = "There the model's formula is followed; choose a rule with extrapolate=."
         check_horizon(times, system.max_time, advice)
@@ -181,7 +179,7 @@ def _life_table(
                 "ratetable, rmap and scale. For the net probability of death, use 'failure'."
             )
         return None
-    days = 1.0 if scale is None else _checks.number("scale", scale, above=0)
+    days = 1.0 if scale is None else _input.number("scale", scale, above=0)
     if scale is None and system.max_time < 110:
         raise ValueError(
             f"Follow-up ends at {system.max_time:g}, which does not look like days. Give scale, "
@@ -199,7 +197,7 @@ def _times(times: Any, measure: str, max_time: float, table: bool) -> Floats:
         return np.array([np.inf]) if measure == "lle" else grid[int(measure == "hazard") :]
     most = MAX_TABLE_TIMES if table else MAX_TIMES
     above = 0 if measure == "hazard" else None
-    times = _checks.vector("times", times, at_least=0, above=above, finite=False, max_size=most)
+    times = _input.vector("times", times, at_least=0, above=above, finite=False, max_size=most)
     if np.isinf(times).any() and not (table and measure in ("cif", "rmst", "lle")):
         raise ValueError("times holds inf, which needs a life table and 'cif', 'rmst' or 'lle'.")
     return times
@@ -218,7 +216,7 @@ def _comparison(contrast: Any, reference: Any, names: list[str]) -> tuple[str | 
         if reference is not None:
             raise ValueError("reference is for a contrast; give contrast='difference' or 'ratio'.")
         return None, None
-    contrast = _checks.choice("contrast", contrast, ["difference", "ratio"])
+    contrast = _input.choice("contrast", contrast, ["difference", "ratio"])
     if len(names) < 2:
         raise ValueError("A contrast needs at least two settings in at.")
     if reference is not None and str(reference) not in names:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from survbase._delta import block_diagonal
 from survbase._errors import UnitsWarning, listing, warn
+from survbase._numerics import block_diagonal
 from survbase._types import Floats
 
 from .._mexhaz._model import HazardModel

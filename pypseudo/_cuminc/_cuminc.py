@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, number
-from survbase._delta import chi_square_p
 from survbase._errors import warn
 from survbase._formula import model_frame
-from survbase._frames import as_factor
-from survbase._nonparametric._events import cause_codes, follow_up_times, vector_columns
-from survbase._nonparametric._risk import aalen_johansen, group_rows, risk_sets
-from survbase._ties import merge_near_ties
+from survbase._input import as_factor, check_cells, number
+from survbase._nonparametric import cause_codes, follow_up_times, vector_columns
+from survbase._numerics import aalen_johansen, chi_square_p, group_rows, merge_near_ties, risk_sets
 from survbase._types import Floats, Ints
 
 from ._gray import gray_scores, incidence_variance

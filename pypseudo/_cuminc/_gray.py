@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survbase._nonparametric._risk import just_before, ratio
+from survbase._numerics import just_before, ratio
 from survbase._types import Floats, Ints
 
 

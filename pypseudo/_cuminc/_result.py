@@ -6,20 +6,19 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import flag, vector, z_value
 from survbase._errors import listing
-from survbase._frames import r_format
-from survbase._nonparametric._drawing import Sheet
-from survbase._nonparametric._intervals import confidence_limits
-from survbase._nonparametric._layout import time_axis
-from survbase._nonparametric._risk import ratio, steps_until
-from survbase._result import Result, result
+from survbase._input import flag, r_format, vector, z_value
+from survbase._nonparametric import Sheet, confidence_limits, time_axis
+from survbase._numerics import ratio, steps_until
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("pypseudo.IncidenceCurve")
 @result
 class IncidenceCurve(Result):
     """One curve, as the corners of its steps: each time of an event comes twice."""
@@ -34,6 +33,7 @@ class IncidenceCurve(Result):
         return frame.drop_duplicates("time", keep="last").reset_index(drop=True)
 
 
+@stored("pypseudo.TimePoints")
 @result
 class TimePoints(Result):
     """Estimates and variances, with a row per curve and a column per time."""
@@ -54,6 +54,7 @@ class TimePoints(Result):
         return ["Estimates", self.est, "Variances", self.var]
 
 
+@stored("pypseudo.CumulativeIncidence")
 @result
 class CumulativeIncidence(Result):
     """Curves named "group cause", which also read as `fit["F 1"]`, and Gray's `Tests`."""

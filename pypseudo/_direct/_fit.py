@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, integer, z_value
-from survbase._delta import delta_covariance, two_sided_p, wald_table, wald_test
 from survbase._formula import per_row
-from survbase._frames import Table, as_float, as_table
-from survbase._result import Result, format_number, result
+from survbase._input import Table, as_float, as_table, choice, integer, z_value
+from survbase._numerics import delta_covariance, two_sided_p, wald_table, wald_test
+from survbase._results import Result, format_number, result
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from . import _predict
@@ -32,6 +32,7 @@ class Patients:
     y: Floats
 
 
+@stored("pypseudo.DirectSummary")
 @result
 class DirectSummary(Result):
     """The tables of a direct model."""
@@ -52,6 +53,7 @@ class DirectSummary(Result):
         return [self._heading, self.coefficients, *effects, *tests]
 
 
+@stored("pypseudo.DirectFit")
 @result
 class DirectFit(Result):
     """A regression of pseudo-observations on covariates. Pickles leave the patients' data out."""

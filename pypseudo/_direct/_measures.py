@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
-from survbase._checks import choice
 from survbase._errors import listing
+from survbase._input import choice
+from survbase._storage import stored
 
 
+@stored("pypseudo.direct.Measure")
 @dataclass(frozen=True)
 class Measure:
     """A probability or the area under it, either of dying of a cause or of staying alive."""

@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 
 from survbase._formula import Design
-from survbase._frames import Table, r_format
+from survbase._input import Table, r_format
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from .._gee._links import LINKS, Link
 from ._measures import Measure
 
 
+@stored("pypseudo.direct.Covariates")
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """The recipe for a person's covariates: a one, the constant effects, then the varying ones."""
@@ -47,6 +49,7 @@ class Covariates:
         return self.join(self.main.matrix(table), self.varying.matrix(table))
 
 
+@stored("pypseudo.direct.MeanStructure")
 @dataclass(frozen=True, eq=False)
 class MeanStructure:
     """g(E θ) = α(cause, time) + x'β(cause) + z'γ(cause, time)."""

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyrelsurv._estimators.cohort import Cohort
-from survbase._checks import check_cells, choice, vector
 from survbase._errors import listing
-from survbase._frames import r_format
+from survbase._input import check_cells, choice, r_format, vector
 from survbase._types import Floats, Ints
 
 from .._jackknife._core import CauseJackknife

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, choice, flag, vector
-from survbase._delta import delta_variance, interval
 from survbase._errors import ExtrapolationWarning, did_you_mean, listing, warn
-from survbase._frames import Table, r_format
-from survbase._nonparametric._drawing import Sheet
-from survbase._result import Result, result
+from survbase._input import Table, check_cells, choice, flag, r_format, vector
+from survbase._nonparametric import Sheet
+from survbase._numerics import delta_variance, interval
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from .._gee._predict import average_mean
@@ -26,6 +26,7 @@ MAX_SETTINGS, MAX_CURVES = 1000, 32
 _FIGURES = ["estimate", "std.err", "lower", "upper"]
 
 
+@stored("pypseudo.DirectPrediction")
 @result
 class DirectPrediction(Result):
     """Estimates with limits: one row per person or setting, cause and time."""

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pyrelsurv._estimators.cohort import Cohort, prepare
-from survbase._checks import check_cells, choice, flag, integer, number, z_value
 from survbase._formula import ModelFrame, model_frame
-from survbase._formula.crossing import strata as crossed
+from survbase._formula import strata as crossed
+from survbase._input import check_cells, choice, flag, integer, number, z_value
 from survbase._lifetable import YEAR, RateTable
-from survbase._nonparametric._layout import scaled_unit
-from survbase._ties import merge_near_ties
+from survbase._nonparametric import scaled_unit
+from survbase._numerics import merge_near_ties
 from survbase._types import Data
 
 from .._gee._solver import Control

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._frames import as_factor, as_float
-from survbase._plot import PALETTE, axes, finish
+from survbase._input import as_factor, as_float
+from survbase._results import PALETTE, axes, finish
 from survbase._types import Floats, Ints
 
 if TYPE_CHECKING:

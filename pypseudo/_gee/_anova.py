@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from survbase._delta import delta_covariance, wald_test
+from survbase._numerics import delta_covariance, wald_test
 from survbase._types import Floats
 
 from ._problem import Problem

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import number
 from survbase._errors import warn
-from survbase._result import Result, result
+from survbase._input import number
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from ._geeglm_result import Geeglm
@@ -72,6 +73,7 @@ def _criteria(fit: Geeglm, tol: float) -> pd.Series:
     return pd.Series(criteria | {"params": fit.rank, "QICC": small_sample})
 
 
+@stored("pypseudo.CoefficientChange")
 @result
 class CoefficientChange(Result):
     """The differences `delta` between two fits' shared coefficients, and their `variance`."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from survbase._errors import ConvergenceError, ConvergenceWarning, listing, warn
-from survbase._linalg import check_full_rank
+from survbase._numerics import check_full_rank
 from survbase._types import Floats
 
 from . import _start

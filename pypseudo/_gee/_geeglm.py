@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from survbase._checks import choice
 from survbase._formula import model_frame
+from survbase._input import choice
 from survbase._types import Data
 
 from . import _inputs as inputs

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase import _plot
-from survbase._checks import choice, flag, z_value
+from survbase import _results
 from survbase._formula import evaluate
-from survbase._frames import as_float, as_table
-from survbase._result import Result, result
+from survbase._input import as_float, as_table, choice, flag, z_value
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from ._anova import nested_tests, sequential_tests
@@ -30,6 +30,7 @@ _ERRORS = {
 }
 
 
+@stored("pypseudo.GeeglmSummary")
 @result
 class GeeglmSummary(Result):
     """The coefficients, the scale (`dispersion`) and the correlation (`corr`), with errors."""
@@ -58,6 +59,7 @@ class GeeglmSummary(Result):
         return [*parts, f"Standard errors: {_ERRORS[self.std_err]}"]
 
 
+@stored("pypseudo.Geeglm")
 @result
 class Geeglm(Result):
     """A GEE fitted by `geeglm`. `geese` holds the estimates and all their covariances."""
@@ -247,12 +249,12 @@ class Geeglm(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the Pearson residuals against the fitted values, with their local mean."""
         fitted, residual = self.fitted_values.to_numpy(), self.residuals().to_numpy()
-        ax = _plot.axes(ax)
+        ax = _results.axes(ax)
         dots = {"markersize": 3, "color": "0.55", "alpha": 0.5, "rasterized": len(fitted) > 5000}
         ax.plot(fitted, residual, ".", label="Observation", **dots)  # type: ignore[arg-type]
         ax.axhline(0, color="black", linewidth=0.8)
-        _plot.draw_curve(ax, *_local_means(fitted, residual), label="Local mean")
-        return _plot.finish(ax, "Fitted value", "Pearson residual")
+        _results.draw_curve(ax, *_local_means(fitted, residual), label="Local mean")
+        return _results.finish(ax, "Fitted value", "Pearson residual")
 
     def tidy(
         self, conf_int: bool = False, conf_level: float = 0.95, exponentiate: bool = False

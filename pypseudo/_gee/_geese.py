@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from survbase._checks import choice, flag, number
 from survbase._formula import Design, ModelFrame, model_frame
-from survbase._frames import as_table
+from survbase._input import as_table, choice, flag, number
 from survbase._types import Data
 
 from . import _inputs as inputs

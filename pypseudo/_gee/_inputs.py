@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._columns import is_missing, to_pandas
 from survbase._errors import listing, shorten
-from survbase._formula import Design, ModelFrame
-from survbase._formula.design import finite
-from survbase._frames import Dates, as_column, as_factor, as_float, as_table
+from survbase._formula import Design, ModelFrame, finite
+from survbase._input import Dates, as_column, as_factor, as_float, as_table, is_missing, to_pandas
 from survbase._types import Floats, Ints
 
 

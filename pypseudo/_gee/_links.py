@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 # Means stay this far inside their range, so that no variance or slope is exactly zero.
 _TINY = float(np.finfo(float).eps)
 
 
+@stored("pypseudo.gee.Link")
 @dataclasses.dataclass(frozen=True)
 class Link:
     """A link g, with the open range of its means. `inverse(η)` gives μ and dμ/dη."""
@@ -26,6 +28,7 @@ class Link:
         return _link_named, (self.name,)
 
 
+@stored("pypseudo.gee.link_named")
 def _link_named(name: str) -> Link:
     return LINKS[name]
 
@@ -95,6 +98,7 @@ LINKS = {
 }
 
 
+@stored("pypseudo.gee.Variance")
 @dataclasses.dataclass(frozen=True)
 class Variance:
     """A variance function v(μ) = a + bμ + cμ², with the open range of its means."""
@@ -124,6 +128,7 @@ VARIANCES = {
 }
 
 
+@stored("pypseudo.gee.MeanModel")
 @dataclasses.dataclass(frozen=True)
 class MeanModel:
     """The link, variance function and scale link of each kind of row.

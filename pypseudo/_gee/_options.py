@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from survbase._checks import choice, flag, integer, number
 from survbase._errors import did_you_mean, listing, shorten
+from survbase._input import choice, flag, integer, number
 
 from ._links import LINKS, VARIANCES, MeanModel
 from ._solver import Control

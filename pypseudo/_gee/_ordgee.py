@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, choice, flag, number
 from survbase._errors import listing, warn
 from survbase._formula import ModelFrame, model_frame
-from survbase._frames import as_factor, r_format
-from survbase._linalg import check_full_rank
+from survbase._input import as_factor, check_cells, choice, flag, number, r_format
+from survbase._numerics import check_full_rank
 from survbase._types import Data, Floats
 
 from . import _inputs as inputs

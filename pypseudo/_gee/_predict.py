@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice
-from survbase._delta import delta_variance
-from survbase._frames import as_table
+from survbase._input import as_table, choice
+from survbase._numerics import delta_variance
 from survbase._types import Floats
 
 from ._links import LINKS, Link

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import vector
 from survbase._errors import listing, warn
-from survbase._linalg import check_full_rank
+from survbase._input import vector
+from survbase._numerics import check_full_rank
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from ._blocks import Block, Group, Layout, arrange, gather
@@ -20,6 +21,7 @@ from ._solver import Control
 from ._zcor import WavePairs, check_pairwise
 
 
+@stored("pypseudo.gee.Problem")
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Problem:
     """Checked arrays with a row for each observation, and the model to fit to them."""

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import vector, z_value
-from survbase._delta import delta_variance, interval
 from survbase._errors import DroppedRowsWarning, listing, warn
 from survbase._formula import Design
-from survbase._frames import Table, as_table
+from survbase._input import Table, as_table, vector, z_value
+from survbase._numerics import delta_variance, interval
 from survbase._types import Data, Floats
 
 from ._links import LINKS

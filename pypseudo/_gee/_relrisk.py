@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from survbase._checks import number
 from survbase._formula import model_frame
+from survbase._input import number
 from survbase._types import Data
 
 from . import _inputs as inputs

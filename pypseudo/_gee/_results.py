@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, flag, z_value
-from survbase._delta import chi_square_p
 from survbase._formula import Design
-from survbase._result import Result, result
+from survbase._input import choice, flag, z_value
+from survbase._numerics import chi_square_p
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from ._fit import Solution
@@ -75,6 +76,7 @@ def describe(
     return parts
 
 
+@stored("pypseudo.GeeseSummary")
 @result
 class GeeseSummary(Result):
     """The estimates of the mean, the correlation and the scale, with errors and Wald tests."""
@@ -99,6 +101,7 @@ class GeeseSummary(Result):
         return describe(self._fit, self.mean, self.scale, self.correlation)
 
 
+@stored("pypseudo.Geese")
 @result
 class Geese(Result):
     """A fitted GEE: `beta` for the mean, `gamma` for the scale and `alpha` for the correlation.

@@ -12,6 +12,7 @@ import numpy as np
 
 from survbase._errors import ConvergenceError
 from survbase._parallel import progress
+from survbase._storage import stored
 from survbase._types import Floats
 
 from ._blocks import Block
@@ -26,6 +27,7 @@ Parameters: TypeAlias = list[Floats]
 _HALVINGS = 40
 
 
+@stored("pypseudo.gee.Control")
 @dataclasses.dataclass(frozen=True)
 class Control:
     """When to stop, and which jackknife variances to compute."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from survbase._errors import ConvergenceError
-from survbase._maximise import maximise
+from survbase._numerics import maximise
 from survbase._types import Floats
 
 from ._blocks import Block, realise

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, choice, integer, vector
-from survbase._frames import r_format
+from survbase._input import check_cells, choice, integer, r_format, vector
 from survbase._types import Floats, Ints
 
 from ._blocks import Group, Layout

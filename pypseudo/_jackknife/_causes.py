@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, number, vector
 from survbase._errors import ExtrapolationWarning, listing, warn
-from survbase._nonparametric._events import cause_codes, follow_up_times, vector_columns
-from survbase._ties import merge_near_ties
+from survbase._input import check_cells, number, vector
+from survbase._nonparametric import cause_codes, follow_up_times, vector_columns
+from survbase._numerics import merge_near_ties
 from survbase._types import Floats, Ints
 
 from ._core import CauseJackknife

@@ -13,7 +13,7 @@ a closed form. Subtracting two estimates would lose a factor of n in precision.
 
 import numpy as np
 
-from survbase._nonparametric._risk import just_before, kaplan_meier, ratio, risk_sets, steps_until
+from survbase._numerics import just_before, kaplan_meier, ratio, risk_sets, steps_until
 from survbase._types import Bools, Floats, Ints
 
 _BLOCK_CELLS = 1 << 16

@@ -10,10 +10,8 @@ import numpy as np
 
 from pyrelsurv._estimators.cohort import Cohort
 from pyrelsurv._estimators.grid import ROUNDING, Grid, daily_grid
-from survbase._lifetable import YEAR
-from survbase._lifetable._sums import population_hazard
-from survbase._lifetable._walk import Pieces
-from survbase._nonparametric._risk import steps_until
+from survbase._lifetable import YEAR, Pieces, population_hazard
+from survbase._numerics import steps_until
 from survbase._types import Floats, Ints
 
 from ._core import Jackknife

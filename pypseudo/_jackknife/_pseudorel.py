@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pyrelsurv._estimators.cohort import groups_of, prepare
-from survbase._checks import check_cells, choice, number, vector
 from survbase._errors import warn
-from survbase._frames import Table
+from survbase._input import Table, check_cells, choice, number, vector
 from survbase._lifetable import YEAR, RateTable, check_days
-from survbase._result import Result, result
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from ._life_table import CAUSES, crude_values
@@ -22,6 +22,7 @@ from ._strata import Strata
 from ._times import beyond, event_quantiles, warn_of_short_follow_up
 
 
+@stored("pypseudo.PseudoRelative")
 @result
 class PseudoRelative(Result):
     """Pseudo-observations for the causes "causeSpec" (the disease) and "population"."""

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._frames import r_format
-from survbase._result import Result, result
+from survbase._input import r_format
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 
@@ -43,6 +44,7 @@ def overview(values: Mapping[str, Any], times: Floats) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+@stored("pypseudo.PseudoSurvival")
 @result
 class PseudoSurvival(Result):
     """Pseudo-observations of survival: `pseudo` has a row per person and a column per `time`."""
@@ -59,6 +61,7 @@ class PseudoSurvival(Result):
         return [title, overview({"": self.pseudo}, self.time).drop(columns="cause")]
 
 
+@stored("pypseudo.PseudoByCause")
 @result
 class PseudoByCause(Result):
     """Pseudo-observations by cause: `pseudo["cause1"]` has a row per person."""

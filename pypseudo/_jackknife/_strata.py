@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from survbase._errors import listing, warn
-from survbase._nonparametric._risk import group_rows
+from survbase._numerics import group_rows
 from survbase._types import Floats, Ints
 
 from ._times import beyond

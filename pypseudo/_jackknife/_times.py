@@ -3,7 +3,7 @@
 import numpy as np
 
 from survbase._errors import ExtrapolationWarning, warn
-from survbase._nonparametric._risk import steps_until
+from survbase._numerics import steps_until
 from survbase._types import Floats
 
 #: The quantiles of the event times that are used when no times are given.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from survbase._checks import number, vector, z_value
 from survbase._errors import ExtrapolationWarning, warn
+from survbase._input import number, vector, z_value
 from survbase._lifetable import YEAR, RateTable, check_days
 from survbase._types import Data, Floats
 

@@ -7,22 +7,22 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from survbase._columns import Dates, as_float
 from survbase._errors import DroppedRowsWarning, UnitsWarning, shorten, warn
 from survbase._formula import Groups, ModelFrame
-from survbase._io._datasets import data as shipped
+from survbase._input import Dates, as_float
+from survbase._io import data as shipped
 from survbase._lifetable import (
     YEAR,
+    FollowUp,
     Population,
     RateTable,
     as_days,
     check_days,
+    date_text,
     new_year,
     population_frame,
 )
-from survbase._lifetable._axis import date_text
-from survbase._lifetable._sums import FollowUp
-from survbase._nonparametric._risk import group_rows
+from survbase._numerics import group_rows
 from survbase._parallel import parallel_map
 from survbase._types import Data, Floats, Ints
 

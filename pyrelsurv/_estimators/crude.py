@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._lifetable._sums import population_hazard
-from survbase._nonparametric._risk import just_before, kaplan_meier, ratio
+from survbase._lifetable import population_hazard
+from survbase._numerics import just_before, kaplan_meier, ratio
 from survbase._types import Floats
 
 from .cohort import Cohort

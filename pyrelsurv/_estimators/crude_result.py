@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import flag, number, vector
 from survbase._errors import ExtrapolationWarning, listing, shorten, warn
-from survbase._labels import r_literal
+from survbase._input import flag, number, r_literal, vector
 from survbase._lifetable import YEAR
-from survbase._nonparametric._layout import time_axis
-from survbase._nonparametric._risk import steps_until
-from survbase._plot import axes, draw_curve, draw_stack, finish
-from survbase._result import Result, result
-from survbase._styles import curve_style
+from survbase._nonparametric import time_axis
+from survbase._numerics import steps_until
+from survbase._results import Result, axes, curve_style, draw_curve, draw_stack, finish, result
+from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from .cohort import within
@@ -26,6 +24,7 @@ if TYPE_CHECKING:
 CAUSES = {"causeSpec": "Disease", "population": "Other causes"}
 
 
+@stored("pyrelsurv.CrudeCurve")
 @result
 class CrudeCurve(Result):
     """The crude probability of death from one cause in one group, from day 0 on."""
@@ -54,6 +53,7 @@ class CrudeCurve(Result):
         return CAUSES[self.cause] + (f", {self.group.strip()}" if self.group else "")
 
 
+@stored("pyrelsurv.CrudeSummary")
 @result
 class CrudeSummary(Result):
     """Crude probabilities at chosen times: one row per curve, and one column per time."""
@@ -85,6 +85,7 @@ class CrudeSummary(Result):
         return [self._title, table, caveat, "Areas under the curves", areas]
 
 
+@stored("pyrelsurv.CrudeProbabilities")
 @result
 class CrudeProbabilities(Result):
     """Crude probabilities of death: a `CrudeCurve` for each cause and group, under R's names.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._checks import MAX_GRID
-from survbase._lifetable._grid import Grid as Grid
-from survbase._lifetable._grid import sum_from_end as sum_from_end
-from survbase._ties import merge_near_ties
+from survbase._input import MAX_GRID
+from survbase._lifetable import Grid as Grid
+from survbase._lifetable import sum_from_end as sum_from_end
+from survbase._numerics import merge_near_ties
 from survbase._types import Floats, Ints
 
 #: Times this close, in days, differ by rounding error only.

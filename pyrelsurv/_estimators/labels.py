@@ -4,9 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from survbase._formula import Groups, ModelFrame
-from survbase._formula.crossing import strata
-from survbase._labels import r_format
+from survbase._formula import Groups, ModelFrame, strata
+from survbase._input import r_format
 
 #: Past this many groups, labels that spell out an indicator for each are of no use.
 _MAX_SPELLED = 200

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from survbase._lifetable import YEAR
-from survbase._nonparametric._risk import just_before, ratio
+from survbase._numerics import just_before, ratio
 from survbase._types import Floats, Ints
 
 from .cohort import Cohort

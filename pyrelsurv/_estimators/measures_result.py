@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, shorten
-from survbase._plot import axes, draw_stack, finish, pyplot
-from survbase._result import Result, result
+from survbase._results import Result, axes, draw_stack, finish, pyplot, result
+from survbase._storage import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +17,7 @@ _LAYERS = {"disease": "Died of the disease", "other": "Died of other causes", "a
 _MAX_PANELS = 24
 
 
+@stored("pyrelsurv.Measures")
 @result
 class Measures(Result):
     """Summary measures of survival. Times, means and time lost are in years."""

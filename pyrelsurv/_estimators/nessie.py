@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, vector
-from survbase._labels import r_literal, sort_key
-from survbase._lifetable import YEAR, Population, RateTable
-from survbase._lifetable._sums import FollowUp, expected_alive
+from survbase._input import check_cells, r_literal, sort_key, vector
+from survbase._lifetable import YEAR, FollowUp, Population, RateTable, expected_alive
 from survbase._parallel import progress
-from survbase._result import Result, result
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from .cohort import by_group, groups_of, prepare
@@ -23,6 +22,7 @@ _CENTURY = np.arange(201) / 2
 _BLOCK = 2000
 
 
+@stored("pyrelsurv.ExpectedSampleSize")
 @result
 class ExpectedSampleSize(Result):
     """Net expected sample sizes. `time` (days) and `sp` run through the groups end to end."""

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._lifetable._sums import (
+from survbase._lifetable import (
     expected_alive,
     population_hazard,
     stepped_inverse_survival,
     survival_sums,
 )
-from survbase._nonparametric._risk import ratio
+from survbase._numerics import ratio
 from survbase._types import Floats, Ints
 
 from .cohort import Cohort

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, number
 from survbase._errors import warn
-from survbase._lifetable import RateTable
-from survbase._lifetable._sums import survival_sums
-from survbase._nonparametric._risk import ratio
-from survbase._result import Result, result
+from survbase._input import check_cells, number
+from survbase._lifetable import RateTable, survival_sums
+from survbase._numerics import ratio
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from .cohort import Cohort, by_group, groups_of, prepare
@@ -22,6 +22,7 @@ from .net import Estimator, anybody_at_risk, weighted_deaths
 _MAX_COMPARED = 1000
 
 
+@stored("pyrelsurv.NetSurvivalTest")
 @result
 class NetSurvivalTest(Result):
     """A test that groups have the same net survival.

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from survbase._checks import integer, number, vector, z_value
-from survbase._columns import as_factor
+from survbase._input import as_factor, integer, number, vector, z_value
 from survbase._lifetable import YEAR, RateTable
-from survbase._nonparametric._risk import ratio, step_values
+from survbase._numerics import ratio, step_values
 from survbase._parallel import parallel_map, spawn_seeds
 from survbase._types import Bools, Data, Floats, Ints
 

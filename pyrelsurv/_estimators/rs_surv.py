@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, number, vector, z_value
 from survbase._errors import warn
-from survbase._lifetable import RateTable
-from survbase._lifetable._match import ISO_DATE
-from survbase._nonparametric._curves import Curve, SurvivalCurves, curve_fields
-from survbase._nonparametric._intervals import confidence_limits
-from survbase._nonparametric._risk import ratio, read_steps
-from survbase._result import result
+from survbase._input import choice, number, vector, z_value
+from survbase._lifetable import ISO_DATE, RateTable
+from survbase._nonparametric import Curve, SurvivalCurves, confidence_limits, curve_fields
+from survbase._numerics import ratio, read_steps
+from survbase._results import result
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from .cohort import (
@@ -38,6 +37,7 @@ _METHODS = {
 }
 
 
+@stored("pyrelsurv.NetSurvival")
 @result
 class NetSurvival(SurvivalCurves):
     """Net or relative survival curves, with the components and methods of `survfit`'s result."""

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, vector
-from survbase._columns import as_factor, as_float
 from survbase._errors import DroppedRowsWarning, listing, shorten, warn
 from survbase._formula import ModelFrame
-from survbase._frames import as_table
+from survbase._input import as_factor, as_float, as_table, choice, vector
 from survbase._lifetable import YEAR
 from survbase._types import Data, Floats
 

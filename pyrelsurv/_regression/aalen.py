@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, flag
 from survbase._errors import listing, warn
 from survbase._formula import Formula, deparse, model_frame, parse_formula
-from survbase._frames import Table, as_table, r_format
+from survbase._input import Table, as_table, choice, flag, r_format
 from survbase._lifetable import RateTable, population_frame
-from survbase._linalg import check_full_rank
-from survbase._nonparametric._risk import step_values
+from survbase._numerics import check_full_rank, step_values
 from survbase._types import Bools, Data, Floats
 
 from .aalen_fit import AalenFit, MultiStateAalenFit

@@ -6,22 +6,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, vector, z_value
-from survbase._delta import interval, wald_table
 from survbase._errors import ExtrapolationWarning, warn
 from survbase._formula import Design
-from survbase._frames import as_table
+from survbase._input import as_table, check_cells, vector, z_value
 from survbase._lifetable import RateTable
-from survbase._nonparametric._layout import time_axis
-from survbase._nonparametric._risk import step_values
-from survbase._plot import PALETTE, draw_curve, finish
-from survbase._result import Result, result
+from survbase._nonparametric import time_axis
+from survbase._numerics import interval, step_values, wald_table
+from survbase._results import PALETTE, Result, draw_curve, finish, result
+from survbase._storage import stored
 from survbase._types import Data
 
 from .diagnostics import chosen, panels
 from .sample import Recipe
 
 
+@stored("pyrelsurv.AalenFit")
 @result
 class AalenFit(Result):
     """Cumulative regression functions B(t), and any constant effects γ."""
@@ -160,6 +159,7 @@ class AalenFit(Result):
         return drawn[0] if len(drawn) == 1 else drawn
 
 
+@stored("pyrelsurv.MultiStateAalenFit")
 @result
 class MultiStateAalenFit(Result):
     """One model per transition. The tables are keyed `trans1`, ..., and share their times."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, flag, integer, number
 from survbase._errors import listing, warn
+from survbase._input import choice, flag, integer, number
 from survbase._lifetable import YEAR, RateTable
 from survbase._types import Data
 

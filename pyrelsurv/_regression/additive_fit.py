@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, choice, flag, vector
 from survbase._cox import Deaths
 from survbase._errors import ExtrapolationWarning, warn
+from survbase._input import check_cells, choice, flag, vector
 from survbase._lifetable import YEAR, check_days
-from survbase._nonparametric._risk import step_values
-from survbase._result import Result, format_number, result
+from survbase._numerics import step_values
+from survbase._results import Result, format_number, result
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from .fit import Fit
@@ -20,6 +21,7 @@ from .piecewise import interval_of
 from .schoenfeld import PartialResiduals, additive_residuals
 
 
+@stored("pyrelsurv.AdditiveSummary")
 @result
 class AdditiveSummary(Result):
     """The table of coefficients of an additive model, and its excess hazard ratios."""
@@ -43,6 +45,7 @@ class AdditiveSummary(Result):
         return [section for section in sections if len(section)]
 
 
+@stored("pyrelsurv.AdditiveFit")
 @result
 class AdditiveFit(Fit):
     """An excess-hazard model whose log baseline, per year, is constant between the cuts `int`."""
@@ -164,6 +167,7 @@ class AdditiveFit(Fit):
         return np.clip(times[:, None] - self.times[:-1], 0, widths) * self._rates()
 
 
+@stored("pyrelsurv.GroupedFit")
 @result
 class GroupedFit(AdditiveFit):
     """The same model, fitted as a generalised linear model to the life table `groups`."""
@@ -189,6 +193,7 @@ class GroupedFit(AdditiveFit):
         return [deviance, *super()._notes(), *([self.warnme] if self.warnme else [])]
 
 
+@stored("pyrelsurv.EMFit")
 @result
 class EMFit(AdditiveFit):
     """An excess-hazard model with an unspecified baseline, estimated at the times of death."""

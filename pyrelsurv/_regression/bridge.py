@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, flag, number
 from survbase._cox import Deaths
 from survbase._errors import warn
-from survbase._plot import PALETTE, draw_curve, finish
-from survbase._result import Result, result
+from survbase._input import choice, flag, number
+from survbase._results import PALETTE, Result, draw_curve, finish, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from .additive_fit import AdditiveFit
@@ -20,6 +20,7 @@ from .fit import Fit
 _BOUNDS = {"95% bounds": (1.358, "--"), "99% bounds": (1.628, ":")}
 
 
+@stored("pyrelsurv.BridgeTest")
 @result
 class BridgeTest(Result):
     """The statistic and p-value of each term, and its bridge."""

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, integer, number
 from survbase._cox import TIES, Deaths, PartialLikelihood
 from survbase._formula import ModelFrame
-from survbase._linalg import invert_information, standardise
-from survbase._nonparametric._risk import step_values
-from survbase._result import Result, result
+from survbase._input import choice, integer, number
+from survbase._numerics import invert_information, standardise, step_values
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Bools, Data, Floats, Ints
 
 from .concordance import concordance
@@ -23,6 +23,7 @@ from .schoenfeld import PartialResiduals, package
 _SETTINGS = ("iter_max", "eps", "toler_chol", "toler_inf", "outer_max")
 
 
+@stored("pyrelsurv.regression.Episodes")
 @dataclasses.dataclass(frozen=True)
 class Episodes:
     """The rows of a Cox model. Each is part of the follow-up of the sample's row `row`."""
@@ -37,6 +38,7 @@ class Episodes:
         return Deaths(self.time, self.dead, self.entry if self.entry.any() else None, ties)
 
 
+@stored("pyrelsurv.CoxSummary")
 @result
 class CoxSummary(Result):
     """The tables and tests of R's `summary.coxph`. The tests are None without covariates."""
@@ -67,6 +69,7 @@ class CoxSummary(Result):
         return [section for section in sections if len(section)]
 
 
+@stored("pyrelsurv.CoxFit")
 @result
 class CoxFit(Fit):
     """A Cox model, under the names of R's `coxph`. `method` is the rule for ties.

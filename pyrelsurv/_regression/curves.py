@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, flag, z_value
-from survbase._delta import delta_variance
+from survbase._input import choice, flag, z_value
 from survbase._lifetable import Population, check_reach
-from survbase._linalg import blocks
-from survbase._nonparametric._intervals import confidence_limits
-from survbase._nonparametric._layout import time_axis
-from survbase._plot import PALETTE, axes, draw_curve, finish
-from survbase._result import Result, result
+from survbase._nonparametric import confidence_limits, time_axis
+from survbase._numerics import blocks, delta_variance
+from survbase._results import PALETTE, Result, axes, draw_curve, finish, result
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from .additive_fit import AdditiveFit, EMFit, check_additive
@@ -26,6 +24,7 @@ if TYPE_CHECKING:
 _LABELLED = 8
 
 
+@stored("pyrelsurv.regression.Predictor")
 @dataclasses.dataclass(frozen=True)
 class _Predictor:
     """New people under a fit. Their survival is net unless they have a place in the life table."""
@@ -71,6 +70,7 @@ class _Predictor:
         )
 
 
+@stored("pyrelsurv.PredictedCurves")
 @result
 class PredictedCurves(Result):
     """Survival with one row per time and one column per person.

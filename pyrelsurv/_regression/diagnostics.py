@@ -7,7 +7,7 @@ import numpy as np
 
 from survbase._cox import Deaths
 from survbase._errors import listing, shorten
-from survbase._plot import pyplot
+from survbase._results import pyplot
 
 from .additive_fit import AdditiveFit
 from .cox_fit import CoxFit

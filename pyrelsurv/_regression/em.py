@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survbase._cox import Deaths, PartialLikelihood
-from survbase._linalg import invert_information
-from survbase._maximise import Maximum
+from survbase._numerics import Maximum, invert_information
 from survbase._parallel import progress
 from survbase._types import Bools, Floats, Ints
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import flag, integer, number, vector
 from survbase._errors import ExtrapolationWarning, warn
+from survbase._input import flag, integer, number, vector
 from survbase._lifetable import YEAR
-from survbase._plot import axes, draw_curve, finish
-from survbase._result import Result, result
+from survbase._results import Result, axes, draw_curve, finish, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from .additive_fit import EMFit, check_additive
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("pyrelsurv.SmoothHazard")
 @result
 class SmoothHazard(Result):
     """A hazard per day. R's `lambda` is `lambda_` as an attribute, and `["lambda"]` as a key."""

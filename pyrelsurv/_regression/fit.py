@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._checks import z_value
-from survbase._delta import chi_square_p, interval, wald_table
 from survbase._formula import ModelFrame
-from survbase._frames import as_table
+from survbase._input import as_table, z_value
 from survbase._lifetable import RateTable
-from survbase._result import Result, format_number, result
+from survbase._numerics import chi_square_p, interval, wald_table
+from survbase._results import Result, format_number, result
 from survbase._types import Data, Floats
 
 from .sample import Recipe, Sample

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import ConvergenceWarning, listing, warn
-from survbase._frames import as_float
-from survbase._linalg import invert_information, standardise
+from survbase._input import as_float
+from survbase._numerics import invert_information, standardise
 from survbase._types import Floats, Ints
 
 from .em import EXCESS, POPULATION, UNKNOWN, Problem, Solution, informations

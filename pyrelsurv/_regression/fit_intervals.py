@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._delta import delta_covariance
 from survbase._errors import listing, warn
 from survbase._lifetable import YEAR
-from survbase._linalg import invert_information, standardise
-from survbase._maximise import Maximum, Objective, maximise
+from survbase._numerics import (
+    Maximum,
+    Objective,
+    delta_covariance,
+    invert_information,
+    maximise,
+    standardise,
+)
 from survbase._types import Floats
 
 from .fit import baseline_at_zero

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survbase._checks import check_cells
 from survbase._cox import AtRisk
-from survbase._linalg import standardise
+from survbase._input import check_cells
+from survbase._numerics import standardise
 from survbase._types import Bools, Floats
 
 #: Maps columns with one row per person to their sums, weighted by dM, over each step of the grid.

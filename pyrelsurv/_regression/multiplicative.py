@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from survbase._checks import choice
 from survbase._errors import listing
+from survbase._input import choice
 from survbase._lifetable import YEAR, RateTable
-from survbase._ties import TIMEFIX, merge_near_ties
+from survbase._numerics import TIMEFIX, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
 from .cox_fit import CoxFit, Episodes, cox_options, fit_cox

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import vector
 from survbase._errors import DroppedRowsWarning, listing, shorten, warn
 from survbase._formula import Design, ModelFrame, Node
+from survbase._input import vector
 from survbase._io import data as shipped
 from survbase._lifetable import YEAR, Population, RateTable, check_reach, place, population_frame
-from survbase._linalg import check_full_rank
+from survbase._numerics import check_full_rank
+from survbase._storage import stored
 from survbase._types import Bools, Data, Floats, Ints
 
 from .._estimators.grid import tidy_times
@@ -21,6 +22,7 @@ MAX_YEARS = 300
 MAX_INTERVALS = 1_000
 
 
+@stored("pyrelsurv.regression.Sample")
 @dataclasses.dataclass(frozen=True)
 class Sample:
     """The rows that a model is fitted to, followed over (entry, time] in days."""
@@ -54,6 +56,7 @@ class Sample:
         return self.people.take(self.dead).later(self.time[self.dead]).cumhaz(1.0)
 
 
+@stored("pyrelsurv.regression.Recipe")
 @dataclasses.dataclass(frozen=True)
 class Recipe:
     """How to read new data for a prediction. It holds no patient's data."""

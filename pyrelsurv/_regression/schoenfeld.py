@@ -7,15 +7,17 @@ population hazard is taken as its mean over the year of follow-up, as in relsurv
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells
 from survbase._cox import AtRisk, Deaths
+from survbase._input import check_cells
 from survbase._lifetable import YEAR
-from survbase._result import Result, result
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Floats
 
 from .sample import Sample
 
 
+@stored("pyrelsurv.PartialResiduals")
 @result
 class PartialResiduals(Result):
     """One residual per death, in order of time, and the matrices that scale them."""

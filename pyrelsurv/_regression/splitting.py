@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, vector
 from survbase._errors import DroppedRowsWarning, listing, warn
-from survbase._frames import as_float, as_table, r_format
+from survbase._input import as_float, as_table, check_cells, r_format, vector
 from survbase._types import Data, Floats, Ints
 
 

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import choice, flag, integer, vector
 from survbase._cox import Deaths
-from survbase._delta import delta_variance, interval
 from survbase._errors import DroppedRowsWarning, warn
-from survbase._nonparametric._layout import time_axis
-from survbase._nonparametric._risk import just_before, kaplan_meier
-from survbase._plot import PALETTE, draw_curve, finish
-from survbase._result import Result, result
-from survbase._splines import natural_basis
+from survbase._input import choice, flag, integer, vector
+from survbase._nonparametric import time_axis
+from survbase._numerics import delta_variance, interval, just_before, kaplan_meier, natural_basis
+from survbase._results import PALETTE, Result, draw_curve, finish, result
+from survbase._storage import stored
 from survbase._types import Bools, Floats
 
 from .cox_fit import CoxFit
@@ -22,6 +20,7 @@ from .diagnostics import chosen, panels, partial_residuals
 from .fit import Fit
 
 
+@stored("pyrelsurv.ScaledResiduals")
 @result
 class ScaledResiduals(Result):
     """Each death's estimate of β(t) in `y`, indexed by its time, and that time transformed, `x`."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import number, vector
 from survbase._errors import listing, warn
-from survbase._frames import as_table
+from survbase._input import as_table, number, vector
 from survbase._lifetable import YEAR, RateTable, check_reach, place
-from survbase._result import Result, result
-from survbase._ties import TIMEFIX, merge_near_ties
+from survbase._numerics import TIMEFIX, merge_near_ties
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data
 
 from .cox_fit import CoxFit, Episodes, cox_options, fit_cox
@@ -85,6 +85,7 @@ def rstrans(
     return fit_cox("rstrans", title, read, rows, float(span), init, options)
 
 
+@stored("pyrelsurv.InverseTime")
 @result
 class InverseTime(Result):
     """Transformed times `Y` and the times `T` that they stand for: numbers, or arrays of them."""

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from survbase._checks import number
+from survbase._input import number
+from survbase._storage import stored
 from survbase._types import Floats
 
 
+@stored("pyrelsurv.GeneralisedWeibull")
 @dataclass(frozen=True)
 class GeneralisedWeibull:
     """A hazard that can rise and then fall, as it does after many cancers. Call it with times.

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from survbase._quadrature import gauss_legendre, legendre_between, to_legendre_series
+from survbase._numerics import gauss_legendre, legendre_between, to_legendre_series
 from survbase._types import Floats, Ints
 
 NODES = 8

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import integer
-from survbase._columns import is_polars
 from survbase._errors import ConvergenceWarning, shorten, warn
-from survbase._frames import as_table
+from survbase._input import as_table, integer, is_polars
 from survbase._parallel import parallel_map, spawn_seeds
-from survbase._result import Result, result
+from survbase._results import Result, result
+from survbase._storage import stored
 
 MAX_REPLICATES = 1_000_000
 
 
+@stored("pyrelsurv.Replicates")
 @result
 class Replicates(Result):
     """What `replicate` returns.

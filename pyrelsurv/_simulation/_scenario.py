@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import check_cells, flag, number, vector
 from survbase._errors import shorten
 from survbase._formula import model_frame
-from survbase._frames import Table, as_float, as_table
+from survbase._input import Table, as_float, as_table, check_cells, flag, number, vector
 from survbase._lifetable import RateTable, check_ratetable, check_reach, place
 from survbase._parallel import spawn_seeds
+from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from ._cohort import MEASURES, Cohort, draw, true_curves
@@ -21,6 +21,7 @@ from ._cohort import MEASURES, Cohort, draw, true_curves
 MAX_TIMES = 2_000
 
 
+@stored("pyrelsurv.Scenario")
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """The truth of a simulation: a hazard of death from cancer, and a life table for the rest.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import vector, z_value
 from survbase._errors import DroppedRowsWarning, shorten, warn
 from survbase._formula import model_frame, per_row
-from survbase._frames import as_float, as_table
-from survbase._result import Result, result
+from survbase._input import as_float, as_table, vector, z_value
+from survbase._results import Result, result
+from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from ._replicate import Replicates
@@ -18,6 +18,7 @@ from ._replicate import Replicates
 _MEASURES = ("bias", "rel_bias", "emp_se", "model_se", "rmse", "coverage")
 
 
+@stored("pyrelsurv.SimulationSummary")
 @result
 class SimulationSummary(Result):
     """What `simsum` returns.

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import flag, integer, number
-from survbase._frames import Dates, Table, as_float, as_table
+from survbase._input import Dates, Table, as_float, as_table, flag, integer, number
 from survbase._io import read_ratetable
 from survbase._lifetable import YEAR, RateTable, check_ratetable, new_year
 from survbase._parallel import spawn_seeds

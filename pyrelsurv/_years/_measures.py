@@ -9,10 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from survbase._lifetable import YEAR, Population
-from survbase._lifetable._grid import Grid
-from survbase._lifetable._sums import FollowUp, SurvivalSums, population_hazard, survival_sums
-from survbase._nonparametric._risk import just_before, kaplan_meier, ratio, risk_sets
+from survbase._lifetable import (
+    YEAR,
+    FollowUp,
+    Grid,
+    Population,
+    SurvivalSums,
+    population_hazard,
+    survival_sums,
+)
+from survbase._numerics import just_before, kaplan_meier, ratio, risk_sets
 from survbase._types import Floats, Ints
 
 #: Curves on the grid, by the result's table and column.

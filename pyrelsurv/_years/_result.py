@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._checks import flag, vector
+from survbase._input import flag, vector
 from survbase._lifetable import YEAR
-from survbase._nonparametric._risk import steps_until
-from survbase._plot import axes, draw_curve, finish
-from survbase._result import Result, result
+from survbase._numerics import steps_until
+from survbase._results import Result, axes, draw_curve, finish, result
+from survbase._storage import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +21,7 @@ _TITLES = {
 }
 
 
+@stored("pyrelsurv.LifeYears")
 @result
 class LifeYears(Result):
     """A measure of life years against the population. Times are in days and areas in years.

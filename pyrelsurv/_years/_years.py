@@ -8,11 +8,11 @@ import pandas as pd
 
 from survbase import RateTable
 from survbase import data as shipped_data
-from survbase._checks import choice, flag, integer, number, vector, z_value
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
 from survbase._formula import ModelFrame
+from survbase._input import choice, flag, integer, number, vector, z_value
 from survbase._lifetable import Population, check_reach, check_start, population_frame
-from survbase._ties import TIMEFIX, merge_near_ties
+from survbase._numerics import TIMEFIX, merge_near_ties
 from survbase._types import Bools, Data, Floats
 
 from .._estimators.cohort import check_added

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ExtrapolationWarning, listing, warn
-from .._labels import sort_key
+from .._input import sort_key
 from .._lifetable import YEAR, Axis, RateTable, check_table_size, new_year
 from .._types import Floats, Ints
 from ._rows import Rows

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import flag, integer
 from .._errors import did_you_mean, listing, shorten, warn
+from .._input import flag, integer
 from . import _values
 from ._bulk import BulkSheet
 from ._dates import ORIGINS

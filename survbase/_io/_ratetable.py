@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice, flag, number
 from .._errors import listing, shorten
-from .._frames import as_table
+from .._input import as_table, choice, flag, number
 from .._lifetable import RateTable
 from ._assemble import assemble
 from ._files import is_file, open_file

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_cells
 from .._errors import listing, warn
+from .._input import check_cells
 from .._lifetable import EPOCH_1960, ratetable_from_r
 from ._files import File, open_file, unreadable
 from ._rparse import parse

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import flag, integer
 from .._errors import did_you_mean, listing, shorten, warn
+from .._input import flag, integer
 from .._lifetable import RateTable
 from ._bulk import read_bulk
 from ._delimited import split_text, trim

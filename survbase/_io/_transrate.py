@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import vector
 from .._errors import listing, shorten, warn
+from .._input import vector
 from .._lifetable import YEAR, Axis, RateTable, check_table_size, new_year
 from .._types import Floats
 from . import _values

@@ -1,25 +1,58 @@
-"""Life tables: the table itself, matching patients to it, the walk, and expected survival."""
+"""Life tables: the table itself, matching patients to it, the walk, and expected rates."""
 
-from ._axis import EPOCH_1960 as EPOCH_1960
-from ._axis import YEAR as YEAR
-from ._axis import Axis as Axis
-from ._axis import new_year as new_year
-from ._axis import year_of as year_of
+from ._axis import EPOCH_1960, YEAR, Axis, date_text, new_year
 from ._build import joinrate, transrate
 from ._expected import expected_rate, popsurv
-from ._from_r import ratetable_from_r as ratetable_from_r
-from ._locate import Locator as Locator
-from ._match import check_days as check_days
-from ._match import check_reach as check_reach
-from ._match import check_start as check_start
-from ._population import Population as Population
-from ._rmap import as_days as as_days
-from ._rmap import place as place
-from ._rmap import population_frame as population_frame
-from ._survexp import survexp
-from ._table import RateTable
-from ._table import check_ratetable as check_ratetable
-from ._table import check_table_size as check_table_size
-from ._walk import Pieces as Pieces
+from ._from_r import ratetable_from_r
+from ._grid import Grid, sum_from_end
+from ._locate import Locator
+from ._match import ISO_DATE, check_days, check_reach, check_start, counts_days
+from ._population import Population
+from ._rmap import as_days, axis_columns, place, place_complete, population_frame
+from ._sums import (
+    FollowUp,
+    SurvivalSums,
+    expected_alive,
+    population_hazard,
+    stepped_inverse_survival,
+    survival_sums,
+)
+from ._table import RateTable, check_ratetable, check_table_size
+from ._walk import Pieces
 
-__all__ = ["RateTable", "expected_rate", "joinrate", "popsurv", "survexp", "transrate"]
+__all__ = [
+    "EPOCH_1960",
+    "ISO_DATE",
+    "YEAR",
+    "Axis",
+    "FollowUp",
+    "Grid",
+    "Locator",
+    "Pieces",
+    "Population",
+    "RateTable",
+    "SurvivalSums",
+    "as_days",
+    "axis_columns",
+    "check_days",
+    "check_ratetable",
+    "check_reach",
+    "check_start",
+    "check_table_size",
+    "counts_days",
+    "date_text",
+    "expected_alive",
+    "expected_rate",
+    "joinrate",
+    "new_year",
+    "place",
+    "place_complete",
+    "popsurv",
+    "population_frame",
+    "population_hazard",
+    "ratetable_from_r",
+    "stepped_inverse_survival",
+    "sum_from_end",
+    "survival_sums",
+    "transrate",
+]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
+from .._storage import stored
 from .._types import Floats, Ints
 
 #: The length of a year in days, as relsurv counts it.
@@ -55,6 +56,7 @@ def label_text(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float | np.floating) else str(value)
 
 
+@stored("survbase.Axis")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Axis:
     """One dimension of a life table.

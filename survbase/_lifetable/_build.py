@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import flag, integer, vector
 from .._errors import ExtrapolationWarning, listing, warn
+from .._input import flag, integer, vector
 from .._types import Floats, Ints
 from ._axis import YEAR, Axis, new_year
 from ._table import RateTable, check_ratetable, check_table_size

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import number, vector
 from .._formula import per_row
-from .._frames import Dates, as_float, as_table, r_format
+from .._input import Dates, as_float, as_table, number, r_format, vector
 from .._types import Data
 from ._match import check_days, check_reach, counts_days
 from ._rmap import place, place_complete

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_cells
+from .._input import check_cells
+from .._storage import stored
 from .._types import Floats, Ints
 from ._axis import EPOCH_1960, new_year, year_of
 from ._locate import Locator
@@ -15,6 +16,7 @@ from ._table import RateTable
 from ._walk import BLOCK_PIECES, TOLERANCE, Pieces, Walker
 
 
+@stored("survbase.Population")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Population:
     """Where each person stands in a life table at time 0. All times are days since then.

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._columns import is_missing
 from .._errors import did_you_mean, listing, shorten
 from .._formula import ModelFrame, model_frame, parse_arguments, parse_formula, per_row
-from .._frames import Dates, Table, as_column, as_table
-from .._surv import Surv
+from .._input import Dates, Surv, Table, as_column, as_table, is_missing
 from .._types import Bools, Data, Floats
 from ._match import (
     ISO_DATE,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import UnitsWarning, did_you_mean, listing, shorten, warn
+from .._storage import stored
 from .._types import Floats
 from ._axis import KINDS, YEAR, Axis, date_text, days_of, label_text
 
@@ -26,6 +27,7 @@ def check_table_size(shape: Sequence[int]) -> None:
         raise ValueError(f"The life table has {size} cells; the limit is {MAX_TABLE_CELLS:,}.")
 
 
+@stored("survbase.RateTable")
 class RateTable:
     """Population hazards per day, by age, calendar time, sex and any further strata.
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, flag, number, vector, z_value
-from .._result import result
+from .._input import choice, flag, number, vector, z_value
+from .._results import result
+from .._storage import stored
 from .._types import Floats
 from . import _layout
 from ._drawing import Sheet
@@ -61,6 +62,7 @@ class _Steps(_Survival, Estimates):
         return pd.DataFrame({k: v for k, v in columns.items() if v is not None})
 
 
+@stored("survbase.CurveSummary")
 @result
 class CurveSummary(_Steps):
     """Survival curves read at chosen times. `std_err` is that of `surv` itself."""
@@ -83,6 +85,7 @@ class CurveSummary(_Steps):
         return [self._title, *_layout.by_stratum(frame.rename(columns=names)), table, *note]
 
 
+@stored("survbase.SurvivalCurves")
 @result
 class SurvivalCurves(_Steps, Family[CurveSummary]):
     """Survival curves, end to end; `strata` gives the number of times in each.

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._checks import vector
-from .._plot import axes, draw_curve, finish
-from .._styles import curve_style
+from .._input import vector
+from .._results import axes, curve_style, draw_curve, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

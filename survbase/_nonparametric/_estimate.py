@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._numerics import RiskSets, aalen_johansen, greenwood, kaplan_meier, ratio, risk_sets
 from .._types import Bools, Floats, Ints
 from ._curves import Curve
 from ._intervals import confidence_limits
-from ._risk import RiskSets, aalen_johansen, greenwood, kaplan_meier, ratio, risk_sets
 from ._robust import Influence
 from ._states import StateCurve
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, warn
-from .._formula.frame import _in_row_order
-from .._frames import Table, as_column, as_float, r_format
+from .._formula import _in_row_order
+from .._input import Table, as_column, as_float, r_format
 from .._types import Floats, Ints
 
 _CENSORED = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})

@@ -6,9 +6,9 @@ from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
-from .._checks import number
 from .._errors import listing
-from .._result import Result, result
+from .._input import number
+from .._results import Result, result
 from .._types import Floats, Ints
 from . import _layout
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._delta import interval
+from .._numerics import interval
 from .._types import Floats
 
 CONF_TYPES = ("log", "log-log", "plain", "none", "logit", "arcsin")

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, flag, number, vector
 from .._errors import ExtrapolationWarning, warn
-from .._result import format_number
+from .._input import choice, flag, number, vector
+from .._numerics import read_steps, steps_until
+from .._results import format_number
 from .._types import Floats, Ints
-from ._risk import read_steps, steps_until
 
 DAYS_PER_YEAR = 365.241
 

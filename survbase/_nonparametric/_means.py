@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._numerics import ratio, step_area
 from .._types import Floats
-from ._risk import ratio, step_area
 
 #: A curve this close to a level is at that level.
 LEVEL = float(np.sqrt(np.finfo(float).eps))

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._frames import r_format
-from .._result import Result, result
+from .._input import r_format
+from .._results import Result, result
+from .._storage import stored
 from .._types import Floats
 from ._means import crossing
 
 
+@stored("survbase.Quantiles")
 @result
 class Quantiles(Result):
     """Quantiles and their limits: curves by percentages, or a Series for a lone curve."""

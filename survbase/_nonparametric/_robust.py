@@ -8,8 +8,8 @@ clusters follows from running sums of the outer products of those fixed vectors.
 
 import numpy as np
 
+from .._numerics import RiskSets, just_before, ratio
 from .._types import Bools, Floats, Ints
-from ._risk import RiskSets, just_before, ratio
 
 
 class Influence:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, flag
-from .._result import result
+from .._input import choice, flag
+from .._numerics import step_area
+from .._results import result
+from .._storage import stored
 from .._types import Floats
 from . import _layout
 from ._drawing import Sheet
 from ._family import Counts, Estimates, Family
-from ._risk import step_area
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,6 +57,7 @@ class _States(_Occupancy, Estimates):
         return pd.DataFrame(columns)
 
 
+@stored("survbase.StateSummary")
 @result
 class StateSummary(_States):
     """State probabilities read at chosen times."""
@@ -84,6 +86,7 @@ class StateSummary(_States):
         return [_TITLE, *by_time, self.table, *_layout.horizon_note(self.rmean_endtime, _RMEAN)]
 
 
+@stored("survbase.StateCurves")
 @result
 class StateCurves(_States, Family[StateSummary]):
     """Probabilities of being in each of `states`; `strata` gives the number of times per group."""

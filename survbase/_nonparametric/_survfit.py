@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice, flag, integer, number, z_value
 from .._errors import DroppedRowsWarning, listing, warn
 from .._formula import model_frame
-from .._frames import as_factor, as_float
-from .._ties import TIMEFIX, merge_near_ties
+from .._input import as_factor, as_float, choice, flag, integer, number, z_value
+from .._numerics import TIMEFIX, group_rows, merge_near_ties
 from .._types import Bools, Data, Floats, Ints
 from ._curves import SurvivalCurves, curve_fields
 from ._estimate import Options, Sample, state_curve, survival_curve
 from ._intervals import CONF_TYPES
-from ._risk import group_rows
 from ._states import StateCurves
 
 _TYPES = {"kaplan-meier": (1, 1), "fleming-harrington": (2, 1), "fh2": (2, 2)}

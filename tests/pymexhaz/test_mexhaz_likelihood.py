@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from pymexhaz import mexhaz
 from pymexhaz._mexhaz import _estimate, _frailty, _likelihood
 from survbase._errors import ExtrapolationWarning
-from survbase._splines import bspline_basis
+from survbase._numerics import bspline_basis
 from tests.pymexhaz.hazard_data import BASELINES, formula, mgus, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore:mexhaz did not converge.*limit of 0")

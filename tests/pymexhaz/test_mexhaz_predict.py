@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from pymexhaz import adjsurv, mexhaz, riskfunc
 from pymexhaz._mexhaz._request import choose_effect
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
-from survbase._plot import PALETTE
+from survbase._results import PALETTE
 from tests.pymexhaz.hazard_data import BASELINES, simulated
 
 D = simulated()

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from pymexhaz import mexhaz, standsurv, stpm2, stpm2cr
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning, UnitsWarning
 from survbase._lifetable import place
-from survbase._quadrature import legendre_between
+from survbase._numerics import legendre_between
 from tests.pymexhaz.competing import CAUSES, RMAP, YEAR, cohort, life_table, numerical_se
 
 D = cohort()

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from survbase import Surv, model_matrix
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
 from survbase._formula import deparse, evaluate, model_frame, parse, parse_arguments, parse_formula
-from survbase._formula.evaluator import FUNCTION_NAMES
+from survbase._formula._evaluator import FUNCTION_NAMES
 
 D = pd.DataFrame(
     {

@@ -9,11 +9,10 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from survbase import _checks, model_matrix
-from survbase._frames import as_column, as_factor, as_table
-from survbase._result import Result, result
-from survbase._splines import bspline_basis, natural_basis
-from survbase._ties import merge_near_ties
+from survbase import _input, model_matrix
+from survbase._input import as_column, as_factor, as_table
+from survbase._numerics import bspline_basis, merge_near_ties, natural_basis
+from survbase._results import Result, result
 
 PLAIN = pd.DataFrame(
     {
@@ -130,12 +129,12 @@ def test_spline_derivatives_match_finite_differences(basis, order):
 @pytest.mark.parametrize(
     ("check", "message"),
     [
-        (lambda: _checks.choice("method", "e", ["ederer1", "ederer2"]), "method is 'e'"),
-        (lambda: _checks.flag("jack", "FALSE"), "True or False"),
-        (lambda: _checks.integer("frag", 2.5), "whole number"),
-        (lambda: _checks.vector("times", [1, -2], at_least=0), "-2, which is negative"),
-        (lambda: _checks.vector("times", range(10**12)), "limit"),
-        (lambda: _checks.z_value("level", 95), "such as 0.95"),
+        (lambda: _input.choice("method", "e", ["ederer1", "ederer2"]), "method is 'e'"),
+        (lambda: _input.flag("jack", "FALSE"), "True or False"),
+        (lambda: _input.integer("frag", 2.5), "whole number"),
+        (lambda: _input.vector("times", [1, -2], at_least=0), "-2, which is negative"),
+        (lambda: _input.vector("times", range(10**12)), "limit"),
+        (lambda: _input.z_value("level", 95), "such as 0.95"),
     ],
 )
 def test_checks_name_the_argument_and_the_fix(check, message):

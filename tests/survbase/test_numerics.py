@@ -5,11 +5,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from survbase._delta import block_diagonal, delta_variance, interval, wald_table, wald_test
 from survbase._errors import ConvergenceError, ConvergenceWarning
-from survbase._linalg import check_full_rank, invert_information, standardise
-from survbase._maximise import maximise
-from survbase._quadrature import gauss_hermite, legendre_between
+from survbase._numerics import (
+    block_diagonal,
+    check_full_rank,
+    delta_variance,
+    gauss_hermite,
+    interval,
+    invert_information,
+    legendre_between,
+    maximise,
+    standardise,
+    wald_table,
+    wald_test,
+)
 
 
 def poisson(X, y):

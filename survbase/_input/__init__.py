@@ -1,0 +1,52 @@
+"""Where users' data and arguments come in, and are checked."""
+
+from ._checks import MAX_GRID, check_cells, choice, flag, integer, number, vector, z_value
+from ._columns import (
+    Column,
+    Dates,
+    Text,
+    as_column,
+    as_factor,
+    as_float,
+    is_logical,
+    is_missing,
+    is_polars,
+    text_column,
+    to_pandas,
+    used_levels,
+    with_levels,
+)
+from ._frames import Table, as_table, to_length
+from ._labels import r_format, r_literal, sort_key
+from ._surv import Surv
+
+__all__ = [
+    "MAX_GRID",
+    "Column",
+    "Dates",
+    "Surv",
+    "Table",
+    "Text",
+    "as_column",
+    "as_factor",
+    "as_float",
+    "as_table",
+    "check_cells",
+    "choice",
+    "flag",
+    "integer",
+    "is_logical",
+    "is_missing",
+    "is_polars",
+    "number",
+    "r_format",
+    "r_literal",
+    "sort_key",
+    "text_column",
+    "to_length",
+    "to_pandas",
+    "used_levels",
+    "vector",
+    "with_levels",
+    "z_value",
+]

@@ -1,0 +1,158 @@
+"""The survival outcome."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listing
+from .._storage import stored
+from .._types import Bools, Floats, Ints
+from ._checks import choice, number
+from ._columns import Column, Dates, Text, as_column, as_float, is_logical
+from ._frames import to_length
+from ._labels import r_format
+
+#: The relative error that arithmetic on times may have left.
+_ROUNDING = 1e-12
+
+
+@stored("survbase.Surv")
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Surv:
+    """Follow-up times and how they ended, as R's `Surv`.
+
+    Write `Surv(time, event)` or, with delayed entry, `Surv(entry, exit, event)`. It usually
+    stands inside a formula, as text.
+
+    Parameters
+    ----------
+    time : array-like
+        The time of exit, or of entry if there are two times.
+    time2 : array-like, optional
+        The time of exit, with delayed entry.
+    event : array-like, optional
+        0 and 1, False and True, or 1 and 2, for censored and dead. For competing risks, a factor
+        whose first level means censored, or codes 0, 1, 2, ... with 0 for censored. Without it,
+        everybody has the event.
+    type : {"right", "counting", "mstate"}, optional
+        It follows from the other arguments. Left and interval censoring are not supported.
+    origin : float
+        Subtracted from every time.
+
+    Attributes
+    ----------
+    time, entry : ndarray
+        The times of exit and entry. `entry` is None without delayed entry.
+    status : ndarray of int
+        0 for censored, k for the k-th of `states`, and -1 where it is missing.
+    states : tuple of str or None
+        The names of the causes. None for an outcome that is only dead or censored.
+    """
+
+    time: Floats
+    entry: Floats | None
+    status: Ints
+    states: tuple[str, ...] | None
+    _coded_one_two: bool
+
+    def __init__(
+        self,
+        time: Any,
+        time2: Any = None,
+        event: Any = None,
+        type: str | None = None,
+        origin: float = 0,
+    ) -> None:
+        if event is None:
+            time2, event = None, time2
+        if type is not None:
+            type = choice("The type of Surv()", type, ["right", "counting", "mstate"])
+            if type != "mstate" and (type == "counting") != (time2 is not None):
+                needs = "entry, exit, event" if type == "counting" else "time, event"
+                raise ValueError(f"type is {type!r}, which needs Surv({needs}).")
+        origin = number("origin", origin)
+        given = [_times(t, origin) for t in (time, time2) if t is not None]
+        event = as_column(1 if event is None else event, "event")
+        n = max(len(column) for column in [*given, event]) if len(given[-1]) else 0
+        given = [to_length(t, n, "The time in Surv()") for t in given]
+        event = to_length(event, n, "The event in Surv()")
+        entry = given[0] if time2 is not None else None
+        if entry is not None:
+            # Rounding error must not decide whether a row leaves before, when or after it enters.
+            given[1] = np.where(np.isclose(given[1], entry, _ROUNDING, 0), entry, given[1])
+        self._fill(given[-1], entry, *_statuses(event, type == "mstate"))
+
+    def _fill(self, *values: Any) -> None:
+        for field, value in zip(self.__dataclass_fields__, values, strict=True):
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, field, value)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Any) -> "Surv":
+        rows = [rows] if np.ndim(rows) == 0 and not isinstance(rows, slice) else rows
+        part = object.__new__(Surv)
+        entry = None if self.entry is None else self.entry[rows]
+        part._fill(self.time[rows], entry, self.status[rows], self.states, self._coded_one_two)
+        return part
+
+    def isna(self) -> Bools:
+        """Mark the rows where a time or the event is missing."""
+        missing = np.isnan(self.time) | (self.status < 0)
+        return missing if self.entry is None else missing | np.isnan(self.entry)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return R's columns: `time` and `status`, or `start`, `stop` and `status`."""
+        times = {"time": self.time}
+        if self.entry is not None:
+            times = {"start": self.entry, "stop": self.time}
+        status = pd.arrays.IntegerArray(self.status.astype(np.int64), self.status < 0)
+        return pd.DataFrame({**times, "status": status})
+
+    def __repr__(self) -> str:
+        causes = f", causes {listing(self.states)}" if self.states else ""
+        return f"Surv with {len(self):,} rows{causes}\n{self.to_frame()!r}"
+
+
+def _times(values: Any, origin: float) -> Floats:
+    column = as_column(values, "The time in Surv()")
+    if isinstance(column, Dates):
+        raise TypeError(
+            "The time in Surv() holds dates; give lengths of time, as in Surv(exit - diag, event)."
+        )
+    times = as_float(column, "The time in Surv()") - origin
+    if (negative := times < 0).any():
+        scale = np.abs(times[np.isfinite(times)]).max(initial=0)
+        times[negative & (times > -_ROUNDING * scale)] = 0
+    return times
+
+
+def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] | None, bool]:
+    """Return the status codes, the names of the causes, and whether 1 stood for censored."""
+    if isinstance(event, Text):
+        raise TypeError(
+            f"The event in Surv() is text ({listing(event.categories, 5)}), which does not say "
+            'what means censored. Compare it, as in status == "dead", or make it a factor whose '
+            "first level means censored."
+        )
+    if isinstance(event, pd.Categorical):
+        return event.codes.astype(np.intp), tuple(event.categories[1:]), False
+    x = as_float(event, "The event in Surv()")
+    missing = np.isnan(x)
+    codes = np.sort(pd.unique(x[~missing]))
+    bad = codes[(codes < 0) | (codes != np.floor(codes)) | np.isinf(codes)]
+    if bad.size:
+        raise ValueError(
+            f"The event in Surv() holds {bad[0]:g}; use 0 for censored and 1 for the event. "
+            "The time comes first: Surv(time, event)."
+        )
+    one_two = not multi_state and codes.tolist() in ([1, 2], [2])
+    if one_two or is_logical(event) or (not multi_state and (codes <= 1).all()):
+        return np.where(missing, -1, x - one_two).astype(np.intp), None, one_two
+    causes = codes[codes > 0]
+    status = np.where(missing, -1, np.searchsorted(causes, x, side="right"))
+    return status, tuple(r_format(code) for code in causes), False

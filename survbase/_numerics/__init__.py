@@ -1,0 +1,71 @@
+"""Arrays in, arrays out: the maximiser, the delta method, quadrature, splines and risk sets."""
+
+from ._delta import (
+    SCALES,
+    block_diagonal,
+    chi_square_p,
+    delta_covariance,
+    delta_variance,
+    interval,
+    two_sided_p,
+    wald_table,
+    wald_test,
+)
+from ._linalg import blocks, check_full_rank, invert_information, standardise
+from ._maximise import Maximum, Objective, maximise
+from ._quadrature import gauss_hermite, gauss_legendre, legendre_between, to_legendre_series
+from ._risk import (
+    RiskSets,
+    aalen_johansen,
+    greenwood,
+    group_rows,
+    just_before,
+    kaplan_meier,
+    ratio,
+    read_steps,
+    risk_sets,
+    step_area,
+    step_values,
+    steps_until,
+)
+from ._splines import bspline_basis, natural_basis
+from ._ties import TIMEFIX, merge_near_ties
+
+__all__ = [
+    "SCALES",
+    "TIMEFIX",
+    "Maximum",
+    "Objective",
+    "RiskSets",
+    "aalen_johansen",
+    "block_diagonal",
+    "blocks",
+    "bspline_basis",
+    "check_full_rank",
+    "chi_square_p",
+    "delta_covariance",
+    "delta_variance",
+    "gauss_hermite",
+    "gauss_legendre",
+    "greenwood",
+    "group_rows",
+    "interval",
+    "invert_information",
+    "just_before",
+    "kaplan_meier",
+    "legendre_between",
+    "maximise",
+    "merge_near_ties",
+    "natural_basis",
+    "ratio",
+    "read_steps",
+    "risk_sets",
+    "standardise",
+    "step_area",
+    "step_values",
+    "steps_until",
+    "to_legendre_series",
+    "two_sided_p",
+    "wald_table",
+    "wald_test",
+]
