@@ -1,0 +1,12 @@
+"""Competing-risks and relative-survival analysis: every public name, in one import."""
+
+import pymexhaz
+import pypseudo
+import pyrelsurv
+from pymexhaz import *  # noqa: F403
+from pypseudo import *  # noqa: F403
+from pyrelsurv import *  # noqa: F403
+
+__version__ = "0.1.0"
+
+__all__ = sorted({*pymexhaz.__all__, *pypseudo.__all__, *pyrelsurv.__all__})
