@@ -43,7 +43,7 @@ class Dates:
         seconds = np.round(self.days * 86400)
         known = np.isfinite(seconds)
         dates = np.where(known, seconds, 0).astype(np.int64).astype("datetime64[s]")
-        dates[~known] = np.datetime64("NaT")
+        dates[~known] = np.datetime64("NaT", "s")
         return dates
 
 
