@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import listing, warn
+from survbase._errors import warn
 from survbase._formula import ModelFrame, model_frame
-from survbase._input import as_factor, as_float, as_table, is_polars
+from survbase._input import as_factor, as_float, as_table, check_expected, is_polars
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
@@ -127,11 +127,7 @@ def make_cohort(
     names: list[str] = []
     if "expected" in frame.extras:
         expected = as_float(frame.extras["expected"], "expected")
-        if (bad := (expected < 0) | np.isinf(expected)).any():
-            raise ValueError(
-                f"expected holds {listing(expected[bad], 3)}; population hazards must be finite "
-                "and not negative."
-            )
+        check_expected("expected", expected, time, event, outcome.entry)
     if "random" in frame.extras:
         factor = as_factor(frame.extras["random"])
         used = np.bincount(factor.codes, minlength=len(factor.categories)) > 0

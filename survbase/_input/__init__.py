@@ -16,6 +16,7 @@ from ._columns import (
     used_levels,
     with_levels,
 )
+from ._expected import check_expected
 from ._frames import Table, as_table, to_length
 from ._labels import r_format, r_literal, sort_key
 from ._surv import Surv
@@ -32,6 +33,7 @@ __all__ = [
     "as_float",
     "as_table",
     "check_cells",
+    "check_expected",
     "choice",
     "flag",
     "integer",
