@@ -50,7 +50,7 @@ def registry():
 @pytest.mark.parametrize("name", [*COHORTS, "registry"])
 def test_sound_rates_pass_quietly(name, unit):
     rate, time, event = registry() if name == "registry" else cohort(name)
-    for rows in (slice(None), slice(25)):
+    for rows in (slice(None), slice(None, None, 120)):
         check_expected("expected", rate[rows] / unit, time[rows] * unit, event[rows])
     check_expected(
         "expected", rate / unit, (time + 60) * unit, event, np.full(time.size, 60 * unit)
