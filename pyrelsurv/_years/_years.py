@@ -15,8 +15,7 @@ from survbase._lifetable import Population, check_reach, check_start, population
 from survbase._numerics import TIMEFIX, merge_near_ties
 from survbase._types import Bools, Data, Floats
 
-from .._estimators.cohort import check_added
-from .._estimators.grid import ROUNDING, check_steps, distinct
+from .._cohort import ROUNDING, check_added, check_steps, distinct
 from ._bootstrap import bootstrap_errors
 from ._measures import MEASURES, Curves, Sample, area_at_exits, greenwood_errors
 from ._result import LifeYears

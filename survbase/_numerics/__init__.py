@@ -1,5 +1,6 @@
 """Arrays in, arrays out: the maximiser, the delta method, quadrature, splines and risk sets."""
 
+from ._asked import as_observed
 from ._delta import (
     SCALES,
     block_diagonal,
@@ -38,6 +39,7 @@ __all__ = [
     "Objective",
     "RiskSets",
     "aalen_johansen",
+    "as_observed",
     "block_diagonal",
     "blocks",
     "bspline_basis",

@@ -9,25 +9,29 @@ import pandas as pd
 
 from survbase._errors import warn
 from survbase._input import choice, number, vector, z_value
-from survbase._lifetable import ISO_DATE, RateTable
+from survbase._lifetable import ISO_DATE, Grid, RateTable
 from survbase._nonparametric import Curve, SurvivalCurves, confidence_limits, curve_fields
 from survbase._numerics import ratio, read_steps
 from survbase._results import result
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
-from .cohort import (
+from .._cohort import (
+    ROUNDING,
     Cohort,
+    Standard,
     by_group,
     check_added,
+    filled_bands,
     groups_of,
     map_groups,
     prepare,
+    read_standard,
+    standard_extras,
+    with_bands,
     with_potential_times,
 )
-from .grid import ROUNDING, Grid
-from .net import Estimator
-from .standards import Standard, filled_bands, read_standard, standard_extras, with_bands
+from ._net import Estimator
 
 _METHODS = {
     "pohar-perme": ("Net survival", "Pohar Perme"),

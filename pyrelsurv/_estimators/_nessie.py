@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from survbase._input import check_cells, r_literal, sort_key, vector
-from survbase._lifetable import YEAR, FollowUp, Population, RateTable, expected_alive
+from survbase._lifetable import YEAR, FollowUp, Grid, Population, RateTable, expected_alive
 from survbase._parallel import progress
 from survbase._results import Result, result
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
-from .cohort import by_group, groups_of, prepare
-from .grid import Grid
-from .labels import level_labels
+from .._cohort import by_group, groups_of, prepare
+from ._labels import level_labels
 
 #: relsurv sums expected lifetimes over a century, in half-years.
 _CENTURY = np.arange(201) / 2

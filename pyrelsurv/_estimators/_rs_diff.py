@@ -8,16 +8,15 @@ import pandas as pd
 
 from survbase._errors import warn
 from survbase._input import check_cells, number
-from survbase._lifetable import RateTable, survival_sums
+from survbase._lifetable import Grid, RateTable, survival_sums
 from survbase._numerics import ratio
 from survbase._results import Result, result
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
-from .cohort import Cohort, by_group, groups_of, prepare
-from .grid import Grid, daily_grid
-from .labels import indicator_labels
-from .net import Estimator, anybody_at_risk, weighted_deaths
+from .._cohort import Cohort, by_group, daily_grid, groups_of, prepare
+from ._labels import indicator_labels
+from ._net import Estimator, anybody_at_risk, weighted_deaths
 
 _MAX_COMPARED = 1000
 

@@ -13,14 +13,23 @@ from survbase._numerics import ratio, step_values
 from survbase._parallel import parallel_map, spawn_seeds
 from survbase._types import Bools, Data, Floats, Ints
 
-from .cohort import Cohort, first_gap, groups_of, prepare
-from .crude import crude_curves
-from .grid import ROUNDING
-from .measures import MEASURES, Bands, Plan, figures, in_fixed_order, replicates
-from .measures_result import Measures
-from .net import Estimator
-from .rs_surv import net_limits
-from .standards import Standard, bands, read_standard, standard_extras, with_bands
+from .._cohort import (
+    ROUNDING,
+    Cohort,
+    Standard,
+    bands,
+    first_gap,
+    groups_of,
+    prepare,
+    read_standard,
+    standard_extras,
+    with_bands,
+)
+from ._crude import crude_curves
+from ._measures import MEASURES, Bands, Plan, figures, in_fixed_order, replicates
+from ._measures_result import Measures
+from ._net import Estimator
+from ._rs_surv import net_limits
 
 _REPLICATES_PER_TASK = 10
 _PLOT_POINTS = 501

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from survbase._lifetable import YEAR
+from survbase._lifetable import YEAR, Grid
 from survbase._numerics import just_before, ratio
 from survbase._types import Floats, Ints
 
-from .cohort import Cohort
-from .crude import crude_curves
-from .grid import ROUNDING, Grid, daily_grid, distinct
-from .net import Estimator
+from .._cohort import ROUNDING, Cohort, daily_grid, distinct
+from ._crude import crude_curves
+from ._net import Estimator
 
 #: Each measure, and where its interval comes from. Those in years follow the probabilities.
 MEASURES = {

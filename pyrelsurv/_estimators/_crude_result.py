@@ -15,7 +15,7 @@ from survbase._results import Result, axes, curve_style, draw_curve, draw_stack,
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
-from .cohort import within
+from .._cohort import within
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survbase._lifetable import (
+    Grid,
     expected_alive,
     population_hazard,
     stepped_inverse_survival,
@@ -14,8 +15,7 @@ from survbase._lifetable import (
 from survbase._numerics import ratio
 from survbase._types import Floats, Ints
 
-from .cohort import Cohort
-from .grid import ROUNDING, Grid, distinct, subdivide
+from .._cohort import ROUNDING, Cohort, distinct, subdivide
 
 
 class Hazards(NamedTuple):

@@ -15,7 +15,8 @@ from survbase._input import as_factor, as_float, as_table, choice, vector
 from survbase._lifetable import YEAR
 from survbase._types import Data, Floats
 
-from .cohort import Cohort, warn_of_gap, within
+from ._cohort import Cohort
+from ._groups import warn_of_gap, within
 
 _ICSS_AGES = (15, 45, 55, 65, 75)
 #: The International Cancer Survival Standards (Corazziari, Quinn and Capocaccia 2004), as

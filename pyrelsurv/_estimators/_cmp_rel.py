@@ -11,12 +11,25 @@ from survbase._input import number, vector, z_value
 from survbase._lifetable import YEAR, RateTable, check_days
 from survbase._types import Data, Floats
 
-from .cohort import Cohort, by_group, check_added, groups_of, map_groups, prepare, within
-from .crude import crude_curves
-from .crude_result import CAUSES, CrudeCurve, CrudeProbabilities
-from .grid import ROUNDING, daily_grid
-from .labels import indicator_labels
-from .standards import Standard, filled_bands, read_standard, standard_extras, with_bands
+from .._cohort import (
+    ROUNDING,
+    Cohort,
+    Standard,
+    by_group,
+    check_added,
+    daily_grid,
+    filled_bands,
+    groups_of,
+    map_groups,
+    prepare,
+    read_standard,
+    standard_extras,
+    with_bands,
+    within,
+)
+from ._crude import crude_curves
+from ._crude_result import CAUSES, CrudeCurve, CrudeProbabilities
+from ._labels import indicator_labels
 
 
 def cmp_rel(

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._lifetable import population_hazard
+from survbase._lifetable import Grid, population_hazard
 from survbase._numerics import just_before, kaplan_meier, ratio
 from survbase._types import Floats
 
-from .cohort import Cohort
-from .grid import Counts, Grid
+from .._cohort import Cohort, Counts
 
 
 class CrudeCurves(NamedTuple):

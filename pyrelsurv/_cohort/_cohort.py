@@ -1,0 +1,41 @@
+"""Patients placed in a life table."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+
+from survbase._lifetable import (
+    FollowUp,
+)
+from survbase._numerics import group_rows
+from survbase._types import Floats, Ints
+
+from ._grid import Counts, Grid, count
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Cohort(FollowUp):
+    """Patients placed in a life table. Times are days since diagnosis."""
+
+    status: Ints
+    #: Each patient's position in the model frame.
+    rows: Ints
+    #: How long each could have been followed, for Hakulinen's method.
+    potential: Floats | None = None
+    #: Each patient's group in a standard population.
+    band: Ints | None = None
+
+    def take(self, rows: Any) -> Self:
+        """Return the patients picked by positions or a mask."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        picked = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+        return dataclasses.replace(self, population=self.population.take(rows), **picked)
+
+    def split(self, codes: Ints, size: int) -> list[Self]:
+        """Return the patients with each of the codes 0 to `size - 1`, which may be none."""
+        return [self] if size == 1 else [self.take(rows) for rows in group_rows(codes, size)]
+
+    def counts(self, grid: Grid) -> Counts:
+        """Count the patients at risk, dying and censored in each step."""
+        return count(grid, self.time, self.status, self.entry, self.weight)

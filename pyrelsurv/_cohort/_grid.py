@@ -1,0 +1,115 @@
+"""The grids of times on which relsurv integrates, and the counts of a cohort on them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from survbase._input import MAX_GRID
+from survbase._lifetable import Grid, sum_from_end
+from survbase._numerics import merge_near_ties
+from survbase._types import Floats, Ints
+
+#: Times this close, in days, differ by rounding error only.
+ROUNDING = 1e-8
+
+
+class Counts(NamedTuple):
+    """The (weighted) numbers at risk in each step, and dying or censored at its end."""
+
+    at_risk: Floats
+    deaths: Floats
+    censored: Floats
+    #: The sum of the squared weights of those who die, which variances need.
+    squares: Floats
+
+
+def count(
+    grid: Grid,
+    time: Floats,
+    status: Ints,
+    entry: Floats | None = None,
+    weight: Floats | None = None,
+) -> Counts:
+    """Count people who are at risk over `(entry, time]`; both are grid points or beyond it."""
+    last = grid.locate(time)
+    dead = (status > 0).astype(float)
+    if weight is None:
+        deaths = squares = grid.total(last, dead)
+    else:
+        deaths, squares = grid.total(last, dead * weight), grid.total(last, dead * weight**2)
+    leaving = np.bincount(last, weight, grid.size + 1).astype(float)
+    at_risk = sum_from_end(leaving)
+    if entry is not None:
+        first = grid.completed(entry)
+        at_risk = at_risk - sum_from_end(np.bincount(first, weight, grid.size + 2))[1:]
+        if weight is not None:
+            # Where nobody stays on, weights that cancel must leave no rounding error behind.
+            staying = np.cumsum(grid.total(first) - grid.total(last))
+            at_risk[:-1] = np.where(staying == 0, leaving[:-1], at_risk[:-1])
+    return Counts(at_risk[:-1], deaths, leaving[:-1] - deaths, squares)
+
+
+def tidy_times(*times: Floats) -> list[Floats]:
+    """Remove rounding error from times in days: next to whole days, and between themselves."""
+    whole = [np.rint(t) for t in times]
+    if all(np.array_equal(t, w) for t, w in zip(times, whole, strict=True)):
+        return whole
+    snapped = [np.where(abs(t - w) < ROUNDING, w, t) for t, w in zip(times, whole, strict=True)]
+    # relsurv merges no times, so only those that rounding alone can have parted are merged here.
+    return list(merge_near_ties(*snapped, tolerance=1e-11))
+
+
+def distinct(times: Floats, *extra: Floats) -> Floats:
+    """Return the sorted positive `times`, with those `extra` times that are new beyond rounding."""
+    points = np.unique(times)
+    points = points[points > 0]
+    for more in extra:
+        more = np.unique(more)
+        more = more[np.diff(more, prepend=0.0) > ROUNDING]
+        after = np.append(points, np.inf)[np.searchsorted(points, more - ROUNDING)]
+        points = np.union1d(points, more[after > more + ROUNDING])
+    return points
+
+
+def check_steps(span: float, precision: float) -> None:
+    """Refuse a precision that would cut the follow-up into too many steps."""
+    if span / precision > MAX_GRID:
+        raise ValueError(
+            f"precision is {precision:g}, which cuts {span:,.6g} days of follow-up into more than "
+            f"{MAX_GRID:,} steps. Check that times are in days, or give a larger precision."
+        )
+
+
+def daily_grid(
+    time: Floats,
+    tau: float = math.inf,
+    precision: float = 1.0,
+    add_times: Floats | None = None,
+    entry: Floats | None = None,
+) -> Grid:
+    """Join days `1, 1 + precision, ...` with the observed and added times, as relsurv does.
+
+    The grid ends at `tau` or at the last observed time, whichever comes first.
+    """
+    end = min(tau, float(time.max()))
+    end = float(time[abs(time - end) < ROUNDING].max(initial=0.0)) or end
+    check_steps(end, precision)
+    days = 1 + precision * np.arange(max(math.floor((end - 1) / precision + 1e-10) + 1, 0))
+    observed = time if entry is None else np.concatenate([time, entry])
+    extra = [days] if add_times is None else [add_times, days]
+    return Grid(distinct(np.minimum(observed, end), *(np.minimum(t, end) for t in extra)))
+
+
+def subdivide(grid: Grid, precision: float) -> tuple[Grid, Ints]:
+    """Cut each step into parts of `precision` days and a shorter last one.
+
+    Returns the finer grid, and how many parts of the same step come before each part.
+    """
+    check_steps(grid.time[-1], precision)
+    parts = np.maximum(np.ceil((grid.width - ROUNDING) / precision), 1).astype(np.intp)
+    ends = np.cumsum(parts)
+    before = np.arange(ends[-1]) - np.repeat(ends - parts, parts)
+    time = np.repeat(grid.start, parts) + np.cumsum(np.full(parts.max(), precision))[before]
+    time[ends - 1] = grid.time
+    return Grid(time), before
