@@ -72,7 +72,9 @@ def by_sex(model: Any, people: Any, measure: str, digits: int = 2) -> pd.DataFra
     assert found.contrasts is not None
     both = pd.concat([found.results, found.contrasts.assign(at="men − women")])
     cells = with_interval(both.set_index(["cause", "at"])[["estimate", "lower", "upper"]], digits)
-    return cells.unstack(sort=False).rename_axis(columns=None)
+    # pandas 2 scrambles the cells of unstack(sort=False).
+    ordered = cells.unstack().reindex(index=both["cause"].unique(), columns=both["at"].unique())
+    return ordered.rename_axis(index="cause", columns=None)
 
 
 def breakdowns(d: pd.DataFrame, models: dict[str, Any]) -> str:

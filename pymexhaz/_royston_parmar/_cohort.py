@@ -14,8 +14,8 @@ from survbase._input import Surv, as_factor, as_float
 from survbase._numerics import TIMEFIX, check_full_rank, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
+from .._hazard import with_offset
 from ._likelihood import Cohort
-from ._model import with_offset
 from ._smooth import Smoother
 
 

@@ -21,9 +21,9 @@ from survbase._numerics import (
 from survbase._parallel import progress
 from survbase._types import Floats
 
+from .._hazard import describe_times
 from ._likelihood import Cohort, Derivatives, Likelihood, direct_terms, spans
 from ._model import Layout, SplineModel
-from ._reports import describe_times
 
 #: About how many patients make the sample of a pilot fit.
 _PILOT = 10_000

@@ -15,6 +15,7 @@ from survbase._numerics import wald_table
 from survbase._results import Result, result
 from survbase._types import Data, Floats
 
+from .._hazard import FittedHazards
 from .._mexhaz._compare import LikelihoodRatioTest, lrtest
 from .._mexhaz._drawing import current_axes
 from . import _predict
@@ -135,6 +136,9 @@ class RoystonParmarFit(Result):
         return self
 
     __copy__ = __deepcopy__
+
+    def _hazards(self, marginal: bool) -> FittedHazards:
+        return FittedHazards(dict(self._parts), self.vcov.to_numpy())
 
     def _describe(self) -> tuple[str, str, str]:
         """Return the kind of model, the word before "ratio", and the counts of events."""

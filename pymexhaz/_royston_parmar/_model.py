@@ -1,6 +1,6 @@
 """A Royston-Parmar model at the level of arrays. It holds no patient's data.
 
-The linear predictor is η(t|x) = x'β + Σ_e x_e s_e(log t) + offset, where the first spline is the
+The linear ready is η(t|x) = x'β + Σ_e x_e s_e(log t) + offset, where the first spline is the
 baseline and multiplies the intercept. Parameters and times run along the first axis of an array
 and people along the last, except in `rows`, which has a row for each person.
 """
@@ -17,6 +17,7 @@ from survbase._numerics import natural_basis
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
+from .._hazard import with_offset
 from ._links import Link
 
 
@@ -140,11 +141,6 @@ class Layout:
         return np.column_stack([effects, np.ones(len(effects))]) @ people
 
 
-def with_offset(matrix: Floats, offset: Floats | None) -> Floats:
-    """Add the offset to a design, as its last column."""
-    return np.column_stack([matrix, np.zeros(len(matrix)) if offset is None else offset])
-
-
 @stored("pymexhaz.stpm2.SplineModel")
 @dataclasses.dataclass(frozen=True)
 class SplineModel:
@@ -171,9 +167,9 @@ class SplineModel:
     def rows(self, data: Data) -> Floats:
         return self.layout.rows(data)
 
-    def on(self, times: Floats) -> "Predictor":
+    def on(self, times: Floats) -> "SplinesAtTimes":
         """Prepare predictions at positive times that everybody shares."""
-        return Predictor(self, times)
+        return SplinesAtTimes(self, times)
 
 
 @stored("pymexhaz.stpm2.SubdistributionModel")
@@ -185,7 +181,7 @@ class SubdistributionModel:
     covariance: Floats
 
 
-class Predictor:
+class SplinesAtTimes:
     """A model made ready for one set of times, to be applied to many blocks of people."""
 
     def __init__(self, model: SplineModel, times: Floats) -> None:
@@ -195,34 +191,34 @@ class Predictor:
         self.effects = layout.effects_at(model.coefficients, self.basis)
         self.speeds = layout.effects_at(model.coefficients, self.rates)
 
-    def curves(self, rows: Floats) -> "Curves":
-        return Curves(self, rows)
+    def values(self, rows: Floats) -> "SplineValues":
+        return SplineValues(self, rows)
 
 
-class Curves:
+class SplineValues:
     """The `hazard` and `cumulative` hazard of a block of people, as times x people."""
 
-    def __init__(self, predictor: Predictor, rows: Floats) -> None:
-        self._predictor, self._rows = predictor, rows[:, :-1]
-        layout, theta = predictor.model.layout, predictor.model.coefficients
-        eta = layout.linear(theta, predictor.effects, rows)
+    def __init__(self, ready: SplinesAtTimes, rows: Floats) -> None:
+        self._ready, self._rows = ready, rows[:, :-1]
+        layout, theta = ready.model.layout, ready.model.coefficients
+        eta = layout.linear(theta, ready.effects, rows)
         self.cumulative, self._first, bend = layout.link(eta)
         self._varying = rows[:, layout.varying[0]]
-        self.hazard = np.dot(predictor.speeds, self._varying.T)
+        self.hazard = np.dot(ready.speeds, self._varying.T)
         self.hazard *= self._first
         self._hazard_slope = self.hazard * bend if np.ndim(bend) else self.hazard
 
     def pull(self, on_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
         """Return Σ_people (a ∇h + b ∇H), as times x parameters, for weights a and b."""
-        predictor, layout = self._predictor, self._predictor.model.layout
+        ready, layout = self._ready, self._ready.model.layout
         by_column = np.zeros((len(self.hazard), layout.fixed))
         if on_cumulative is not None:
             by_column += (on_cumulative * self._first) @ self._rows
         if on_hazard is not None:
             by_column += (on_hazard * self._hazard_slope) @ self._rows
         total = by_column[:, layout.columns]
-        total[:, layout.fixed :] *= predictor.basis.T
+        total[:, layout.fixed :] *= ready.basis.T
         if on_hazard is not None:
             by_speed = (on_hazard * self._first) @ self._varying
-            total[:, layout.fixed :] += by_speed[:, layout.varying[1]] * predictor.rates.T
+            total[:, layout.fixed :] += by_speed[:, layout.varying[1]] * ready.rates.T
         return total

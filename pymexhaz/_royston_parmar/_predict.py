@@ -15,10 +15,10 @@ from survbase._numerics import blocks, delta_variance, interval
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
-from .._mexhaz._model import check_start, complete_rows
+from .._hazard import Sightings, check_horizon, check_start
+from .._mexhaz._model import complete_rows
 from ._model import SplineModel
 from ._quantities import Points, Value
-from ._reports import Sightings, check_horizon
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,50 +1,14 @@
 """What standardisation asks of a hazard model. Arrays are times x people."""
 
 import dataclasses
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from survbase._types import Data, Floats
 
+from .._hazard import Hazard, HazardAtTimes, HazardValues
 from .._mexhaz._model import HazardModel
-
-
-class Curves(Protocol):
-    """The curves of a block of people."""
-
-    hazard: Floats
-    cumulative: Floats
-
-    def pull(self, on_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
-        """Return Σ_people (a ∇h + b ∇H), as times x parameters, for weights a and b."""
-
-
-class Predictor(Protocol):
-    """A model made ready for some positive times. A person takes about `width` numbers."""
-
-    width: int
-
-    def curves(self, rows: Floats) -> Curves: ...
-
-
-class Hazard(Protocol):
-    """A fitted model of one hazard."""
-
-    @property
-    def breaks(self) -> Floats:
-        """The times at which the hazard is not smooth."""
-
-    @property
-    def max_time(self) -> float: ...
-
-    @property
-    def variables(self) -> tuple[str, ...]: ...
-
-    def rows(self, data: Data) -> Floats:
-        """Return all that the model reads of each person, with NaN where it is missing."""
-
-    def on(self, times: Floats) -> Predictor: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,7 +33,7 @@ class Mexhaz:
     def rows(self, data: Data) -> Floats:
         return self.model.rows(data)
 
-    def on(self, times: Floats) -> Predictor:
+    def on(self, times: Floats) -> HazardAtTimes:
         return _MexhazPredictor(
             self.model.on(times, self.model.marginal() if self.marginal else None)
         )
@@ -80,7 +44,7 @@ class _MexhazPredictor:
         # mexhaz sizes its blocks for its widest array, of which only a few are alive at once.
         self._inner, self.width = inner, max(inner.times.size, inner.width // 8)
 
-    def curves(self, rows: Floats) -> Curves:
+    def values(self, rows: Floats) -> HazardValues:
         return _MexhazCurves(self._inner.curves(rows))
 
 
@@ -116,7 +80,7 @@ class Held:
     def rows(self, data: Data) -> Floats:
         return self.model.rows(data)
 
-    def on(self, times: Floats) -> Predictor:
+    def on(self, times: Floats) -> HazardAtTimes:
         return _HeldPredictor(self, times)
 
 
@@ -126,12 +90,12 @@ class _HeldPredictor:
         self.width, beyond = self._inner.width, np.maximum(times - held.max_time, 0)[:, None]
         self._factor, self._extra = np.where(beyond > 0, held.share, 1.0), beyond * held.share
 
-    def curves(self, rows: Floats) -> Curves:
-        return _HeldCurves(self._inner.curves(rows), self._factor, self._extra)
+    def values(self, rows: Floats) -> HazardValues:
+        return _HeldCurves(self._inner.values(rows), self._factor, self._extra)
 
 
 class _HeldCurves:
-    def __init__(self, inner: Curves, factor: Floats, extra: Floats) -> None:
+    def __init__(self, inner: HazardValues, factor: Floats, extra: Floats) -> None:
         self._inner, self._factor, self._extra = inner, factor, extra
         self.hazard: Floats = inner.hazard * factor
         self.cumulative: Floats = inner.cumulative + inner.hazard * extra

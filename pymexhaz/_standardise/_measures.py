@@ -1,20 +1,20 @@
 """Each measure as an average over people, with its gradient.
 
-A result is an array of causes x times x (1 + parameters): the value, then its gradient. Gradients
-are summed over people as they arise, so memory does not grow with people x times x parameters.
+A result is an array of causes x times x (1 + parameters): the value, then its gradient.
 """
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from survbase._numerics import blocks
+from survbase._numerics import PerPerson, blocks, mean_over_people
 from survbase._parallel import progress
 from survbase._types import Floats
 
-from .._royston_parmar._reports import Sightings
+from .._hazard import Sightings
 from ._panels import Panels, choose_panels, negligible_time
 from ._population import MOST_NODES, Background
 from ._system import State, System
@@ -67,21 +67,27 @@ class Averager:
         factors: Callable[[Background], dict[str, Floats]],
     ) -> Floats:
         evaluator = self.system.on(times)
-        sums = np.zeros((len(picks), times.size, 1 + len(self.system.covariance)))
-        # The life table is walked for many people at once, and the model for a few at a time.
-        outer = list(blocks(self.weights.size, max(times.size, 256), 1 << 20))
-        for people in progress(outer, "Standardising"):
-            weights: dict[str | None, Floats] = {None: self.weights[people]}
+
+        def mean(people: slice) -> Floats:
+            table: dict[str, Floats] = {}
             if self.background is not None and any(pick.factor for pick in picks):
-                found = factors(self.background.take(people))
-                weights |= {name: value * weights[None] for name, value in found.items()}
-            for part in blocks(people.stop - people.start, evaluator.width, 1 << 16):
+                table = factors(self.background.take(people))
+
+            def predict(part: slice) -> Iterator[PerPerson]:
                 block = slice(people.start + part.start, people.start + part.stop)
                 state = evaluator.state([rows[block] for rows in self.rows])
                 self._inspect(state, block, times)
-                for total, (field, cause, factor) in zip(sums, picks, strict=True):
-                    total += getattr(state, field)(cause).total(weights[factor][..., part])
-        return sums
+                for field, cause, factor in picks:
+                    known = table[factor][:, part] if factor else None
+                    yield getattr(state, field)(cause).times(known)
+
+            weights = self.weights[people]
+            parts = blocks(weights.size, evaluator.width, 1 << 16)
+            return np.dstack(mean_over_people(predict, weights, parts)) * weights.sum()
+
+        # The life table is walked for many people at once, and the model for a few at a time.
+        outer = list(blocks(self.weights.size, max(times.size, 256), 1 << 20))
+        return functools.reduce(np.add, map(mean, progress(outer, "Standardising")))
 
     def _inspect(self, state: State, block: slice, times: Floats) -> None:
         where = np.arange(block.start, block.stop), times[:, None]

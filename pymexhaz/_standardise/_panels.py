@@ -11,15 +11,20 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from survbase._errors import warn
-from survbase._numerics import legendre_between, to_legendre_series
-from survbase._types import Floats, Ints
+from survbase._numerics import (
+    gauss_legendre,
+    halve_panels,
+    legendre_between,
+    to_legendre_series,
+    weights_up_to,
+)
+from survbase._types import Bools, Floats, Ints
 
 #: The share of an integral that a neglected Legendre term may stand for.
 TOLERANCE = 3e-10
-_ROUNDS, _MOST_SPLITS = 14, 400
+_ROUNDS, _MOST_SPLITS = 14, 800
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,12 +57,10 @@ class Panels:
         out, before = np.empty((times.size, values.shape[1])), np.zeros(values.shape[1])
         for k, (order, span) in enumerate(zip(self.orders.tolist(), self.spans, strict=True)):
             low, half = self.edges[k], (self.edges[k + 1] - self.edges[k]) / 2
-            coefficients = to_legendre_series(order) @ values[span] * half
             if (here := panel == k).any():
-                position = (log_time[here] - low) / half - 1
-                areas = legendre.legint(np.eye(order), lbnd=-1)
-                out[here] = before + legendre.legvander(position, order) @ areas @ coefficients
-            before = before + 2 * coefficients[0]
+                weights = weights_up_to((log_time[here] - low) / half - 1, order)
+                out[here] = before + half * weights @ values[span]
+            before = before + half * gauss_legendre(order)[1] @ values[span]
         return out
 
 
@@ -79,31 +82,31 @@ def choose_panels(
 
     `integrands` gives functions x times x people, for a few people who stand for all.
     """
-    edges = _first_edges(np.log(start), np.log(breaks[breaks > start]), np.log(times.max()))
-    limit = edges.size + _MOST_SPLITS
-    for _ in range(_ROUNDS):
-        panels = Panels(edges, np.full(edges.size - 1, most))
-        values = integrands(panels.nodes) * panels.nodes[:, None]
+    needed = np.empty(0, dtype=np.intp)
+
+    def is_rough(edges: Floats) -> Bools:
+        nonlocal needed
+        needed = np.full(edges.size - 1, most)
+        nodes = Panels(edges, needed).nodes
+        values = integrands(nodes) * nodes[:, None]
         if not np.isfinite(values).all():
-            return panels
+            return np.zeros(needed.size, dtype=bool)
         values = values.reshape(len(values), edges.size - 1, most, -1)
         terms = np.abs(to_legendre_series(most) @ values).mean(axis=3) * np.diff(edges)[:, None]
         so_far = np.cumsum(terms[:, :, 0], axis=1)
         first = edges[1:-1].searchsorted(np.log(times.min()))
         matters = terms > TOLERANCE * np.maximum(so_far, so_far[:, [first]])[:, :, None]
         needed = (matters.any(axis=0) * np.arange(1, most + 1)).max(axis=1)
-        rough = needed > most - 2
-        if not rough.any():
-            return Panels(edges, np.maximum(needed, 2))
-        if edges.size > limit:
-            break
-        edges = np.sort(np.r_[edges, (edges[:-1] + edges[1:])[rough] / 2])
-    when = np.exp(panels.edges[:-1][rough][0])
-    warn(
-        f"The fitted hazard changes too sharply near time {when:.3g} to be integrated accurately; "
-        "results from then on are approximate."
-    )
-    return panels
+        return needed > most - 2
+
+    edges = _first_edges(np.log(start), np.log(breaks[breaks > start]), np.log(times.max()))
+    edges, rough = halve_panels(edges, is_rough, _ROUNDS, edges.size + _MOST_SPLITS)
+    if rough.any():
+        warn(
+            f"The fitted hazard changes too sharply near time {np.exp(edges[rough.argmax()]):.3g} "
+            "to be integrated accurately; results from then on are approximate."
+        )
+    return Panels(edges, np.maximum(needed, 2))
 
 
 def _first_edges(start: float, breaks: Floats, end: float) -> Floats:

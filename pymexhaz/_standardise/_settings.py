@@ -14,9 +14,9 @@ from survbase._input import Table, as_float, as_table, is_missing, is_polars
 from survbase._lifetable import RateTable, axis_columns, place_complete
 from survbase._types import Bools, Data, Floats, Ints
 
+from .._hazard import Sightings
 from .._mexhaz._model import complete_rows
 from .._royston_parmar._predict import with_values
-from .._royston_parmar._reports import Sightings
 from ._measures import Averager
 from ._population import Background
 from ._system import System

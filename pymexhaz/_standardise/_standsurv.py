@@ -12,8 +12,7 @@ from survbase._numerics import SCALES
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
-from .._mexhaz._model import check_start
-from .._royston_parmar._reports import check_horizon
+from .._hazard import check_horizon, check_start
 from ._measures import Averager, average, quotient
 from ._result import MEASURES, Standardised, tidy
 from ._settings import LifeTable, Reader, read_at

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from survbase._errors import UnitsWarning, listing, warn
-from survbase._numerics import block_diagonal
+from survbase._numerics import PerPerson, block_diagonal
 from survbase._types import Floats
 
+from .._hazard import Hazard, HazardValues
 from .._mexhaz._model import HazardModel
 from .._royston_parmar._model import SplineModel, SubdistributionModel
-from ._hazards import Curves, Hazard, Held, Mexhaz
+from ._hazards import Held, Mexhaz
 
 #: The share of its last value that a hazard keeps after follow-up. None follows the formula.
 EXTRAPOLATIONS = {"model": None, "constant": 1.0, "cure": 0.0}
@@ -133,7 +134,7 @@ class Evaluator:
         self.width = max(predictor.width for predictor in self._predictors)
 
     def state(self, rows: Sequence[Floats]) -> "State":
-        curves = [p.curves(rows[k % len(rows)]) for k, p in enumerate(self._predictors)]
+        curves = [p.values(rows[k % len(rows)]) for k, p in enumerate(self._predictors)]
         kind = Subdistributions if self.system.subdistribution else CauseSpecific
         return kind(curves, self.system.sizes)
 
@@ -145,16 +146,17 @@ class Field:
     value: Floats
     pull: Callable[[Floats], Floats]
 
-    def total(self, weights: Floats) -> Floats:
-        """Return the weighted sum over people, and after it the gradient, for each time."""
-        value = self.value @ weights if weights.ndim == 1 else np.vecdot(self.value, weights)
-        return np.column_stack([value, self.pull(weights)])
+    def times(self, factor: Floats | None) -> PerPerson:
+        """Multiply by a known factor, if there is one."""
+        if factor is None:
+            return self.value, self.pull
+        return self.value * factor, lambda w: self.pull(w * factor)
 
 
 class State:
     """A block of people at some times."""
 
-    def __init__(self, curves: list[Curves], sizes: tuple[int, ...]) -> None:
+    def __init__(self, curves: list[HazardValues], sizes: tuple[int, ...]) -> None:
         self.curves, self._sizes = curves, sizes
 
     @functools.cached_property

@@ -14,6 +14,8 @@ from ._delta import (
 )
 from ._linalg import blocks, check_full_rank, invert_information, standardise
 from ._maximise import Maximum, Objective, maximise
+from ._means import PerPerson, mean_over_people
+from ._panels import halve_panels, to_integral_series, weights_up_to
 from ._quadrature import gauss_hermite, gauss_legendre, legendre_between, to_legendre_series
 from ._risk import (
     RiskSets,
@@ -37,6 +39,7 @@ __all__ = [
     "TIMEFIX",
     "Maximum",
     "Objective",
+    "PerPerson",
     "RiskSets",
     "aalen_johansen",
     "as_observed",
@@ -51,12 +54,14 @@ __all__ = [
     "gauss_legendre",
     "greenwood",
     "group_rows",
+    "halve_panels",
     "interval",
     "invert_information",
     "just_before",
     "kaplan_meier",
     "legendre_between",
     "maximise",
+    "mean_over_people",
     "merge_near_ties",
     "natural_basis",
     "ratio",
@@ -66,8 +71,10 @@ __all__ = [
     "step_area",
     "step_values",
     "steps_until",
+    "to_integral_series",
     "to_legendre_series",
     "two_sided_p",
     "wald_table",
     "wald_test",
+    "weights_up_to",
 ]

@@ -29,6 +29,16 @@ def check_horizon(times: Any, max_time: float, rule: str = "The model is extrapo
         )
 
 
+def check_start(min_time: float, max_time: float) -> None:
+    """Warn if survival from time 0 runs through a long stretch that nobody was seen in."""
+    if min_time > 0.05 * max_time:
+        warn(
+            f"Nobody was at risk before time {min_time:g}, so survival from time 0 rests "
+            "on an extrapolated hazard. Ratios of survival at later times do not.",
+            ExtrapolationWarning,
+        )
+
+
 class Sightings:
     """Gathers, block by block, the rows and times at which each problem shows."""
 
