@@ -1,9 +1,11 @@
 """R's formulas: parsing, safe evaluation and model matrices."""
 
+from ._at import apply_setting, read_at
 from ._crossing import strata
 from ._design import Design, finite
 from ._evaluator import evaluate
 from ._frame import Groups, ModelFrame, _in_row_order, model_frame, model_matrix, per_row
+from ._newdata import check_horizon, complete_rows, new_data, new_table
 from ._syntax import Call, Node, deparse, names_in, parse, parse_arguments
 from ._terms import Formula, parse_formula, update_formula
 
@@ -15,16 +17,22 @@ __all__ = [
     "ModelFrame",
     "Node",
     "_in_row_order",
+    "apply_setting",
+    "check_horizon",
+    "complete_rows",
     "deparse",
     "evaluate",
     "finite",
     "model_frame",
     "model_matrix",
     "names_in",
+    "new_data",
+    "new_table",
     "parse",
     "parse_arguments",
     "parse_formula",
     "per_row",
+    "read_at",
     "strata",
     "update_formula",
 ]

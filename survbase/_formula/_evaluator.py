@@ -13,7 +13,18 @@ import numpy as np
 import pandas as pd
 
 from .._errors import did_you_mean, listing, shorten
-from .._input import Column, Dates, Surv, Table, Text, as_column, as_table, check_cells, text_column
+from .._input import (
+    Column,
+    Dates,
+    Surv,
+    Table,
+    Text,
+    as_column,
+    as_table,
+    check_cells,
+    check_same_order,
+    text_column,
+)
 from .._storage import stored
 from .._types import Data
 from . import _operators as operators
@@ -130,6 +141,7 @@ class _Evaluator:
             given = self.context[name]
             if given is None or isinstance(given, Surv):
                 return given
+            check_same_order({self.table.name: self.table, f"context[{name!r}]": given})
             value = as_column(given, f"context[{name!r}]")
             # One value for each row is patient data, which a fit must not keep.
             if len(value) == 1 or len(value) != self.table.n:

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DroppedRowsWarning, listing, shorten, warn
+from .._errors import listing, shorten
 from .._input import (
     Surv,
     Table,
     as_column,
     as_table,
     check_cells,
+    check_same_order,
     choice,
     is_logical,
     is_missing,
     to_length,
     to_pandas,
+    warn_dropped,
 )
 from .._types import Bools, Data, Floats, Ints
 from ._crossing import strata
@@ -153,6 +155,7 @@ class ModelFrame:
 
 def per_row(label: str, given: Any, table: Table, context: Mapping[str, Any] | None = None) -> Any:
     """Read an argument with a value for each row: a column name, an expression or an array."""
+    check_same_order({table.name: table, label: given})
     if isinstance(given, str | Node):
         try:
             value = evaluate(given, table, context)
@@ -164,23 +167,12 @@ def per_row(label: str, given: Any, table: Table, context: Mapping[str, Any] | N
         matrix = np.asarray(given, dtype=float)
         value = Basis(matrix, tuple(map(str, getattr(given, "columns", range(matrix.shape[1])))))
     else:
-        value = as_column(_in_row_order(given, table), label)
+        value = as_column(given, label)
     return to_length(value, table.n, label)
 
 
 def _in_row_order(given: Any, table: Table) -> Any:
-    """Values go with rows by position. A series labelled in another order would be a trap."""
-    if (
-        isinstance(given, pd.Series)
-        and len(given) == table.n
-        and not given.index.equals(table.index)
-    ):
-        unique = given.index.is_unique and table.index.is_unique
-        if unique and given.index.isin(table.index).all():
-            raise ValueError(
-                f"The series {given.name!r} has the row labels of {table.name} in another order. "
-                "Use .reindex(data.index) to match by label, or .to_numpy() to match by position."
-            )
+    check_same_order({table.name: table, "The series": given})
     return given
 
 
@@ -207,10 +199,8 @@ def _complete(values: Mapping[str, Any], keep: Bools, action: str | None, name: 
         raise ValueError(f"{name} has missing values in {where}. Fill them in or drop those rows.")
     if dropped.sum() == keep.sum():
         raise ValueError(f"No row of {name} is complete; values are missing in {where}.")
-    warn(
-        f"Dropped {dropped.sum():,} of {keep.sum():,} rows for missing values in {where}.",
-        DroppedRowsWarning,
-    )
+    outcomes = (value.status for value in values.values() if isinstance(value, Surv))
+    warn_dropped(dropped, f"for missing values in {where}", next(outcomes, None), among=keep)
     return keep & ~dropped
 
 
@@ -221,11 +211,7 @@ def _followed(y: Any, keep: Bools) -> Bools:
     empty = (y.entry == y.time) & keep
     if empty.sum() == keep.sum():
         raise ValueError("Every row of Surv() leaves at the time it enters; nobody is at risk.")
-    if empty.any():
-        warn(
-            f"Dropped {empty.sum():,} of {keep.sum():,} rows that leave at the time they enter.",
-            DroppedRowsWarning,
-        )
+    warn_dropped(empty, "that leave at the time they enter", y.status, among=keep)
     return keep & ~empty
 
 

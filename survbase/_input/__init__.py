@@ -16,9 +16,11 @@ from ._columns import (
     used_levels,
     with_levels,
 )
+from ._dropped import warn_dropped
 from ._expected import check_expected
 from ._frames import Table, as_table, to_length
 from ._labels import r_format, r_literal, sort_key
+from ._order import check_same_order
 from ._surv import Surv
 
 __all__ = [
@@ -34,6 +36,7 @@ __all__ = [
     "as_table",
     "check_cells",
     "check_expected",
+    "check_same_order",
     "choice",
     "flag",
     "integer",
@@ -49,6 +52,7 @@ __all__ = [
     "to_pandas",
     "used_levels",
     "vector",
+    "warn_dropped",
     "with_levels",
     "z_value",
 ]

@@ -17,11 +17,15 @@ from ._columns import (
     is_polars,
     to_pandas,
 )
+from ._order import check_same_order, row_labels
 
 
 @stored("survbase.Table")
 class Table:
     """A read-only view of the user's data. Columns are converted when they are first read."""
+
+    #: The labels of the series in a dict of columns, which the frame does not take over.
+    _series_labels: pd.Index | None = None
 
     def __init__(self, frame: pd.DataFrame, name: str = "data") -> None:
         self._frame = frame
@@ -39,6 +43,10 @@ class Table:
     def index(self) -> pd.Index:
         """The row labels."""
         return self._frame.index
+
+    @property
+    def _given_labels(self) -> pd.Index:
+        return self.index if self._series_labels is None else self._series_labels
 
     def __contains__(self, name: object) -> bool:
         return name in self._known
@@ -64,13 +72,16 @@ class Table:
 
     def assign(self, values: Mapping[str, Any]) -> "Table":
         """Return the table with columns added or replaced. A single value goes to every row."""
+        check_same_order(
+            {self.name: self} | {f"The series for {k!r}": v for k, v in values.items()}
+        )
         frame = self._frame.set_axis(self.names, axis=1)
         converted = dict(self._converted)
         for name, value in values.items():
             column = converted[name] = to_length(as_column(value, name), self.n, name)
             frame[name] = _storable(column)
         changed = Table(frame, self.name)
-        changed._converted = converted
+        changed._converted, changed._series_labels = converted, self._series_labels
         return changed
 
     def to_frame(self) -> pd.DataFrame:
@@ -100,7 +111,10 @@ def as_table(data: Data, name: str = "data") -> Table:
         data = data.collect() if hasattr(data, "collect") else data
         return Table(pd.DataFrame({c: from_polars(data[c]) for c in data.columns}), name)
     if isinstance(data, Mapping):
-        return Table(_from_mapping(data, name), name)
+        table = Table(_from_mapping(data, name), name)
+        labelled = (labels for labels in map(row_labels, data.values()) if labels is not None)
+        table._series_labels = next((x for x in labelled if len(x) == table.n), None)
+        return table
     if isinstance(data, pd.Series) and _is_row(data):
         return Table(_from_mapping(data.to_dict(), name), name)
     raise TypeError(
@@ -116,6 +130,7 @@ def _is_row(series: pd.Series) -> bool:
 
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:
     # Columns are matched by position, as in R: aligning series on their labels would reorder them.
+    check_same_order({f"{name}[{key!r}]": value for key, value in data.items()})
     columns = {str(key): as_column(value, f"{name}[{key!r}]") for key, value in data.items()}
     n = max((len(column) for column in columns.values()), default=0)
     full = {key: to_length(column, n, f"{name}[{key!r}]") for key, column in columns.items()}

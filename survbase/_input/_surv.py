@@ -13,6 +13,7 @@ from ._checks import choice, number
 from ._columns import Column, Dates, Text, as_column, as_float, is_logical
 from ._frames import to_length
 from ._labels import r_format
+from ._order import check_same_order
 
 #: The relative error that arithmetic on times may have left.
 _ROUNDING = 1e-12
@@ -67,6 +68,7 @@ class Surv:
     ) -> None:
         if event is None:
             time2, event = None, time2
+        check_same_order({"time": time, "time2": time2, "event": event})
         if type is not None:
             type = choice("The type of Surv()", type, ["right", "counting", "mstate"])
             if type != "mstate" and (type == "counting") != (time2 is not None):

@@ -6,7 +6,7 @@ from ._expected import expected_rate, popsurv
 from ._from_r import ratetable_from_r
 from ._grid import Grid, sum_from_end
 from ._locate import Locator
-from ._match import ISO_DATE, check_days, check_reach, check_start, counts_days
+from ._match import ISO_DATE, check_days, check_reach, check_scale, check_start, counts_days
 from ._population import Population
 from ._rmap import as_days, axis_columns, place, place_complete, population_frame
 from ._sums import (
@@ -37,6 +37,7 @@ __all__ = [
     "check_days",
     "check_ratetable",
     "check_reach",
+    "check_scale",
     "check_start",
     "check_table_size",
     "counts_days",

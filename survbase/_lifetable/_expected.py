@@ -9,7 +9,7 @@ import pandas as pd
 from .._formula import per_row
 from .._input import Dates, as_float, as_table, number, r_format, vector
 from .._types import Data
-from ._match import check_days, check_reach, counts_days
+from ._match import check_days, check_reach, check_scale, counts_days
 from ._rmap import place, place_complete
 from ._table import RateTable, check_ratetable
 
@@ -59,6 +59,7 @@ def expected_rate(
     """
     table, ratetable = as_table(data), check_ratetable(ratetable)
     scale = number("scale", scale, above=0)
+    check_scale(scale, ratetable)
     column = per_row("time", time, table, context)
     if isinstance(column, Dates):
         raise TypeError("time holds dates; give the time from diagnosis to exit.")

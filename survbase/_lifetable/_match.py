@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import ExtrapolationWarning, UnitsWarning, listing, warn
 from .._input import Dates, as_float
-from .._types import Floats
+from .._types import Bools, Floats
 from ._axis import YEAR, Axis, date_text, new_year
 from ._categories import match_category
 from ._population import Population
@@ -17,6 +17,12 @@ from ._table import RateTable
 ISO_DATE = re.compile(r"\s*(\d{4})[-/](\d{1,2})[-/](\d{1,2})(?:[ T]00:00(?::00(?:\.0*)?)?)?\s*")
 
 _OLDEST = 150 * YEAR
+_PER_YEAR = (
+    (12, "the months in a year"),
+    (52, "the weeks in a year"),
+    (1 / 12, "the years in a month"),
+    (1 / YEAR, "the years in a day"),
+)
 
 
 def match_axis(table: RateTable, k: int, values: Any) -> Any:
@@ -144,6 +150,17 @@ def check_days(time: Floats, name: str = "follow-up") -> None:
         )
 
 
+def check_scale(scale: float, ratetable: RateTable) -> None:
+    """Warn if `scale`, the days in a unit of time, looks like the units in a year."""
+    unit = next((u for per_year, u in _PER_YEAR if abs(scale / per_year - 1) < 0.01), None)
+    if unit is not None and counts_days(ratetable):
+        warn(
+            f"scale is {scale:g}, but with a life table it is the days in one unit of time: "
+            f"{YEAR / 12:.2f} for months, 7 for weeks and {YEAR} for years, not {unit}.",
+            UnitsWarning,
+        )
+
+
 def check_strata(people: Population) -> None:
     """Refuse people in a combination of categories for which the table has no rates."""
     table = people.table
@@ -160,24 +177,25 @@ def check_strata(people: Population) -> None:
         )
 
 
-def check_start(people: Population) -> None:
+def check_start(people: Population, weights: Any = None) -> None:
     """Warn of people who start before the table does."""
     for axis, position in zip(people.table.axes, people.positions, strict=True):
         # Cut points that are multiples of a mean year can lie a day or two after 1 January.
-        if axis.moves and (early := int((position < axis.cuts[0] - 2).sum())):
+        if axis.moves and (early := position < axis.cuts[0] - 2).any():
             warn(
-                f"{early:,} of {people.n:,} people start before the life table's first "
+                f"{_counted(early, weights)} start before the life table's first "
                 f"{axis.name!r}, {axis.labels[0]} (the earliest at {_spell(axis, position.min())})."
                 " Its first rates are used for them until they reach it.",
                 ExtrapolationWarning,
             )
 
 
-def check_reach(people: Population, time: Any) -> None:
+def check_reach(people: Population, time: Any, weights: Any = None) -> None:
     """Warn of follow-up that runs well past the end of the table.
 
     The newest table is always a little behind the newest data, so one more year passes without
     comment. So does an open last age group, unless it starts too young to stand for the oldest.
+    `weights` says how many people each row stands for.
     """
     table = people.table
     for k, (axis, position) in enumerate(zip(table.axes, people.positions, strict=True)):
@@ -185,13 +203,18 @@ def check_reach(people: Population, time: Any) -> None:
         if not calendar and not (k == table.age_axis and axis.cuts[-1] < 79.5 * YEAR):
             continue
         reached = position + time
-        if _in_days(axis) and (late := int((reached > axis.end + 366).sum())):
+        if _in_days(axis) and (late := reached > axis.end + 366).any():
             warn(
-                f"{late:,} of {people.n:,} people are followed for more than a year past the life "
+                f"{_counted(late, weights)} are followed for more than a year past the life "
                 f"table's last {axis.name!r}, {axis.labels[-1]} (as far as "
                 f"{_spell(axis, reached.max())}). Its last rates are carried forward.",
                 ExtrapolationWarning,
             )
+
+
+def _counted(marked: Bools, weights: Any) -> str:
+    counts = np.ones(marked.size) if weights is None else np.asarray(weights, dtype=float)
+    return f"{counts[marked].sum():,.0f} of {counts.sum():,.0f} people"
 
 
 def _spell(axis: Axis, days: float) -> str:

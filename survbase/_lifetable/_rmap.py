@@ -14,6 +14,7 @@ from ._match import (
     ISO_DATE,
     check_days,
     check_reach,
+    check_scale,
     check_start,
     check_strata,
     counts_days,
@@ -45,6 +46,7 @@ def population_frame(
     caller whose follow-up is not that of the response.
     """
     ratetable = check_ratetable(ratetable)
+    check_scale(scale, ratetable)
     table = as_table(data)
     parsed = parse_formula(formula, specials, table.names)
     term = parsed.ratetable

@@ -36,7 +36,7 @@ FORMS = {
     "categorical": lambda d: d.assign(text=pd.Categorical(d.text, ["a", "A", "b"])),
     "repeated index": lambda d: d.set_axis(["k"] * len(d)),
     "lists": lambda d: d.to_dict("list"),
-    "series": lambda d: {name: d[name].set_axis(np.roll(d.index, i)) for i, name in enumerate(d)},
+    "series": lambda d: {name: d[name].set_axis(d.index + i) for i, name in enumerate(d)},
     "polars": pl.from_pandas,
     "lazy polars": lambda d: pl.from_pandas(d).lazy(),
     "polars types": lambda d: pl.from_pandas(d).cast(
