@@ -13,24 +13,31 @@ from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from ._lifetable import YEAR, RateTable, expected_rate, joinrate, popsurv, transrate
 from ._nonparametric import SurvivalCurves, survexp, survfit
+from ._results import AIC, BIC, LikelihoodRatioTest, coef, fitted, lrtest, vcov
 from ._storage import admit_format_1
 from ._storage import open_stored as open_stored
 
 __all__ = [
+    "AIC",
+    "BIC",
     "YEAR",
     "ConvergenceError",
     "ConvergenceWarning",
     "DroppedRowsWarning",
     "ExtrapolationWarning",
+    "LikelihoodRatioTest",
     "RateTable",
     "Surv",
     "SurvivalCurves",
     "SurvportWarning",
     "UnitsWarning",
+    "coef",
     "data",
     "expected_rate",
+    "fitted",
     "joinrate",
     "load",
+    "lrtest",
     "model_matrix",
     "popsurv",
     "read_cohort",
@@ -40,6 +47,7 @@ __all__ = [
     "transrate",
     "transrate_hld",
     "transrate_hmd",
+    "vcov",
 ]
 
 admit_format_1(__name__)

@@ -1,10 +1,15 @@
 """The warnings and errors that the packages raise."""
 
 import difflib
+import functools
+import inspect
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from types import FrameType
+from typing import Any, TypeVar
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 PACKAGES = ("survbase", "pymexhaz", "pyrelsurv", "pypseudo", "survport")
 
@@ -59,3 +64,31 @@ def did_you_mean(name: str, options: Iterable[str]) -> str:
     known = {option.strip().lower(): option for option in options}
     close = difflib.get_close_matches(name[:100].strip().lower(), known, n=1)
     return f" Did you mean {known[close[0]]!r}?" if close else ""
+
+
+def unknown_argument(function: str, name: str, known: Iterable[str]) -> TypeError:
+    """Return the error for a keyword that is not known. R would complete a shortened one."""
+    known = list(known)
+    longer = [option for option in known if option.startswith(name.replace(".", "_"))]
+    meant = f" Did you mean {' or '.join(map(repr, longer))}?" if longer else ""
+    return TypeError(
+        f"{function}() got an unexpected keyword argument {shorten(name)!r}."
+        f"{meant or did_you_mean(name, known)} It takes {listing(known, 50)}."
+    )
+
+
+def names_its_arguments(function: F) -> F:
+    """Make a function answer an unknown keyword with the name that was probably meant."""
+    code = inspect.unwrap(function).__code__
+    if code.co_flags & inspect.CO_VARKEYWORDS:
+        return function
+    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name not in names:
+                raise unknown_argument(function.__name__, name, (n for n in names if n != "self"))
+        return function(*arguments, **keywords)
+
+    return checked  # type: ignore[return-value]

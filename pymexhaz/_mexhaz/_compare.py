@@ -9,8 +9,7 @@ import pandas as pd
 from survbase._errors import listing, warn
 from survbase._input import number
 from survbase._numerics import chi_square_p
-from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._results import LikelihoodRatioTest
 
 
 def _check(name: str, fits: tuple[Any, ...], fewest: int) -> None:
@@ -73,26 +72,6 @@ def vcov(object: Any) -> pd.DataFrame:
         raise TypeError(f"vcov() takes a fitted model, not {type(object).__name__}.")
     matrix = object.vcov() if callable(object.vcov) else object.vcov
     return matrix if getattr(object, "random", None) is None else matrix.iloc[:-1, :-1]
-
-
-@stored("pymexhaz.LikelihoodRatioTest")
-@result
-class LikelihoodRatioTest(Result):
-    """Each fit tested against the one before. The single numbers are those of the last test."""
-
-    table: pd.DataFrame
-    statistic: float
-    df: int
-    p_value: float
-    _notes: tuple[str, ...]
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one row for each fit."""
-        return self.table
-
-    def _sections(self) -> list[str | pd.DataFrame]:
-        table = self.table.assign(loglik=self.table["loglik"].map("{:.4f}".format))
-        return ["\n".join(["Likelihood-ratio test", *self._notes]), table]
 
 
 def lrtest(*fits: Any) -> LikelihoodRatioTest:

@@ -2,24 +2,44 @@
 
 import dataclasses
 import html
+import inspect
 from collections.abc import Iterator
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 import pandas as pd
 
-from .._errors import did_you_mean, listing
+from .._errors import did_you_mean, listing, names_its_arguments
 from .._storage import strip
 
 T = TypeVar("T")
 
-_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, kw_only_default=True)
 def result(cls: type[T]) -> type[T]:
     """Make a subclass of `Result` a frozen dataclass with keyword-only fields."""
+    for name, member in list(vars(cls).items()):
+        if name[0] != "_" and inspect.isfunction(member):
+            setattr(cls, name, names_its_arguments(member))
     return dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)(cls)
+
+
+class _Components(dict[Any, Any]):
+    """A dict inside a result, where R's `fit$model$mean.link` is `fit.model.mean_link`."""
+
+    def __getattr__(self, name: str) -> Any:
+        spelt = {str(key).replace(".", "_"): key for key in self}
+        if name not in spelt:
+            raise AttributeError(
+                f"There is no component {name!r}.{did_you_mean(name, spelt)} "
+                f"There are {listing(spelt, 50)}."
+            )
+        return self[spelt[name]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 def _protected(value: Any) -> Any:
@@ -29,9 +49,9 @@ def _protected(value: Any) -> Any:
         view.flags.writeable = False
         return view
     if isinstance(value, pd.DataFrame | pd.Series):
-        return value.copy(deep=not _COPY_ON_WRITE)
-    if type(value) is dict:
-        return {key: _protected(item) for key, item in value.items()}
+        return value.copy(deep=not COPY_ON_WRITE)
+    if type(value) in (dict, _Components):
+        return _Components({key: _protected(item) for key, item in value.items()})
     if type(value) is list:
         return [_protected(item) for item in value]
     return value
@@ -62,7 +82,10 @@ class Result:
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: Any) -> Any:
+        """Return a component by R's name; a list of names gives a dict of them."""
+        if isinstance(key, list):
+            return {name: self[name] for name in key}
         if not Result.__contains__(self, key):
             raise KeyError(
                 f"{type(self).__name__} has no component {key!r}."

@@ -44,6 +44,11 @@ def stored(key: str) -> Callable[[T], T]:
     return register
 
 
+def has_key(cls: type) -> bool:
+    """Say whether objects of this class can be stored."""
+    return cls in _KEYS
+
+
 def named(key: str) -> Any:
     """Return the class or function that has this key."""
     if key not in _BY_KEY and (package := key.partition(".")[0]) in PACKAGES:
@@ -135,7 +140,7 @@ class _Encoder:
         kind = type(value)
         if kind in _PLAIN:
             return value
-        if kind is dict:
+        if kind is dict or (isinstance(value, dict) and _ours(kind)):
             return {self.encode(key): self.encode(item) for key, item in value.items()}
         if kind in (list, tuple, set, frozenset):
             return kind(map(self.encode, value))
