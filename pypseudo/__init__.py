@@ -8,7 +8,7 @@ from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
 from ._cuminc import cuminc, timepoints
-from ._direct import pseudoglm
+from ._direct import least_false, pseudoglm
 from ._gee import (
     QIC,
     compCoef,
@@ -23,7 +23,6 @@ from ._gee import (
     relRisk,
 )
 from ._jackknife import pseudoci, pseudomean, pseudorel, pseudosurv, pseudoyl
-from ._least_false import least_false
 
 __all__ = [
     "QIC",

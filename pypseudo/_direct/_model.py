@@ -39,6 +39,12 @@ class Covariates:
         return [*(self.main.names[k] for k in self.constant), *self.varying.names]
 
     @property
+    def term_labels(self) -> list[str]:
+        """The term of the formula that each covariate belongs to."""
+        main = [("", *self.main.term_labels)[self.main.assign[k]] for k in self.constant]
+        return main + [f"nph({self.varying.term_labels[k - 1]})" for k in self.varying.assign]
+
+    @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(self.main.variables + self.varying.variables))
 

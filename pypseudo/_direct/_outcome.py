@@ -8,7 +8,8 @@ import numpy as np
 from pyrelsurv._estimators.cohort import Cohort
 from survbase._errors import listing
 from survbase._input import check_cells, choice, r_format, vector
-from survbase._types import Floats, Ints
+from survbase._numerics import steps_until
+from survbase._types import Bools, Floats, Ints
 
 from .._jackknife._core import CauseJackknife
 from .._jackknife._life_table import crude_values
@@ -99,6 +100,21 @@ class Outcome:
         if not measure.by_cause:
             np.subtract(times if measure.area else 1, values, out=values)
         return values
+
+    def seen(self, measure: Measure, causes: list[int], times: Floats) -> tuple[Bools, Bools]:
+        """Say who is known to have had the event by each cell's time, and who is known not to.
+
+        Where that has no bearing on the estimate, both are true of everybody.
+        """
+        ended = steps_until(times * self.scale, self.time, strictly=not measure.area)
+        over, dead = ended <= np.arange(len(times))[:, None], self.status > 0
+        always, died, spared = np.ones_like(over), [], []
+        for k in causes or [None]:
+            of_cause = dead if k is None or self.cohort else self.status == k + 1
+            from_table = self.cohort is not None and k is not None
+            died.append(always if from_table and k == 1 else over & of_cause)
+            spared.append(always if from_table or measure.area else ~over | (dead & ~of_cause))
+        return np.vstack(died), np.vstack(spared)
 
     def _by_cause(
         self, time: Floats, status: Ints, causes: list[int], at: Floats, measure: Measure

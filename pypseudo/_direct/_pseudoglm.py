@@ -18,11 +18,12 @@ from survbase._types import Data
 from .._gee._solver import Control
 from .._jackknife._life_table import CAUSES
 from .._jackknife._strata import Strata
-from ._fit import DirectFit, Patients
+from ._estimate import solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
 from ._outcome import Outcome
-from ._solve import solve_direct
+from ._result import DirectFit, Patients
+from ._separation import check_groups
 
 #: The most coefficients in one model.
 MAX_COEFFICIENTS = 2000
@@ -137,6 +138,8 @@ def pseudoglm(
     _check_size(covariates, max(len(causes), 1), len(at), len(x), corstr)
     model = MeanStructure.of(what, link, covariates, [outcome.states[k] for k in causes], at)
     y = outcome.values(what, causes, at).transpose(0, 2, 1).reshape(-1, len(x))
+    table = mf.table.take(rows)
+    check_groups(model, x, table, *outcome.seen(what, causes, at))
     solution = solve_direct(model, x, y, corstr, control)
 
     names = model.terms.index
@@ -158,7 +161,7 @@ def pseudoglm(
         converged=solution.converged,
         _model=model,
         _time_unit=scaled_unit(None if cohort is None else "days", outcome.scale),
-        _patients=Patients(mf.table.take(rows), x, y.T),
+        _patients=Patients(table, x, y.T),
     )
 
 

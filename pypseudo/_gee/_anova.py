@@ -11,7 +11,7 @@ from survbase._numerics import delta_covariance, wald_test
 from survbase._types import Floats
 
 from ._problem import Problem
-from ._results import Geese
+from ._result import Geese
 
 
 def _table(tests: Sequence[tuple[float, int, float]], labels: Sequence[str]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from survbase._storage import stored
 from survbase._types import Floats
 
 from ._geeglm_result import Geeglm
-from ._results import Geese, tidy_table
+from ._result import Geese, tidy_table
 
 
 def QIC(object: Geeglm, *others: Geeglm, tol: float = float(np.finfo(float).eps)) -> Any:

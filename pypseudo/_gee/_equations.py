@@ -143,6 +143,22 @@ class MarginalModel:
         excess, pair_weight = correlation.moments(standard, block.row_weights())
         return Equation(Products(slope, slope, pair_weight), excess)
 
+    def curvature(self, block: Block, state: Fitted, theta: Parameters) -> Floats:
+        x, eta = realise(block.x), block.predictor(theta[MEAN])
+        precision = np.ones((1, 1)) if state.precision is None else state.precision
+        root = self._root_weight(block, theta) * precision
+        # d log(1/√v)/dη, and d²μ/dη², for which a difference will do: it only steers the steps.
+        rise = self.family.variance_slope(block.y - state.residual, block.kinds)
+        tilt = -rise * precision**2 * state.slope / 2
+        above, below = (self.family.mean(eta + h, block.kinds)[1] for h in (1e-6, -1e-6))
+        bend = (above - below) / 2e-6
+        residual = root * state.residual
+        solved = np.stack(np.broadcast_arrays(residual, *(x * (root * state.slope))))
+        if found := self._correlation(block, theta):
+            solved = found[0].solve(solved)
+        through_gradient = Products(x, x, root * (tilt * state.slope + bend) * solved[0])
+        return -through_gradient.total() - Products(solved[1:], x, tilt * residual).total()
+
     def cross(
         self, block: Block, state: Fitted, theta: Parameters
     ) -> Iterator[tuple[int, int, Products]]:

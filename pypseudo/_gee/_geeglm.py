@@ -13,7 +13,7 @@ from ._geeglm_result import Geeglm
 from ._geese import fitted, frame_columns, model_options
 from ._options import read_control, read_family
 from ._problem import Problem, start_from_rows
-from ._results import STANDARD_ERRORS
+from ._result import STANDARD_ERRORS
 
 
 def geeglm(

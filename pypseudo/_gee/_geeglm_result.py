@@ -17,7 +17,7 @@ from ._anova import nested_tests, sequential_tests
 from ._links import LINKS, VARIANCES
 from ._predict import predict_rows
 from ._problem import Problem
-from ._results import Geese, GeeseSummary, describe, tidy_table, wald_columns
+from ._result import Geese, GeeseSummary, describe, tidy_table, wald_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from ._correlation import STRUCTURES
 from ._links import LINKS, MeanModel
 from ._options import read_control, read_family, read_mean_model
 from ._problem import Problem
-from ._results import Geese
+from ._result import Geese
 
 
 def geese(

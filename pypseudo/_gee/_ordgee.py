@@ -16,9 +16,9 @@ from survbase._types import Data, Floats
 from . import _inputs as inputs
 from ._blocks import Block, Group, Layout, gather
 from ._options import read_control
-from ._ordinal_fit import fit_ordinal
+from ._ordinal_estimate import fit_ordinal
 from ._problem import shared, starting_values
-from ._results import Geese
+from ._result import Geese
 from ._variance import check_jackknife
 from ._zcor import WavePairs
 

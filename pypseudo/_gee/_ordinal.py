@@ -82,6 +82,9 @@ class OrdinalModel:
     def improves(self, old: list[Fitted], new: list[Fitted], theta: Parameters) -> bool:
         return True
 
+    def curvature(self, block: Block, state: Fitted, theta: Parameters) -> None:
+        return None
+
     def allows(self, part: int, theta: Parameters) -> bool:
         paired = (block for block in self.blocks if self._paired(block))
         return all((self._odds(block, theta)[0] < 1e100).all() for block in paired)

@@ -15,7 +15,7 @@ from survbase._storage import stored
 from survbase._types import Floats, Ints
 
 from ._blocks import Block, Group, Layout, arrange, gather
-from ._fit import Solution, solve_gee
+from ._estimate import Solution, solve_gee
 from ._links import MeanModel
 from ._solver import Control
 from ._zcor import WavePairs, check_pairwise

@@ -13,7 +13,7 @@ from survbase._types import Data, Floats
 
 from ._links import LINKS
 from ._predict import average_mean
-from ._results import Geese
+from ._result import Geese
 
 
 def pseudo_pred(

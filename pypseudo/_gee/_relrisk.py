@@ -13,7 +13,7 @@ from . import _inputs as inputs
 from ._geese import fitted, frame_columns, model_options
 from ._options import read_control
 from ._problem import Problem
-from ._results import Geese
+from ._result import Geese
 
 
 def relRisk(

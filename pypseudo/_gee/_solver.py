@@ -58,6 +58,9 @@ class Model(Protocol):
     def improves(self, old: list[Any], new: list[Any], theta: Parameters) -> bool:
         """Say whether a step of β is acceptable."""
 
+    def curvature(self, block: Block, state: Any, theta: Parameters) -> Floats | None:
+        """Return what scoring leaves out of minus the slope of the mean's equation, if known."""
+
     def allows(self, part: int, theta: Parameters) -> bool:
         """Say whether the scale or association parameters are possible ones."""
 
@@ -110,7 +113,7 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
     """Iterate until no parameter moves by more than `epsilon`, or for `maxit` rounds."""
     theta, means = list(start.theta), start.means
     last: Floats = np.zeros(len(theta[MEAN]))
-    last_gain = 0.0
+    last_gain, swings = 0.0, 0
     rounds: Iterable[int] = range(1, control.maxit + 1)
     # A bar would cost a small fit, which a jackknife repeats by the thousand, much of its time.
     if len(model.blocks) > 20:
@@ -118,7 +121,7 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
     for iteration in rounds:
         settled, change = True, 0.0
         for part in model.estimated:
-            step, score = _direction(model, part, means, theta)
+            step, score, information = _direction(model, part, means, theta)
             size = float(np.abs(step).max())
             rounding = size <= 1e-11 * np.abs(theta[part]).max()
             # In small units a step can be below `epsilon` and yet large against its own error.
@@ -129,7 +132,13 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
                 # If the last step overshot by most of its length, the iteration is swinging from
                 # side to side. Go back only as far as the secant of the score says.
                 swing = -(last @ score) / last_gain if last_gain > 0 and iteration > 2 else 0.0
-                step = step / (1 + swing) if swing > 0.7 else step
+                swings += swing > 0.7
+                # Where that does not calm it, the information is far from the score's true slope.
+                newton = _newton(model, means, theta, score, information) if swings > 1 else None
+                if newton is not None:
+                    step = newton
+                elif swing > 0.7:
+                    step = step / (1 + swing)
                 last, last_gain = step, float(step @ score)
             theta, means = _advance(model, part, step, means, theta)
         if control.trace:
@@ -142,8 +151,8 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
 
 def _direction(
     model: Model, part: int, means: list[Any], theta: Parameters
-) -> tuple[Floats, Floats]:
-    """Return the scoring step and the score."""
+) -> tuple[Floats, Floats, Floats]:
+    """Return the scoring step, the score and the information."""
     n = len(theta[part])
     score, information = np.zeros(n), np.zeros((n, n))
     for block, state in zip(model.blocks, means, strict=True):
@@ -153,7 +162,19 @@ def _direction(
     inverse = invert(information)
     if inverse is None or not np.isfinite(score).all():
         raise failure(model, part, means, theta)
-    return inverse @ score, score
+    return inverse @ score, score, information
+
+
+def _newton(
+    model: Model, means: list[Any], theta: Parameters, score: Floats, slope: Floats
+) -> Floats | None:
+    """Return Newton's step for β, if there is one that goes the way of the score."""
+    for block, state in zip(model.blocks, means, strict=True):
+        if (curvature := model.curvature(block, state, theta)) is None:
+            return None
+        slope = slope + curvature
+    inverse = invert(slope)
+    return inverse @ score if inverse is not None and score @ inverse @ score > 0 else None
 
 
 def _advance(

@@ -12,7 +12,7 @@ from survbase._numerics import merge_near_ties
 from survbase._types import Floats, Ints
 
 from ._core import CauseJackknife
-from ._results import PseudoByCause, PseudoSurvival, by_time
+from ._result import PseudoByCause, PseudoSurvival, by_time
 from ._times import beyond
 
 #: The most causes. More than this means that the times were given as the events.

@@ -17,7 +17,7 @@ from survbase._storage import stored
 from survbase._types import Data, Floats
 
 from ._life_table import CAUSES, crude_values
-from ._results import by_time, long_form, overview, stacked
+from ._result import by_time, long_form, overview, stacked
 from ._strata import Strata
 from ._times import beyond, event_quantiles, warn_of_short_follow_up
 

@@ -171,3 +171,13 @@ def test_relrisk_converges_where_risks_reach_one(seed):
     assert_allclose([score.sum(), score @ x, score @ z], 0, atol=1e-5)
     paired = relRisk("y ~ x + z", data=data, corstr="exch", control={"maxit": 100})
     assert not paired.error and paired.predict(data, "response").max() < 1
+
+
+def test_rounding_does_not_decide_whether_relrisk_converges():
+    # Here scoring overshoots twentyfold, and wanders chaotically unless Newton's method takes over.
+    rng = np.random.default_rng(1)
+    x, z = rng.uniform(size=400), rng.normal(size=400)
+    data = {"id": np.arange(400) // 4, "z": z, "y": rng.uniform(size=400) < np.exp(-1.2 + 1.3 * x)}
+    nudged = [x * (1 + 2e-16 * rng.integers(-1, 2, 400)) for _ in range(6)]
+    fits = [relRisk("y ~ x + z", data=data | {"x": x}, corstr="exch") for x in nudged]
+    assert np.ptp([fit.beta for fit in fits], axis=0).max() < 1e-9

@@ -14,7 +14,7 @@ from survbase._results import Result, result
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
-from ._fit import Solution
+from ._estimate import Solution
 from ._predict import predict_rows
 from ._solver import Control
 

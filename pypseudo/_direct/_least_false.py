@@ -12,10 +12,10 @@ from survbase._formula import model_frame, parse_formula
 from survbase._input import choice, vector
 from survbase._types import Data
 
-from ._direct._measures import read_measure
-from ._direct._model import Covariates, MeanStructure
-from ._direct._solve import solve_direct
-from ._gee._solver import Control
+from .._gee._solver import Control
+from ._estimate import solve_direct
+from ._measures import read_measure
+from ._model import Covariates, MeanStructure
 
 _CAUSES = {"causeSpec": "cancer", "population": "other"}
 

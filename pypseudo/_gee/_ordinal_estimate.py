@@ -9,7 +9,7 @@ from survbase._types import Floats
 
 from ._blocks import Block
 from ._equations import MarginalModel
-from ._fit import Solution, solve, well_conditioned
+from ._estimate import Solution, solve, well_conditioned
 from ._links import MeanModel
 from ._ordinal import OrdinalModel
 from ._solver import MEAN, Control, Iterate, iterate
