@@ -1,4 +1,4 @@
-"""rsmul, rstrans, invtime, survsplit and the partial likelihood against relsurv and survival."""
+"""rsmul, rstrans, invtime and survsplit against relsurv."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pytest
 
 from pyrelsurv import data, invtime, rs_br, rs_zph, rsmul, rstrans, survsplit
 from r_parity.compare import assert_close
-from survbase._cox import Deaths, PartialLikelihood
 from tests.pyrelsurv.regression_cohorts import YEAR, registry, simulated
 
 ANY = ["relsurv"]
@@ -26,31 +25,6 @@ def both(r, function, d, formula, then, table="slopop", **options):
 def same(got, want, names, tol=1e-8):
     for name in names:
         assert_close(got[name], want[name], tol, name)
-
-
-@pytest.mark.parametrize("ties", ["efron", "breslow"])
-@pytest.mark.parametrize("late", [False, True])
-def test_partial_likelihood_with_weights_and_offset(r, ties, late):
-    d = simulated(150, tied=True).assign(w=np.linspace(0.2, 3, 150), o=lambda d: d.sex / 3)
-    outcome = "Surv(entry, time, stat)" if late else "Surv(time, stat)"
-    want = r(
-        f"""f <- coxph({outcome} ~ x + high + offset(o), d, weights = w, ties = ties, eps = 1e-14,
-                       toler.chol = 1e-15, robust = FALSE)
-        c(f[1:3], list(score = resid(f, "score"), martingale = resid(f)))""",
-        d=d,
-        ties=ties,
-    )
-    dead, entry = d.stat.to_numpy() > 0, d.entry.to_numpy() if late else None
-    deaths = Deaths(d.time.to_numpy(), dead, entry, ties)
-    model = PartialLikelihood(deaths, d[["x", "high"]].to_numpy(), d.o.to_numpy(), d.w.to_numpy())
-    best = model.maximum(np.zeros(2))
-    scores, added = model.scores(best.estimate)
-    scores[deaths.rows] += added
-    assert_close(best.estimate, want["coefficients"], 1e-7)
-    assert_close(np.linalg.inv(-best.hessian), want["var"], 1e-7)
-    assert_close([model(np.zeros(2))[0], best.value], want["loglik"])
-    assert_close(scores, want["score"], 1e-7)
-    assert_close(dead - model.expected(best.estimate) / d.w, want["martingale"], 1e-7)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

@@ -134,12 +134,11 @@ class CoxFit(Fit):
         deaths, index = model.deaths, self.y.index
         if type == "schoenfeld":
             times = pd.Index(deaths.grid[deaths.slot], name="time")
-            return pd.DataFrame(model.schoenfeld(beta), index=times, columns=self._terms())
+            return pd.DataFrame(model.at(beta).schoenfeld(), index=times, columns=self._terms())
         if type == "score":
-            scores, added = model.scores(beta)
-            scores[deaths.rows] += added
+            scores = model.at(beta).scores()
             return pd.DataFrame(scores, index=index, columns=self._terms())
-        expected = model.expected(beta)
+        expected = model.at(beta).expected()
         values = episodes.dead - expected
         if type == "deviance":
             log = np.log(expected, out=np.zeros_like(expected), where=episodes.dead)
@@ -148,8 +147,8 @@ class CoxFit(Fit):
 
     def _partial_residuals(self, what: str) -> PartialResiduals:
         model, beta = self._model(what)[0], self._beta()
-        variance = model.covariances(beta)
-        return package(model.deaths, model.schoenfeld(beta), variance, variance, self._terms())
+        variance = model.at(beta).covariances()
+        return package(model.deaths, model.at(beta).schoenfeld(), variance, variance, self._terms())
 
     def predict(self, newdata: Data = None, type: str = "lp") -> pd.Series:
         """Return (x − means)β with any `offset()` term ("lp"), or its exponential ("risk").
@@ -238,7 +237,7 @@ def fit_cox(
 
     means = np.where(np.isin(sample.X, [-1, 0, 1]).all(axis=0), 0.0, scaling.centre)
     times = np.unique(episodes.time)
-    hazard = np.cumsum(model.baseline(best.estimate)) * np.exp((means - scaling.centre) @ beta)
+    hazard = np.cumsum(model.at(best.estimate).baseline()) * np.exp((means - scaling.centre) @ beta)
     basehaz = {"hazard": step_values(model.deaths.grid, hazard, times, 0.0), "time": times}
     shared = common_fields(
         frame, sample, recipe, terms, beta, var / np.outer(scaling.spread, scaling.spread)

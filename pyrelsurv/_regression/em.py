@@ -166,9 +166,10 @@ def informations(cox: PartialLikelihood, best: Maximum) -> tuple[Floats, Floats]
     relsurv uses the inverse of a sandwich variance in which the two weighted halves of a death are
     independent rows. That overstates the information.
     """
-    share, residuals = cox.dying, cox.schoenfeld(best.estimate)
+    moments = cox.at(best.estimate)
+    share, residuals = cox.dying, moments.schoenfeld()
     lost = (residuals.T * share * (1 - share)) @ residuals
-    censored, added = cox.scores(best.estimate)
+    censored, added = moments.score_parts()
     as_death = share[:, None] * (censored[cox.deaths.rows] + added)
     censored[cox.deaths.rows] *= (1 - share)[:, None]
     meat = censored.T @ censored + as_death.T @ as_death

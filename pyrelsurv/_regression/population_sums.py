@@ -3,10 +3,8 @@
 import numpy as np
 
 from survbase._cox import AtRisk
-from survbase._lifetable import Population
+from survbase._lifetable import Grid, Population, sum_from_end
 from survbase._types import Bools, Floats
-
-from .._estimators.grid import Grid, sum_from_end
 
 
 class ExcessDeaths:

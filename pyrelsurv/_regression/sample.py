@@ -16,7 +16,7 @@ from survbase._numerics import check_full_rank
 from survbase._storage import stored
 from survbase._types import Bools, Data, Floats, Ints
 
-from .._estimators.grid import tidy_times
+from .._cohort import tidy_times
 
 MAX_YEARS = 300
 MAX_INTERVALS = 1_000

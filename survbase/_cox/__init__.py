@@ -1,5 +1,6 @@
-"""Cox's partial likelihood."""
+"""Cox's model: the one partial likelihood, and what is built on it."""
 
-from ._likelihood import TIES, AtRisk, Deaths, PartialLikelihood
+from ._likelihood import PartialLikelihood
+from ._risk_sets import TIES, AtRisk, Deaths
 
 __all__ = ["TIES", "AtRisk", "Deaths", "PartialLikelihood"]

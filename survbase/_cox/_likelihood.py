@@ -1,84 +1,16 @@
-"""Cox's partial likelihood, and the sums over risk sets that it is made of.
+"""Cox's partial likelihood: Σ w xβ − Σ w̄ log R, over the deaths.
 
-After one sort, every sum takes time linear in the number of rows: a row enters the sums at one
-place on the grid of times and leaves them at another, so they are running totals of the changes.
+R is the sum of w exp(xβ) over the risk set that a death sees, in its own stratum, and w̄ the mean
+weight of the deaths tied with it.
 """
+
+from functools import cached_property
 
 import numpy as np
 
-from .._numerics import Maximum, maximise
-from .._types import Bools, Floats, Ints
-
-TIES = ("efron", "breslow")
-
-
-class AtRisk:
-    """Rows followed over (entry, time], placed on a sorted grid of times."""
-
-    def __init__(self, grid: Floats, time: Floats, entry: Floats | None = None) -> None:
-        self.grid = grid
-        #: Each row is at risk on `grid[first:stop]`; `first` is None if all are there at the start.
-        self.stop: Ints = np.searchsorted(grid, time, side="right")
-        self.first: Ints | None = None if entry is None else np.searchsorted(grid, entry, "right")
-
-    def sums(self, values: Floats | None = None) -> Floats:
-        """Add up each column of `values` over the rows at risk at each time, or count the rows."""
-        if values is not None and values.ndim == 2:
-            out = np.empty((len(self.grid), values.shape[1]), order="F")
-            for j, column in enumerate(values.T):
-                out[:, j] = self.sums(column)
-            return out
-        size = len(self.grid) + 1
-        changes = np.bincount(self.stop, values, size)
-        if self.first is not None:
-            changes = changes - np.bincount(self.first, values, size)
-        # Summing from the end keeps the digits of the last, smallest risk sets.
-        return np.cumsum(changes[:0:-1], dtype=float)[::-1]
-
-    def exposure(self, steps: Floats) -> Floats:
-        """Add up `steps`, which has one row per time, over the times that each row is at risk."""
-        total = np.concatenate([np.zeros((1, *steps.shape[1:])), np.cumsum(steps, axis=0)])
-        return total[self.stop] if self.first is None else total[self.stop] - total[self.first]
-
-
-class Deaths(AtRisk):
-    """The risk sets at the distinct times of death.
-
-    Efron's rule takes d tied deaths one by one in an unknown order: the k-th, counted from 0, sees
-    the risk set less k/d of each of the d. Breslow's rule shows them all the whole risk set.
-    """
-
-    def __init__(
-        self, time: Floats, dead: Bools, entry: Floats | None = None, ties: str = "efron"
-    ) -> None:
-        rows = np.flatnonzero(dead)
-        #: The rows that die, in order of time. Arrays "per death" are in this order.
-        self.rows: Ints = rows[np.argsort(time[rows], kind="stable")]
-        grid, self._opening, self.slot, self.count = np.unique(
-            time[self.rows], return_index=True, return_inverse=True, return_counts=True
-        )
-        super().__init__(grid, time, entry)
-        turn = np.arange(len(rows)) - self._opening[self.slot]
-        self.removed: Floats = turn / self.count[self.slot] * (ties == "efron")
-
-    def total(self, per_death: Floats) -> Floats:
-        """Add up over the deaths at each time."""
-        return np.add.reduceat(per_death, self._opening, axis=0)
-
-    def mean(self, per_death: Floats) -> Floats:
-        """Average over the deaths at each time."""
-        return (self.total(per_death).T / self.count).T
-
-    def seen(self, values: Floats, dying: Floats | None = None) -> Floats:
-        """Add up `values` over the risk set that each death sees.
-
-        `dying` is the part of `values` that leaves with each death, if that is not all of it.
-        """
-        sums = self.sums(values)[self.slot]
-        if len(self.grid) < len(self.rows):
-            tied = self.total(values[self.rows] if dying is None else dying)
-            sums -= (tied[self.slot].T * self.removed).T
-        return sums
+from .._numerics import Maximum, blocks, maximise
+from .._types import Floats
+from ._risk_sets import Deaths
 
 
 class PartialLikelihood:
@@ -96,82 +28,114 @@ class PartialLikelihood:
         weights: Floats | None = None,
         death_weights: Floats | None = None,
     ) -> None:
-        self.deaths, self.X, self._offset = deaths, X, offset
-        self._weights = np.ones(len(X)) if weights is None else weights
-        #: The weight of each death.
-        self.dying = (self._weights if death_weights is None else death_weights)[deaths.rows]
-        self._share = deaths.mean(self.dying)[deaths.slot]
+        self.deaths, self.X, self.offset = deaths, X, offset
+        self.weights = np.ones(len(X)) if weights is None else weights
+        #: The weight of each death, that as a fraction of its row's, and its w̄.
+        self.dying = (self.weights if death_weights is None else death_weights)[deaths.rows]
+        self.fraction = self.dying / self.weights[deaths.rows]
+        self.share = deaths.mean(self.dying)[deaths.slot]
 
-    def linear_predictor(self, beta: Floats) -> Floats:
-        return self.X @ beta if self._offset is None else self.X @ beta + self._offset
-
-    def _seen(self, values: Floats) -> Floats:
-        dying = (values[self.deaths.rows].T * self.dying).T
-        return self.deaths.seen((values.T * self._weights).T, dying)
-
-    def _moments(self, beta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each row's relative risk, and the total risk and mean of X that deaths see."""
-        risk = np.exp(self.linear_predictor(beta))
-        total = self._seen(risk)
-        return risk, total, self._seen(self.X * risk[:, None]) / total[:, None]
+    def at(self, beta: Floats) -> "Moments":
+        """Return what the risk sets hold at these coefficients."""
+        return Moments(self, beta)
 
     def __call__(self, beta: Floats) -> tuple[float, Floats, Floats]:
         """Return the value, gradient and Hessian."""
-        deaths, X = self.deaths, self.X
-        risk, total, mean = self._moments(beta)
-        expected = self._expected(risk, total)
-        value = self.dying @ np.log(risk[deaths.rows]) - self._share @ np.log(total)
-        gradient = self.dying @ X[deaths.rows] - self._share @ mean
-        # Summing second moments by row, not by risk set, needs no array of p × p matrices.
-        hessian = (mean.T * self._share) @ mean - (X.T * expected) @ X
-        return float(value), gradient, hessian
-
-    def _expected(self, risk: Floats, total: Floats) -> Floats:
-        deaths, jumps = self.deaths, self._share / total
-        hazard = self._weights * deaths.exposure(deaths.total(jumps))
-        hazard[deaths.rows] -= self.dying * deaths.total(jumps * deaths.removed)[deaths.slot]
-        return risk * hazard
+        moments, rows = self.at(beta), self.deaths.rows
+        value = self.dying @ np.log(moments.risk[rows]) - self.share @ np.log(moments.total)
+        observed = np.array([self.dying @ column[rows] for column in self.X.T])
+        return float(value), observed - self.share @ moments.mean, -moments.information()
 
     def maximum(self, start: Floats, max_iter: int = 100) -> Maximum:
         """Find the maximum. The columns of X are taken to have unit spread."""
         return maximise(self, start, scale=1.0, max_iter=max_iter)
 
-    def baseline(self, beta: Floats) -> Floats:
+
+class Moments:
+    """The risk sets at one value of β, and the residuals and hazards that follow from them."""
+
+    def __init__(self, likelihood: PartialLikelihood, beta: Floats) -> None:
+        self._of, self.deaths, self._X = likelihood, likelihood.deaths, likelihood.X
+        predictor = self._X @ beta
+        #: Each row's exp(xβ + offset).
+        self.risk = np.exp(
+            predictor if likelihood.offset is None else predictor + likelihood.offset
+        )
+        self._weighted = self.risk * likelihood.weights
+        #: For each death, R and its own step of the baseline hazard, w̄/R.
+        self.total = self.deaths.seen(self._weighted, likelihood.fraction)
+        self.steps = likelihood.share / self.total
+
+    def _average(self, X: Floats, times: Floats | float = 1.0) -> Floats:
+        weighted, out = self._weighted * times, np.empty((len(self.total), X.shape[1]), order="F")
+        for j, column in enumerate(X.T):
+            out[:, j] = self.deaths.seen(column * weighted, self._of.fraction) / self.total
+        return out
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The mean of X over the risk set that each death sees."""
+        return self._average(self._X)
+
+    def baseline(self) -> Floats:
         """Return the jump of the cumulative baseline hazard at each time of death."""
-        return self.deaths.total(self._share / self._seen(np.exp(self.linear_predictor(beta))))
+        return self.deaths.total(self.steps)
 
-    def expected(self, beta: Floats) -> Floats:
-        """Return each row's weighted expected number of deaths."""
-        risk = np.exp(self.linear_predictor(beta))
-        return self._expected(risk, self._seen(risk))
+    def expected(self, factor: Floats | float = 1.0) -> Floats:
+        """Return each row's weighted expected number of deaths, each counted `factor` times."""
+        deaths, steps = self.deaths, self.steps * factor
+        hazard = deaths.exposure(deaths.total(steps))
+        hazard[deaths.rows] -= self._of.fraction * deaths.total(steps * deaths.removed)[deaths.slot]
+        return self._weighted * hazard
 
-    def schoenfeld(self, beta: Floats) -> Floats:
+    def information(self, factor: Floats | float = 1.0) -> Floats:
+        """Add up the covariances of X over the risk sets, that of each death `factor` times."""
+        # Summing second moments by row, not by risk set, needs no array of p × p matrices.
+        second = _cross_products(self._X, self.expected(factor))
+        return second - _cross_products(self.mean, self._of.share * factor)
+
+    def schoenfeld(self) -> Floats:
         """Return each death's covariates, less their mean over its risk set."""
-        deaths = self.deaths
-        return self.X[deaths.rows] - deaths.mean(self._moments(beta)[2])[deaths.slot]
+        return self._X[self.deaths.rows] - self.deaths.mean(self.mean)[self.deaths.slot]
 
-    def covariances(self, beta: Floats) -> Floats:
+    def covariances(self) -> Floats:
         """Return the covariance of X over the risk set, one p × p matrix per time of death."""
-        X, p = self.X, self.X.shape[1]
-        risk, total, mean = self._moments(beta)
+        X, mean, p = self._X, self.mean, self._X.shape[1]
         out = np.empty((len(self.deaths.grid), p, p))
         for j in range(p):
-            second = self._seen(X[:, j:] * (risk * X[:, j])[:, None]) / total[:, None]
+            second = self._average(X[:, j:], X[:, j])
             out[:, j, j:] = out[:, j:, j] = self.deaths.mean(second - mean[:, j:] * mean[:, [j]])
         return out
 
-    def scores(self, beta: Floats) -> tuple[Floats, Floats]:
+    def score_parts(self) -> tuple[Floats, Floats]:
         """Return the score residuals, per unit of weight, in two parts.
 
         The first is what each row would have if it were censored; the second is what each death
         adds to that.
         """
-        deaths, X = self.deaths, self.X
-        risk, total, mean = self._moments(beta)
-        jumps = (self._share / total)[:, None] * np.column_stack([np.ones(len(mean)), mean])
-        passed = deaths.exposure(deaths.total(jumps))
-        missed = deaths.total(jumps * deaths.removed[:, None])[deaths.slot]
-        own = X[deaths.rows]
-        dying = own - deaths.mean(mean)[deaths.slot]
-        dying += risk[deaths.rows, None] * (own * missed[:, :1] - missed[:, 1:])
-        return risk[:, None] * (passed[:, 1:] - X * passed[:, :1]), dying
+        deaths, steps, risk = self.deaths, self.steps, self.risk
+
+        def passed(steps: Floats) -> tuple[Floats, Floats]:
+            missed = deaths.total(steps * deaths.removed)[deaths.slot]
+            return deaths.exposure(deaths.total(steps)), missed
+
+        hazard, hazard_missed = passed(steps)
+        censored, dying = np.empty(self._X.shape, order="F"), self.schoenfeld()
+        for j, column in enumerate(self._X.T):
+            mean, mean_missed = passed(steps * self.mean[:, j])
+            censored[:, j] = risk * (mean - column * hazard)
+            dying[:, j] += risk[deaths.rows] * (column[deaths.rows] * hazard_missed - mean_missed)
+        return censored, dying
+
+    def scores(self) -> Floats:
+        """Return each row's score residuals, per unit of weight."""
+        scores, added = self.score_parts()
+        scores[self.deaths.rows] += added
+        return scores
+
+
+def _cross_products(X: Floats, weights: Floats) -> Floats:
+    total = np.zeros((X.shape[1], X.shape[1]))
+    for rows in blocks(len(X), min(X.shape[1], 64)):
+        total += (X[rows].T * weights[rows]) @ X[rows]
+    return total

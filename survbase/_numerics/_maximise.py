@@ -8,9 +8,10 @@ import numpy as np
 from .._errors import ConvergenceError, ConvergenceWarning, listing, warn
 from .._types import Bools, Floats
 
+Point = tuple[float, Floats, Floats]
 #: Maps parameters to the value, gradient and Hessian. Outside its domain the value is -inf or
 #: NaN, and the derivatives are not read.
-Objective = Callable[[Floats], tuple[float, Floats, Floats]]
+Objective = Callable[[Floats], Point]
 
 _HALVINGS = 40
 _LONGEST_STEP = 5.0
@@ -33,6 +34,8 @@ class Maximum:
     drift: Floats
     #: The Newton step that would come next.
     step: Floats
+    #: The value, gradient and Hessian without the penalty, if there is one.
+    unpenalised: Point
 
     @property
     def converged(self) -> bool:
@@ -68,6 +71,7 @@ def maximise(
     start: Floats,
     *,
     scale: Floats | float | None = None,
+    penalty: Floats | None = None,
     max_iter: int = 200,
     tol: float = 1e-14,
     step_tol: float = 0.0,
@@ -83,6 +87,8 @@ def maximise(
         How far a unit of each parameter moves the linear predictor, such as the range of its
         column; 1 for standardised columns. No step moves it by more than a few units, which
         saves evaluations far from the maximum. The Newton step itself needs no scaling.
+    penalty
+        A symmetric matrix S. What is maximised, and reported, is then the objective less θ'Sθ/2.
     tol
         The search stops once g'(-H)⁻¹g is below this: every estimate is then within √tol
         standard errors of the maximum.
@@ -99,12 +105,12 @@ def maximise(
         `status`; call its `check` to tell the user.
     """
     theta = np.array(start, dtype=float)
-    point = _evaluate(objective, theta)
+    point = _evaluate(objective, theta, penalty)
     if point is None:
         raise ConvergenceError(
             "The log-likelihood is not finite at the starting values, so the fit cannot begin."
         )
-    value, gradient, hessian = point
+    value, gradient, hessian, plain = point
     unit = np.sqrt(np.abs(np.diag(hessian))) if scale is None else np.abs(scale)
     iterations, evaluations = 0, 1
     previous, previous_decrement = np.zeros_like(theta), np.inf
@@ -117,6 +123,9 @@ def maximise(
         step, concave = _direction(gradient, hessian)
         decrement = float(gradient @ step)
         noise = 1e-13 * (1 + abs(value))
+        if penalty is not None:
+            # A stiff penalty is the small sum of large terms, and has their rounding error.
+            noise += 1e-16 * float(np.abs(theta) @ np.abs(penalty) @ np.abs(theta))
         # Near a maximum, Newton steps shrink fast. On the way to a supremum at infinity they
         # keep their length while the gain vanishes.
         long: Bools = np.abs(step) * unit > 1e-3
@@ -141,7 +150,7 @@ def maximise(
 
         length = 1.0 if scale is None else min(1.0, reach / np.max(np.abs(step) * unit))
         for halvings in range(_HALVINGS):
-            trial = _evaluate(objective, theta + length * step)
+            trial = _evaluate(objective, theta + length * step, penalty)
             evaluations += 1
             if trial is not None and trial[0] - value >= 1e-4 * length * decrement - noise:
                 break
@@ -153,20 +162,28 @@ def maximise(
             break
         reach = 2 * reach if length < 1 and not halvings else _LONGEST_STEP
         theta = theta + length * step
-        value, gradient, hessian = trial
+        value, gradient, hessian, plain = trial
         previous, previous_decrement = step, decrement
         iterations += 1
 
     drift = np.sign(step) * long if status == "runaway" else np.zeros_like(theta)
-    return Maximum(theta, value, gradient, hessian, iterations, evaluations, status, drift, step)
+    return Maximum(
+        theta, value, gradient, hessian, iterations, evaluations, status, drift, step, plain
+    )
 
 
-def _evaluate(objective: Objective, theta: Floats) -> tuple[float, Floats, Floats] | None:
+def _evaluate(
+    objective: Objective, theta: Floats, penalty: Floats | None
+) -> tuple[float, Floats, Floats, Point] | None:
     with np.errstate(all="ignore"):
         value, gradient, hessian = objective(theta)
-    if np.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all():
-        return float(value), gradient, hessian
-    return None
+    if not (np.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all()):
+        return None
+    plain = float(value), gradient, hessian
+    if penalty is None:
+        return *plain, plain
+    pull = penalty @ theta
+    return float(value - theta @ pull / 2), gradient - pull, hessian - penalty, plain
 
 
 def _direction(gradient: Floats, hessian: Floats) -> tuple[Floats, bool]:

@@ -32,7 +32,7 @@ def simulated(n=400, seed=1, tied=False):
             "cause": (excess < other).astype(int),
             "age": age * YEAR,
             "sex": rng.integers(1, 3, n),
-            "year": np.datetime64("1990-03-01") + rng.integers(0, 4000, n),
+            "year": np.datetime64("1990-03-01") + rng.integers(0, 4000, n).astype("m8[D]"),
             "x": x,
             "high": (x > 0).astype(int),
             "kind": kind,

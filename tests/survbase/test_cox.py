@@ -31,7 +31,7 @@ def test_three_people_by_hand():
     deaths = Deaths(np.array([1.0, 1.0, 2.0]), np.array([True, True, False]))
     model = PartialLikelihood(deaths, np.array([[1.0], [0.0], [0.0]]))
     assert model(np.log([2.0]))[0] == pytest.approx(np.log(2 / 4 / 2.5))
-    assert model.baseline(np.log([2.0])) == pytest.approx([1 / 4 + 1 / 2.5])
+    assert model.at(np.log([2.0])).baseline() == pytest.approx([1 / 4 + 1 / 2.5])
 
 
 def test_a_row_is_at_risk_at_its_exit_but_not_at_its_entry():
@@ -52,12 +52,12 @@ def test_value_and_derivatives(seed, n, ties):
         up, down = model(beta + step), model(beta - step)
         assert gradient[j] == pytest.approx((up[0] - down[0]) / 2e-5, abs=1e-6)
         assert hessian[j] == pytest.approx((up[1] - down[1]) / 2e-5, abs=1e-6)
-    scores, added = model.scores(beta)
+    scores, added = model.at(beta).score_parts()
     assert weights @ scores + model.dying @ added == pytest.approx(gradient, abs=1e-9)
-    assert model.dying @ model.schoenfeld(beta) == pytest.approx(gradient, abs=1e-9)
-    information = np.tensordot(model.deaths.total(model.dying), model.covariances(beta), 1)
+    assert model.dying @ model.at(beta).schoenfeld() == pytest.approx(gradient, abs=1e-9)
+    information = np.tensordot(model.deaths.total(model.dying), model.at(beta).covariances(), 1)
     assert information == pytest.approx(-hessian, abs=1e-9)
-    assert model.expected(beta).sum() == pytest.approx(weights[dead].sum())
+    assert model.at(beta).expected().sum() == pytest.approx(weights[dead].sum())
 
 
 @given(st.integers(0, 10**6), st.integers(2, 25))
@@ -69,3 +69,18 @@ def test_a_partial_death_is_a_death_and_a_censored_copy(seed, n):
     twice = PartialLikelihood(both, np.tile(X, (2, 1)), weights=np.append(share, 1 - share))
     for got, want in zip(once(beta), twice(beta), strict=True):
         assert got == pytest.approx(want, abs=1e-10)
+
+
+@given(st.integers(0, 10**6), st.integers(2, 25), st.booleans())
+def test_strata_add_up_whatever_their_levels_of_risk(seed, n, late):
+    entry, time, dead, X, offset, weights = cohort(seed, n)
+    stratum, beta = np.arange(n) % 4, np.array([0.3, -0.6])
+
+    def model(rows, stratum=None, shift=0.0):
+        deaths = Deaths(time[rows], dead[rows], entry[rows] if late else None, stratum=stratum)
+        return PartialLikelihood(deaths, X[rows], offset[rows] + shift, weights[rows])
+
+    parts = [model(stratum == k)(beta) for k in range(4) if dead[stratum == k].any()]
+    whole = model(slice(None), stratum, 60.0 * (stratum % 2))(beta)
+    for got, want in zip(whole, zip(*parts, strict=True), strict=True):
+        assert got == pytest.approx(sum(want), abs=1e-9)

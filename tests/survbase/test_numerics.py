@@ -137,3 +137,21 @@ def test_rules_are_exact_for_polynomials():
     assert_allclose((weights * nodes**5).sum(axis=-1), [1 / 6, 728 / 6])
     nodes, weights = gauss_hermite(3)
     assert_allclose(weights @ nodes**4, 0.75 * np.sqrt(np.pi))
+
+
+@pytest.mark.parametrize("stiffness", [0, 1, 1e4, 1e11])
+def test_a_quadratic_penalty_gives_ridge_regression(stiffness):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(50, 3))
+    y = X @ [1, 2, 4] + rng.normal(size=50)
+    rough = np.sqrt(stiffness) * np.diff(np.eye(3), axis=0)
+
+    def objective(beta):
+        return -np.sum((y - X @ beta) ** 2) / 2, (y - X @ beta) @ X, -X.T @ X
+
+    best = maximise(objective, np.zeros(3), penalty=rough.T @ rough)
+    want = np.linalg.lstsq(np.vstack([X, rough]), np.append(y, [0, 0]), rcond=None)[0]
+    assert best.converged and best.estimate == pytest.approx(want, rel=1e-5)
+    assert best.value == pytest.approx(objective(want)[0] - np.sum((rough @ want) ** 2) / 2)
+    assert best.unpenalised[0] == objective(best.estimate)[0]
+    assert np.array_equal(best.unpenalised[2], -X.T @ X)
