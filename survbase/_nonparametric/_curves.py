@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._input import choice, flag, number, vector, z_value
-from .._results import result
+from .._results import Canvas, CurveRows, group_columns, result, scaled_unit
 from .._storage import stored
 from .._types import Floats
 from . import _layout
-from ._drawing import Sheet
 from ._family import Counts, Estimates, Family
 from ._layout import curve_fields as curve_fields
 from ._means import LEVEL, crossing, restricted_mean
@@ -57,6 +56,17 @@ _SCALES |= {"F": _SCALES["event"], "surv": _SCALES["S"], "identity": _SCALES["S"
 class _Steps(_Survival, Estimates):
     _title: str = "Survival"
 
+    @property
+    def _measure(self) -> str:
+        """Name the estimate, as the title does."""
+        kinds = [kind for kind in ("net", "relative") if f"{kind} survival" in self._title.lower()]
+        return f"{kinds[0]} survival" if kinds else "survival"
+
+    def _as_rows(self, strata: pd.Categorical | None, std_err: Floats | None) -> CurveRows:
+        figures = self.surv, std_err, self.lower, self.upper
+        groups = group_columns(strata, self._groups)
+        return CurveRows(self._measure, self.time, *figures, groups=groups)
+
     def _frame(self, strata: pd.Categorical | None) -> pd.DataFrame:
         columns = {"strata": strata} | {c.replace("_", "."): getattr(self, c) for c in _COLUMNS}
         return pd.DataFrame({k: v for k, v in columns.items() if v is not None})
@@ -75,6 +85,9 @@ class CurveSummary(_Steps):
     def to_frame(self) -> pd.DataFrame:
         """Return one row per curve and time."""
         return self._frame(self.strata)
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        return self._as_rows(self.strata, self.std_err).pick(times)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         frame = self.to_frame().drop(columns=["n.censor", "cumhaz", "std.chaz"], errors="ignore")
@@ -98,13 +111,23 @@ class SurvivalCurves(_Steps, Family[CurveSummary]):
     _ylabel: str = "Survival probability"
     _time_unit: str | None = None
 
+    @property
+    def _days(self) -> float | None:
+        return 1.0 if self._time_unit == "days" else None
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        if times is not None:
+            return self._rows_at(times)
+        errors = self._plain_error(self.std_err, self.surv)
+        return self._as_rows(_layout.row_strata(self.strata), errors)
+
     def _curves(self) -> dict[str, Curve]:
         return _layout.split_curves(self, Curve)
 
     def _heading(self, scale: float) -> str:
         if self._time_unit is None and scale == 1:
             return self._title
-        return f"{self._title}; time is in {_layout.scaled_unit(self._time_unit, scale)}"
+        return f"{self._title}; time is in {scaled_unit(self._time_unit, scale)}"
 
     def _plain_error(self, std_err: Any, surv: Any) -> Any:
         with np.errstate(invalid="ignore"):
@@ -212,42 +235,35 @@ class SurvivalCurves(_Steps, Family[CurveSummary]):
         mark_time: bool = False,
         fun: str | None = None,
         cumhaz: bool = False,
-        log: bool = False,
+        log: bool | str = False,
         xscale: float | None = None,
         yscale: float = 1,
         xmax: float | None = None,
+        risk_table: Any = False,
         **style: Any,
     ) -> "Axes":
         """Draw the curves with their confidence bands, and return the axes.
 
         `mark_time` marks the times of censoring. `fun` is `"event"`, `"cumhaz"`, `"cloglog"`,
         `"pct"` or `"log"`. Times are divided by `xscale` and heights multiplied by `yscale`. The
-        plot ends at `xmax`, in the units of the data. `style` takes R's `col`, `lty` and `lwd` (one
-        value, or one for each curve), `xlab`, `ylab` and `main`, `xlim` and `ylim` in the units of
-        the axes, and the keywords of `Axes.plot`.
+        plot ends at `xmax`, in the units of the data. `risk_table` adds the numbers at risk, under
+        the ticks or at the times that it lists. `style` takes what all plots do: `xlab`, `ylab`,
+        `main`, `labels`, `xlim` and `ylim` in the units of the axes, R's `col`, `lty` and `lwd`
+        (one value, or one for each curve), and the keywords of `Axes.plot`.
         """
         if flag("cumhaz", cumhaz) and fun not in (None, "cumhaz"):
             raise ValueError(f"cumhaz=True contradicts fun={fun!r}; give one or the other.")
         fun = choice("fun", fun or ("cumhaz" if cumhaz else "S"), _SCALES)
-        xscale, time_label = _layout.time_axis(self._time_unit, xscale)
-        yscale, log = number("yscale", yscale, above=0), flag("log", log)
-        conf_int, mark_time = flag("conf_int", conf_int), flag("mark_time", mark_time)
-        start = _layout.origin(self)
-        if xmax is not None:
-            style.setdefault("xlim", np.array([start, number("xmax", xmax, above=start)]) / xscale)
-        sheet = Sheet(ax, style)
-        ax = sheet.ax
+        yscale, mark_time = number("yscale", yscale, above=0), flag("mark_time", mark_time)
+        style |= {"xmax": xmax, "risk_table": risk_table, "log": log}
+        canvas = Canvas(ax, style, conf_int=conf_int, days=self._days, xscale=xscale)
         for name, c in self._curves().items():
-            x, y = np.append(start, c.time) / xscale, self._lines(c, fun) * yscale
-            sheet.curve(x, *y[: 3 if conf_int else 1], label=name or None, step=True)
-            if mark_time:
-                marked = np.append(False, c.n_censor > 0)
-                ax.plot(x[marked], y[0, marked], "+", color=ax.lines[-1].get_color())
-        if fun == "cloglog":
-            ax.set_xscale("log", nonpositive="mask")
-        if log or fun in ("log", "logpct"):
-            ax.set_yscale("log", nonpositive="mask")
-        elif fun != "cloglog":
-            ax.set_ylim(min(0.0, ax.dataLim.y0), max(ax.dataLim.y1, 1e-3) * 1.03)
-        label = _SCALES[fun][1].format(self._ylabel)
-        return sheet.finish(time_label, label + f" × {yscale:g}" * (yscale != 1))
+            x, y = np.append(_layout.origin(self), c.time), self._lines(c, fun) * yscale
+            marks = np.append(False, c.n_censor > 0) if mark_time else None
+            canvas.curve(x, *y, label=name, step=True, marks=marks)
+            canvas.at_risk(name, c.time, c.n_risk)
+        return canvas.finish(
+            _SCALES[fun][1].format(self._ylabel) + f" × {yscale:g}" * (yscale != 1),
+            ylim=None if fun == "cloglog" else (0, None),
+            log={"cloglog": "x", "log": "y", "logpct": "y"}.get(fun, ""),
+        )

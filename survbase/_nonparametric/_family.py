@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from .._errors import listing
-from .._input import number
-from .._results import Result, result
+from .._input import number, vector
+from .._results import (
+    CurveResult,
+    CurveRows,
+    check_time_unit,
+    group_columns,
+    result,
+    warn_of_ended_curves,
+)
 from .._types import Floats, Ints
 from . import _layout
 
@@ -29,7 +36,7 @@ class Counts:
 
 
 @result
-class Estimates(Result):
+class Estimates(CurveResult):
     """What is recorded of the samples and the options, in curves and in their summaries."""
 
     #: The number of rows behind each curve.
@@ -38,6 +45,8 @@ class Estimates(Result):
     conf_int: float | None = None
     type: str = "right"
     start_time: float | None = None
+    #: The grouping variables, by the label of each curve.
+    _groups: pd.DataFrame | None = None
 
 
 @result
@@ -46,6 +55,11 @@ class Family(Estimates, Generic[Summary]):
 
     #: The number of times in each curve; None for a lone curve.
     strata: pd.Series | None = None
+
+    @property
+    def _days(self) -> float | None:
+        """The days in one unit of time, if that is known."""
+        return None
 
     def _curves(self) -> Mapping[str, Any]:
         raise NotImplementedError
@@ -61,14 +75,29 @@ class Family(Estimates, Generic[Summary]):
     def __getitem__(self, key: Any) -> Any:
         """Return a component, or the curves of one group or a list of groups, by their labels."""
         labels = [] if self.strata is None else list(self.strata.index)
-        if isinstance(key, str) and key not in labels and "=" not in key:
-            return super().__getitem__(key)
         wanted = key if isinstance(key, list) else [key]
+        if wanted and all(isinstance(k, str) and k not in labels and "=" not in k for k in wanted):
+            return super().__getitem__(key)
         if not wanted or not all(isinstance(k, str) and k in labels for k in wanted):
             known = f"the labels {listing(labels, 20)}" if labels else "only one curve"
             raise KeyError(f"There is no curve {key!r}; the fit has {known}.")
         curves, wanted = self._curves(), list(dict.fromkeys(wanted))
-        return replace(self, **_layout.curve_fields([curves[k] for k in wanted], wanted))
+        groups = group_columns(wanted, self._groups)
+        fields = _layout.curve_fields([curves[k] for k in wanted], wanted)
+        return replace(self, **fields, _groups=groups.set_axis(wanted))
+
+    def _rows_at(self, times: Floats) -> CurveRows:
+        summary: Any = self.summary(times, rmean="none")
+        sizes = [len(summary.time)] if summary.strata is None else summary.strata.value_counts()
+        warn_of_ended_curves(sum(size < len(times) for size in sizes), len(sizes), times)
+        return summary._rows(None)
+
+    def lines(self, *args: Any, conf_int: bool = False, **options: Any) -> Any:
+        """Add the curves to the plot in `ax`, or to the current one, in its unit of time.
+
+        As in R there are no bands unless asked for. The other arguments are those of `plot`.
+        """
+        return super().lines(*args, conf_int=conf_int, **options)
 
     def summary(
         self,
@@ -95,11 +124,11 @@ class Family(Estimates, Generic[Summary]):
             `"individual"` (the last time of each curve) or `"none"`.
         """
         scale, curves = number("scale", scale, above=0), self._curves()
+        if times is not None:
+            times = vector("times", times)
+            check_time_unit(times, max(curve.time[-1] for curve in curves.values()), self._days)
         ends = _layout.horizons(rmean, list(curves.values()), _layout.origin(self))
         shown = _layout.summary_fields(curves, self._starts(), times, censored, extend, scale)
         shown |= {k: getattr(self, k) for k in ("conf_type", "conf_int", "type", "start_time")}
+        shown["_groups"] = self._groups
         return self._summary(shown, ends, scale)
-
-    def without_data(self) -> Self:
-        """Return the curves themselves: they hold counts by time, and no rows of the data."""
-        return self

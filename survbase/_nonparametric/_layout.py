@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._errors import ExtrapolationWarning, warn
+from .._errors import ExtrapolationWarning, listing, warn
 from .._input import choice, flag, number, vector
 from .._numerics import read_steps, steps_until
-from .._results import format_number
+from .._results import cut_short, format_number, scaled_unit
 from .._types import Floats, Ints
 
 DAYS_PER_YEAR = 365.241
@@ -162,13 +162,6 @@ def time_axis(unit: str | None, xscale: float | None) -> tuple[float, str]:
     return xscale, f"Time ({scaled_unit(unit, xscale)})"
 
 
-def scaled_unit(unit: str | None, scale: float) -> str:
-    """Name the unit of times that were in `unit` and have been divided by `scale`."""
-    if unit == "days" and 365 <= scale <= 365.25:
-        return "years"
-    return (unit or "units of the data") + f" / {scale:g}" * (scale != 1)
-
-
 def by_stratum(frame: pd.DataFrame) -> list[str | pd.DataFrame]:
     """Split a tidy table into one titled table per curve, for printing."""
     if "strata" not in frame:
@@ -176,4 +169,13 @@ def by_stratum(frame: pd.DataFrame) -> list[str | pd.DataFrame]:
     sections: list[str | pd.DataFrame] = []
     for label, rows in frame.groupby("strata", observed=True):
         sections += [str(label), rows.drop(columns="strata").reset_index(drop=True)]
+    sizes = frame["strata"].value_counts(sort=False)
+    if absent := list(sizes.index[sizes == 0]):
+        heading = cut_short(
+            "Only some groups are shown", len(sizes) - len(absent), len(sizes), "groups"
+        )
+        sections.append(
+            f"{heading}: follow-up ends before these times, or has no events, in "
+            f"{listing(absent, 20)}."
+        )
     return sections

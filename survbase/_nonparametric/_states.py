@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._input import choice, flag
+from .._input import choice
 from .._numerics import step_area
-from .._results import result
+from .._results import Canvas, CurveRows, group_columns, result
 from .._storage import stored
 from .._types import Floats
 from . import _layout
-from ._drawing import Sheet
 from ._family import Counts, Estimates, Family
 
 if TYPE_CHECKING:
@@ -56,6 +55,19 @@ class _States(_Occupancy, Estimates):
                 columns[name.replace("_", ".")] = values.T.ravel()
         return pd.DataFrame(columns)
 
+    def _as_rows(self, strata: pd.Categorical | None) -> CurveRows:
+        """Give each cause its crude probability; the initial state is left to `to_frame`."""
+        causes = self.states[1:]
+        rows = np.tile(np.arange(len(self.time)), len(causes))
+        figures = [self.pstate, self.std_err, self.lower, self.upper]
+        return CurveRows(
+            "cumulative incidence",
+            self.time[rows],
+            *(None if x is None else x[:, 1:].T for x in figures),
+            groups=group_columns(None if strata is None else strata[rows], self._groups),
+            cause=_layout.strata_column(causes, len(self.time)),
+        )
+
 
 @stored("survbase.StateSummary")
 @result
@@ -73,6 +85,9 @@ class StateSummary(_States):
     def to_frame(self) -> pd.DataFrame:
         """Return one row per state, curve and time."""
         return self._frame(self.strata)
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        return self._as_rows(self.strata).pick(times)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         columns = {} if self.strata is None else {"strata": self.strata}
@@ -104,6 +119,11 @@ class StateCurves(_States, Family[StateSummary]):
         counts = np.zeros((len(self.states), len(self.states)))
         counts[0] = np.append(self.n_event.sum(axis=0)[1:], self.n_censor.sum())
         return pd.DataFrame(counts, self.states, [*self.states[1:], "(censored)"])
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        if times is not None:
+            return self._rows_at(times)
+        return self._as_rows(_layout.row_strata(self.strata))
 
     def _curves(self) -> dict[str, StateCurve]:
         return _layout.split_curves(self, StateCurve)
@@ -150,6 +170,7 @@ class StateCurves(_States, Family[StateSummary]):
         noplot: str | Sequence[str] = "(s0)",
         conf_int: bool = True,
         xscale: float | None = None,
+        risk_table: Any = False,
         **style: Any,
     ) -> "Axes":
         """Draw the probability of `states`, by default all but `noplot`, and return the axes.
@@ -159,14 +180,19 @@ class StateCurves(_States, Family[StateSummary]):
         hidden = [choice("noplot", s, self.states) for s in np.atleast_1d(noplot).tolist() if s]
         wanted = [s for s in self.states if s not in hidden] if states is None else states
         names = [choice("states", s, self.states) for s in np.atleast_1d(wanted).tolist()]
-        xscale, time_label = _layout.time_axis(None, xscale)
-        conf_int, sheet = flag("conf_int", conf_int), Sheet(ax, style)
+        style["risk_table"] = risk_table
+        canvas = Canvas(ax, style, conf_int=conf_int, xscale=xscale, causes=self.states)
+        curves = self._curves()
         for state in names:
             k = self.states.index(state)
-            for group, c in self._curves().items():
-                lines = [c.pstate, c.lower, c.upper] if conf_int else [c.pstate]
-                y = [np.append(k == 0, line[:, k]) for line in lines if line is not None]
-                x = np.append(_layout.origin(self), c.time) / xscale
-                sheet.curve(x, *y, label=f"{group}, {state}" if group else state, step=True)
-        sheet.ax.set_ylim(0, max(sheet.ax.dataLim.y1, 1e-3) * 1.03)
-        return sheet.finish(time_label, "Probability in state")
+            for group, c in curves.items():
+                y = [
+                    np.append(k == 0, p[:, k])
+                    for p in (c.pstate, c.lower, c.upper)
+                    if p is not None
+                ]
+                x = np.append(_layout.origin(self), c.time)
+                canvas.curve(x, *y, label=group, cause=state, step=True)
+        for group, c in curves.items():
+            canvas.at_risk(group, c.time, c.n_risk[:, 0])
+        return canvas.finish("Probability in state", ylim=(0, None))

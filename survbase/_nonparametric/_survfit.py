@@ -9,6 +9,7 @@ from .._errors import DroppedRowsWarning, listing, warn
 from .._formula import model_frame
 from .._input import as_factor, as_float, choice, flag, integer, number, z_value
 from .._numerics import TIMEFIX, group_rows, merge_near_ties
+from .._results import group_table
 from .._types import Bools, Data, Floats, Ints
 from ._curves import SurvivalCurves, curve_fields
 from ._estimate import Options, Sample, state_curve, survival_curve
@@ -155,6 +156,7 @@ def survfit(
         "conf_type": options.conf_type if options.se_fit else None,
         "conf_int": level if options.se_fit else None,
         "start_time": start_time,
+        "_groups": group_table(groups).loc[list(samples)],
         "type": "m" * competing + ("right" if entry is None else "counting"),
     }
     if surv.states is not None:

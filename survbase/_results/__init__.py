@@ -2,11 +2,18 @@
 
 from ._base import Result, format_number, result
 from ._call import remembers_call
+from ._canvas import Canvas
+from ._canvas_colours import PALETTE
+from ._canvas_frame import pyplot
 from ._compare import AIC, BIC, LikelihoodRatioTest, lrtest
+from ._curve_groups import group_columns, group_table
+from ._curve_rows import CurveRows, warn_of_ended_curves
+from ._curve_times import check_time_unit, cut_short, scaled_unit
+from ._curves import CurveResult
 from ._extract import coef, fitted, vcov
 from ._fitted import Fit, tidy_coefficients
 from ._likelihood import Fingerprint, LogLikelihood
-from ._plot import PALETTE, axes, draw_curve, draw_stack, finish, pyplot
+from ._plot import axes, draw_curve, draw_stack, finish
 from ._styles import curve_style
 from ._terms import outermost, term_columns
 
@@ -14,25 +21,34 @@ __all__ = [
     "AIC",
     "BIC",
     "PALETTE",
+    "Canvas",
+    "CurveResult",
+    "CurveRows",
     "Fingerprint",
     "Fit",
     "LikelihoodRatioTest",
     "LogLikelihood",
     "Result",
     "axes",
+    "check_time_unit",
     "coef",
     "curve_style",
+    "cut_short",
     "draw_curve",
     "draw_stack",
     "finish",
     "fitted",
     "format_number",
+    "group_columns",
+    "group_table",
     "lrtest",
     "outermost",
     "pyplot",
     "remembers_call",
     "result",
+    "scaled_unit",
     "term_columns",
     "tidy_coefficients",
     "vcov",
+    "warn_of_ended_curves",
 ]

@@ -5,23 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._canvas_colours import PALETTE
+from ._canvas_frame import pyplot
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The colours of Okabe and Ito, which readers with colour blindness can tell apart.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("-", "--", "-.", ":")
-
-
-def pyplot() -> Any:
-    """Import `matplotlib.pyplot`, or say how to install it."""
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise ImportError(
-            "Plots need matplotlib. Install it with: pip install matplotlib"
-        ) from None
-    return plt
 
 
 def axes(ax: "Axes | None" = None) -> "Axes":

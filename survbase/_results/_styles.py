@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._plot import PALETTE
+from ._canvas_colours import PALETTE
 
 R_LINES: dict[Any, str] = dict(enumerate(["", "-", "--", ":", "-.", "--", "-."]))
 R_LINES |= {"blank": "", "dotdash": "-.", "longdash": "--", "twodash": "-."}
