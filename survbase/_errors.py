@@ -1,11 +1,13 @@
 """The warnings and errors that the packages raise."""
 
+import contextlib
 import difflib
 import functools
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -38,8 +40,26 @@ class ConvergenceError(ValueError):
     """A fit found no estimates worth returning."""
 
 
+_SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
+
+
+@contextlib.contextmanager
+def warns_once() -> Iterator[None]:
+    """Give each warning once within the block, as when it goes through several settings."""
+    said = _SAID.get()
+    token = _SAID.set(set() if said is None else said)
+    try:
+        yield
+    finally:
+        _SAID.reset(token)
+
+
 def warn(message: str, category: type[Warning] = SurvportWarning) -> None:
     """Warn at the line of the user's code that called into the packages."""
+    if (said := _SAID.get()) is not None:
+        if message in said:
+            return
+        said.add(message)
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in PACKAGES:
