@@ -7,7 +7,20 @@ import survbase
 from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
-from ._estimators import cmp_rel, nessie, rs_diff, rs_measures, rs_surv
+from ._estimators import (
+    CrudeCurve,
+    CrudeProbabilities,
+    CrudeSummary,
+    ExpectedSampleSize,
+    Measures,
+    NetSurvival,
+    NetSurvivalTest,
+    cmp_rel,
+    nessie,
+    rs_diff,
+    rs_measures,
+    rs_surv,
+)
 from ._regression import (
     epa,
     invtime,
@@ -24,12 +37,31 @@ from ._regression import (
     survfit_rsadd,
     survsplit,
 )
-from ._simulation import GeneralisedWeibull, Scenario, cDataDesignOptim, replicate, sim_rel, simsum
-from ._years import plot_f, plot_years, years
+from ._simulation import (
+    GeneralisedWeibull,
+    Replicates,
+    Scenario,
+    SimulationSummary,
+    cDataDesignOptim,
+    replicate,
+    sim_rel,
+    simsum,
+)
+from ._years import LifeYears, plot_f, plot_years, years
 
 __all__ = [
+    "CrudeCurve",
+    "CrudeProbabilities",
+    "CrudeSummary",
+    "ExpectedSampleSize",
     "GeneralisedWeibull",
+    "LifeYears",
+    "Measures",
+    "NetSurvival",
+    "NetSurvivalTest",
+    "Replicates",
     "Scenario",
+    "SimulationSummary",
     "cDataDesignOptim",
     "cmp_rel",
     "epa",

@@ -107,7 +107,7 @@ def test_bootstrap_on_the_same_draws(r, patients, measure, monkeypatch):
         m=measure,
     )
     draws = iter(want["draws"].T.astype(int) - 1)
-    monkeypatch.setattr("pyrelsurv._years._bootstrap._draw", lambda seed, n: next(draws))
+    monkeypatch.setattr("survbase._bootstrap._draw", lambda rng, n: next(draws))
     got = years(formula, d, measure, var_estimator="bootstrap", B=8, precision=200)
     if measure == "yl2013":
         # relsurv reports a variance here, and lets each replicate count one step past its end.

@@ -11,7 +11,7 @@ from survbase._lifetable import (
 from survbase._numerics import group_rows
 from survbase._types import Floats, Ints
 
-from ._grid import Counts, Grid, count
+from ._grid import Grid, Tally, count
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +36,19 @@ class Cohort(FollowUp):
         """Return the patients with each of the codes 0 to `size - 1`, which may be none."""
         return [self] if size == 1 else [self.take(rows) for rows in group_rows(codes, size)]
 
-    def counts(self, grid: Grid) -> Counts:
+    @property
+    def known_until(self) -> float:
+        """The last time, or infinity if all who were then at risk died: the rest is known."""
+        end = self.time.max()
+        return np.inf if self.status[self.time == end].all() else float(end)
+
+    def gaps(self) -> list[tuple[float, float]]:
+        """List the stretches of time that delayed entry leaves with nobody at risk."""
+        if self.entry is None:
+            return []
+        entry, left = np.sort(self.entry), np.append(0.0, np.sort(self.time)[:-1])
+        return list(zip(left[entry > left].tolist(), entry[entry > left].tolist(), strict=True))
+
+    def counts(self, grid: Grid) -> Tally:
         """Count the patients at risk, dying and censored in each step."""
         return count(grid, self.time, self.status, self.entry, self.weight)

@@ -14,7 +14,7 @@ from survbase._types import Floats, Ints
 ROUNDING = 1e-8
 
 
-class Counts(NamedTuple):
+class Tally(NamedTuple):
     """The (weighted) numbers at risk in each step, and dying or censored at its end."""
 
     at_risk: Floats
@@ -30,7 +30,7 @@ def count(
     status: Ints,
     entry: Floats | None = None,
     weight: Floats | None = None,
-) -> Counts:
+) -> Tally:
     """Count people who are at risk over `(entry, time]`; both are grid points or beyond it."""
     last = grid.locate(time)
     dead = (status > 0).astype(float)
@@ -47,7 +47,7 @@ def count(
             # Where nobody stays on, weights that cancel must leave no rounding error behind.
             staying = np.cumsum(grid.total(first) - grid.total(last))
             at_risk[:-1] = np.where(staying == 0, leaving[:-1], at_risk[:-1])
-    return Counts(at_risk[:-1], deaths, leaving[:-1] - deaths, squares)
+    return Tally(at_risk[:-1], deaths, leaving[:-1] - deaths, squares)
 
 
 def tidy_times(*times: Floats) -> list[Floats]:

@@ -55,20 +55,11 @@ def map_groups(
     return parallel_map(function, tasks, n_jobs=n_jobs, description=description)
 
 
-def first_gap(cohort: Cohort) -> tuple[float, float] | None:
-    """Return the first stretch of time that delayed entry leaves with nobody at risk."""
-    if cohort.entry is None:
-        return None
-    entry, left = np.sort(cohort.entry), np.append(0.0, np.sort(cohort.time)[:-1])
-    gaps = np.flatnonzero(entry > left)
-    return (float(left[gaps[0]]), float(entry[gaps[0]])) if gaps.size else None
-
-
 def warn_of_gap(cohort: Cohort, label: str) -> None:
     """Say if the estimates rest on a stretch of time in which nobody was seen."""
-    if gap := first_gap(cohort):
+    for start, end in cohort.gaps()[:1]:
         warn(
-            f"Nobody is at risk from day {gap[0]:g} to day {gap[1]:g}{within(label)}. Later "
+            f"Nobody is at risk from day {start:g} to day {end:g}{within(label)}. Later "
             "estimates are conditional on surviving that stretch."
         )
 

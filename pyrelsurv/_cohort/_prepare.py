@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from survbase._errors import DroppedRowsWarning, UnitsWarning, shorten, warn
+from survbase._errors import UnitsWarning, shorten, warn
 from survbase._formula import ModelFrame
-from survbase._input import Dates, as_float
+from survbase._input import Dates, as_float, warn_dropped
 from survbase._io import data as shipped
 from survbase._lifetable import (
     Population,
@@ -62,8 +62,11 @@ def prepare(
     else:
         time, entry = tidy_times(time, entry)
         keep = time > entry
-    if empty := int(np.sum(~keep if period is None else y.time == 0)):
-        warn(f"Dropped {empty:,} of {frame.n:,} rows with no follow-up time.", DroppedRowsWarning)
+    advice = "To keep deaths in the first day or month, give them half of one."
+    empty = ~keep if period is None else y.time == 0
+    warn_dropped(
+        empty, "with no follow-up time", y.status, advice=advice * bool(y.status[empty].any())
+    )
     weight = None if weights is None else _weights(frame.extras["weights"])
     if weight is not None:
         keep &= weight > 0

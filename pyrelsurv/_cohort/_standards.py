@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import DroppedRowsWarning, listing, shorten, warn
+from survbase._errors import listing, shorten
 from survbase._formula import ModelFrame
-from survbase._input import as_factor, as_float, as_table, choice, vector
+from survbase._input import as_factor, as_float, as_table, choice, vector, warn_dropped
 from survbase._lifetable import YEAR
 from survbase._types import Data, Floats
 
@@ -137,21 +137,23 @@ def with_bands(cohort: Cohort, frame: ModelFrame, standard: Standard | None) -> 
         raise ValueError("standard needs the patients' ages, but the life table has no age axis.")
     band = np.searchsorted(standard.ages, _in_years(age), side="right") - 1
     cohort = dataclasses.replace(cohort, band=band)
-    if young := int(np.sum(band < 0)):
-        text = f"{young:,} of {cohort.n:,} rows younger than {standard.ages[0]:g}"
-        if young == cohort.n:
-            raise ValueError(f"The data has {text}, where the standard starts.")
-        warn(f"Dropped {text}, where the standard starts.", DroppedRowsWarning)
-        return cohort.take(band >= 0)
-    return cohort
+    young, why = band < 0, f"younger than {standard.ages[0]:g}, where the standard starts"
+    if young.all():
+        raise ValueError(f"The data has {cohort.n:,} of {cohort.n:,} rows {why}.")
+    warn_dropped(young, why, cohort.status)
+    return cohort.take(~young) if young.any() else cohort
 
 
 def _in_years(age: Floats) -> Floats:
-    """Undo the user's conversion to days, so that whole years of age fall in the right group."""
-    whole = np.rint(age / YEAR)
-    for year in (365.0, 365.24, 365.2425, 365.25):
-        if np.allclose(age, whole * year, rtol=0, atol=1e-6):
-            return whole
+    """Undo the user's conversion to days, so that an age at which a group starts falls in it.
+
+    Ages recorded in years, tenths or months stay within a day of those, however they were rounded.
+    """
+    for year, parts in itertools.product((YEAR, 365.25, 365.0), (10, 12)):
+        recorded = np.rint(age * (parts / year)) / parts
+        fits = np.abs(age - recorded * year) < 1
+        if fits.mean() > 0.9:
+            return np.where(fits, recorded, age / year)
     return age / YEAR + 1e-10
 
 

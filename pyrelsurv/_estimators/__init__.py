@@ -1,9 +1,24 @@
 """Non-parametric estimators and tests of relative survival."""
 
 from ._cmp_rel import cmp_rel
-from ._nessie import nessie
-from ._rs_diff import rs_diff
+from ._crude_result import CrudeCurve, CrudeProbabilities, CrudeSummary
+from ._measures_result import Measures
+from ._nessie import ExpectedSampleSize, nessie
+from ._rs_diff import NetSurvivalTest, rs_diff
 from ._rs_measures import rs_measures
-from ._rs_surv import rs_surv
+from ._rs_surv import NetSurvival, rs_surv
 
-__all__ = ["cmp_rel", "nessie", "rs_diff", "rs_measures", "rs_surv"]
+__all__ = [
+    "CrudeCurve",
+    "CrudeProbabilities",
+    "CrudeSummary",
+    "ExpectedSampleSize",
+    "Measures",
+    "NetSurvival",
+    "NetSurvivalTest",
+    "cmp_rel",
+    "nessie",
+    "rs_diff",
+    "rs_measures",
+    "rs_surv",
+]

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from survbase._errors import ExtrapolationWarning, warn
+from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
 from survbase._input import number, vector, z_value
 from survbase._lifetable import YEAR, RateTable, check_days
+from survbase._numerics import as_observed
 from survbase._types import Data, Floats
 
 from .._cohort import (
@@ -32,6 +33,7 @@ from ._crude_result import CAUSES, CrudeCurve, CrudeProbabilities
 from ._labels import indicator_labels
 
 
+@names_its_arguments
 def cmp_rel(
     formula: str,
     data: Data,
@@ -98,6 +100,14 @@ def cmp_rel(
     ----------
     Pohar Perme M, Pavlič K (2018). Nonparametric relative survival analysis with the R package
     relsurv. Journal of Statistical Software 87(8).
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> crude = sp.cmp_rel("Surv(time, stat) ~ 1", colrec, slopop, tau=5 * sp.YEAR, rmap=rmap)
+    >>> crude.summary(times=5).est["5"].round(3).to_dict()
+    {'causeSpec': 0.534, 'population': 0.104}
     """
     z = z_value("conf_int", conf_int)
     precision = number("precision", precision, above=0)
@@ -124,8 +134,9 @@ def cmp_rel(
     groups = groups_of(frame)
     parts = by_group(cohort, groups)
     names = {k: name for k, name in indicator_labels(frame, groups).items() if k in parts}
+    end = None if tau is None else float(as_observed(tau, cohort.time))
     estimate = functools.partial(
-        _curves, standard=reference, tau=tau, precision=precision, add_times=add_times, z=z
+        _curves, standard=reference, tau=end, precision=precision, add_times=add_times, z=z
     )
     tasks = [(groups.labels[k], parts[k]) for k in names]
     pairs = map_groups(estimate, tasks, n_jobs, "Crude probabilities")
@@ -151,7 +162,7 @@ def _curves(
 ) -> list[CrudeCurve]:
     label, cohort = task
     parts = filled_bands(cohort, standard, label)
-    end = min(float(part.time.max()) for _, part in parts)
+    end = min(float(cohort.time.max()), *(part.known_until for _, part in parts))
     if tau is not None and end + 1 < tau < np.inf:
         warn(
             f"Follow-up ends on day {end:g}{within(label)}, before tau = {tau:g}. The curves and "

@@ -8,19 +8,19 @@ from survbase._lifetable import Grid, population_hazard
 from survbase._numerics import just_before, kaplan_meier, ratio
 from survbase._types import Floats
 
-from .._cohort import Cohort, Counts
+from .._cohort import Cohort, Tally
 
 
-class CrudeCurves(NamedTuple):
+class CrudeSteps(NamedTuple):
     """Values at the end of each step. Row 0 of `est` and `var` is the disease, row 1 the rest."""
 
-    counts: Counts
+    counts: Tally
     survival: Floats
     est: Floats
     var: Floats
 
 
-def crude_curves(cohort: Cohort, grid: Grid) -> CrudeCurves:
+def crude_curves(cohort: Cohort, grid: Grid) -> CrudeSteps:
     """Return F_j(t) = Σ S(u−) dΛ_j(u) for both causes, with their variances."""
     counts = cohort.counts(grid)
     survival = kaplan_meier(counts.at_risk, counts.deaths)
@@ -28,7 +28,7 @@ def crude_curves(cohort: Cohort, grid: Grid) -> CrudeCurves:
     share = ratio(just_before(survival, 1.0), counts.at_risk)
     disease, other = share * (counts.deaths - expected), share * expected
     noise = ratio(counts.squares, counts.at_risk**2)
-    return CrudeCurves(
+    return CrudeSteps(
         counts,
         survival,
         np.cumsum([disease, other], axis=1),

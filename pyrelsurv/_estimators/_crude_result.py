@@ -1,7 +1,7 @@
 """The result of `cmp_rel`, and its summary."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from survbase._errors import ExtrapolationWarning, listing, shorten, warn
 from survbase._input import flag, number, r_literal, vector
 from survbase._lifetable import YEAR
 from survbase._nonparametric import time_axis
-from survbase._numerics import steps_until
+from survbase._numerics import as_observed, steps_until
 from survbase._results import Result, axes, curve_style, draw_curve, draw_stack, finish, result
 from survbase._storage import stored
 from survbase._types import Floats, Ints
@@ -146,13 +146,15 @@ class CrudeProbabilities(Result):
         times = self._round_times(scale) if times is None else vector("times", times, at_least=0)
         times = np.unique(times)
         short = min(curves, key=lambda curve: curve.time[-1])
-        if times[-1] * scale > short.time[-1] + 1:
+        seen = np.concatenate([curve.time[curve.index] for curve in curves])
+        days = as_observed(times * scale, np.setdiff1d(seen, np.asarray(short.add_times, float)))
+        if days[-1] > short.time[-1] + 1:
             warn(
                 f"times reaches {times[-1]:g} (day {times[-1] * scale:g}), but the curves end on "
                 f"day {short.time[-1]:g}{within(short.group)}. Their last values are carried on.",
                 ExtrapolationWarning,
             )
-        rows = [steps_until(curve.time, times * scale) - 1 for curve in curves]
+        rows = [steps_until(curve.time, days) - 1 for curve in curves]
         index, columns = list(self._curves), [r_literal(t) for t in times]
         tables = {
             name: pd.DataFrame(
@@ -189,10 +191,6 @@ class CrudeProbabilities(Result):
         names = names.loc[names.index.repeat([len(frame) for frame in frames])]
         values = pd.concat(frames, ignore_index=True)
         return pd.concat([names.reset_index(drop=True), values], axis=1)
-
-    def without_data(self) -> Self:
-        """Return the curves themselves: they hold no rows of the data."""
-        return self
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return self.summary(area=True)._sections()

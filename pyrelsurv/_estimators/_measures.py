@@ -1,7 +1,8 @@
-"""Every summary measure of one cohort's survival, and its bootstrap. Arrays only."""
+"""Every summary measure of one cohort's survival. Arrays only."""
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from survbase._lifetable import YEAR, Grid
 from survbase._numerics import just_before, ratio
 from survbase._types import Floats, Ints
 
-from .._cohort import ROUNDING, Cohort, daily_grid, distinct
-from ._crude import crude_curves
-from ._net import Estimator
+from .._cohort import ROUNDING, Cohort, daily_grid
+from ._crude import CrudeSteps, crude_curves
+from ._net import Estimator, Hazards
 
 #: Each measure, and where its interval comes from. Those in years follow the probabilities.
 MEASURES = {
@@ -29,14 +30,14 @@ MEASURES = {
     "years lost, disease": "bootstrap",
     "years lost, other causes": "bootstrap",
 }
-#: The patients of each group of a standard population, with the group's share.
-Bands = Sequence[tuple[float, Cohort]]
 
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """The days at which to report, those to condition on, and the step of the integration."""
+    """The years at which to report, those to condition on, and the step of the integration."""
 
+    years: Floats
+    #: The days at which the curves are read for `years`, and for the years to condition on.
     times: Floats
     given: Floats
     precision: float
@@ -52,37 +53,38 @@ class Plan:
             for g, t in (pairs if name.startswith("conditional") else plain)
         ]
 
-    def grids(self, cohort: Cohort) -> tuple[Grid, Grid]:
-        """Return the grids of `cmp_rel` and of `rs_surv`, up to the last time of the plan."""
-        marks = np.append(self.times, self.given)
-        daily = daily_grid(cohort.time, self.times[-1], self.precision, marks, cohort.entry)
-        seen = cohort.time if cohort.entry is None else np.append(cohort.time, cohort.entry)
-        end = daily.time[-1]
-        return daily, Grid(distinct(np.minimum(seen, end), np.minimum(marks, end)))
+
+class Course(NamedTuple):
+    """A cohort's curves on the daily grid, on which no figure depends on the others asked for."""
+
+    grid: Grid
+    crude: CrudeSteps
+    hazards: Hazards
+    net: Floats
 
 
-def figures(bands: Bands, plan: Plan) -> tuple[Floats, Floats]:
-    """Return the estimates for `plan.rows()`, and their variances (NaN without a formula)."""
-    each = [(share, _figures(cohort, plan)) for share, cohort in bands]
-    estimate = np.sum([share * found[0] for share, found in each], axis=0)
-    return estimate, np.sum([share**2 * found[1] for share, found in each], axis=0)
+def course(cohort: Cohort, plan: Plan) -> Course:
+    """Follow a cohort up to the last time of the plan."""
+    marks = np.append(plan.times, plan.given)
+    grid = daily_grid(cohort.time, plan.times[-1], plan.precision, marks, cohort.entry)
+    crude = crude_curves(cohort, grid)
+    hazards = Estimator(precision=plan.precision).hazards(cohort, grid)
+    return Course(grid, crude, hazards, hazards.survival() * (crude.survival > 0))
 
 
-def _figures(cohort: Cohort, plan: Plan) -> Floats:
-    daily, coarse = plan.grids(cohort)
-    crude = crude_curves(cohort, daily)
+def figures(course: Course, plan: Plan) -> Floats:
+    """Return the estimates for `plan.rows()`, over their variances (NaN without a formula)."""
+    daily, crude, hazards, net = course
     counts = crude.counts
     greenwood = ratio(counts.squares, counts.at_risk * (counts.at_risk - counts.deaths))
-    hazards = Estimator(precision=plan.precision).hazards(cohort, coarse)
-    net = hazards.survival()
     overall, overall_given = _survival(daily, crude.survival, greenwood, plan)
-    net_now, net_given = _survival(coarse, net, hazards.noise, plan)
+    net_now, net_given = _survival(daily, net, hazards.noise, plan)
 
     at = daily.completed(plan.times + ROUNDING) - 1
     # The same step functions are integrated exactly, so that the parts add up to the whole.
     area = np.cumsum(just_before(crude.survival, 1.0) * daily.width) / YEAR
     spread = [(area[j] - area[: j + 1]) ** 2 @ greenwood[: j + 1] for j in at]
-    beyond = (plan.times - daily.time[at]) / YEAR
+    beyond = plan.years - daily.time[at] / YEAR
     mean = area[at] + beyond * crude.survival[at]
     lost = [
         np.cumsum(just_before(est, 0.0) * daily.width)[at] / YEAR + beyond * est[at]
@@ -90,10 +92,9 @@ def _figures(cohort: Cohort, plan: Plan) -> Floats:
     ]
     # Between deaths net survival rises steadily, by the population's hazard.
     level = just_before(net, 1.0) * (1 + hazards.expected / 2)
-    step = coarse.completed(plan.times + ROUNDING) - 1
-    net_mean = np.cumsum(level * coarse.width)[step] / YEAR + beyond * net[step]
+    net_mean = np.cumsum(level * daily.width)[at] / YEAR + beyond * net[at]
 
-    years, unknown = plan.times / YEAR, np.full(len(at), np.nan)
+    years, unknown = plan.years, np.full(len(at), np.nan)
     return np.hstack(
         [
             overall,
@@ -117,7 +118,7 @@ def _survival(grid: Grid, curve: Floats, noise: Floats, plan: Plan) -> tuple[Flo
     curve, total = np.append(1.0, curve), np.append(0.0, np.cumsum(noise))
     now, then = grid.completed(plan.times + ROUNDING), grid.completed(plan.given + ROUNDING)
     g, t = np.nonzero(plan.times > plan.given[:, None])
-    later = ratio(curve[now[t]], curve[then[g]])
+    later = curve[now[t]] / np.where(curve > 0, curve, np.nan)[then[g]]
     return (
         np.array([curve[now], curve[now] ** 2 * total[now]]),
         np.array([later, later**2 * (total[now[t]] - total[then[g]])]),
@@ -125,33 +126,21 @@ def _survival(grid: Grid, curve: Floats, noise: Floats, plan: Plan) -> tuple[Flo
 
 
 def in_fixed_order(cohort: Cohort, person: Ints | None) -> tuple[Cohort, Ints]:
-    """Sort rows by their values, so that a seed gives the same samples in any order of rows.
-
-    Also numbers the units that are drawn from 0: people if `person` has them, or else rows.
-    """
-    keys = [person, cohort.weight, cohort.entry, cohort.status, cohort.time]
-    order = np.lexsort([*cohort.population.positions, *(k for k in keys[::-1] if k is not None)])
+    """Sort rows by their values, and number the units to draw: people if known, or else rows."""
+    person = None if person is None else person[cohort.rows]
+    keys = [cohort.time, cohort.status, cohort.entry, cohort.weight, person]
+    order = np.lexsort([*cohort.population.positions, *(k for k in keys if k is not None)])
     if person is None:
         return cohort.take(order), np.arange(cohort.n)
     return cohort.take(order), np.unique(person[order], return_inverse=True)[1]
 
 
-def replicates(
-    task: tuple[Sequence[tuple[float, Cohort, Ints]], Plan, Sequence[np.random.SeedSequence]],
-) -> Floats:
-    """Return the estimates from one sample for each seed, drawn within the standard's groups."""
-    bands, plan, seeds = task
-    found = []
-    for seed in seeds:
-        rng = np.random.default_rng(seed)
-        sample = [(share, _resample(cohort, unit, rng)) for share, cohort, unit in bands]
-        found.append(figures(sample, plan)[0])
-    return np.array(found)
-
-
-def _resample(cohort: Cohort, unit: Ints, rng: np.random.Generator) -> Cohort:
-    """Draw units with replacement. A unit drawn twice is one row with twice the weight."""
-    size = int(unit.max()) + 1
-    drawn = np.bincount(rng.integers(size, size=size), minlength=size)[unit].astype(float)
-    weight = drawn if cohort.weight is None else drawn * cohort.weight
-    return dataclasses.replace(cohort, weight=weight).take(np.flatnonzero(drawn))
+def resampled(bands: Sequence[tuple[float, Cohort, Ints]], plan: Plan, drawn: list[Ints]) -> Floats:
+    """Return the estimates of one bootstrap sample. A unit drawn twice has twice the weight."""
+    terms = []
+    for (share, cohort, unit), units in zip(bands, drawn, strict=True):
+        copies = np.bincount(units, minlength=len(units))[unit].astype(float)
+        weight = copies if cohort.weight is None else copies * cohort.weight
+        sample = dataclasses.replace(cohort, weight=weight).take(np.flatnonzero(copies))
+        terms.append(share * figures(course(sample, plan), plan)[0])
+    return np.sum(terms, axis=0)

@@ -1,7 +1,7 @@
 """The result of `rs_measures`: its printed table and its stacked plot."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -34,10 +34,6 @@ class Measures(Result):
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each group, measure and time."""
         return self.table
-
-    def without_data(self) -> Self:
-        """Return the table itself: it holds no rows of the data."""
-        return self
 
     def _sections(self) -> list[str | pd.DataFrame]:
         kind = "Measures" if self.standard is None else "Age-standardised measures"

@@ -1,11 +1,12 @@
 """`nessie`: how many patients would be left if only the population's mortality acted."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from survbase._errors import names_its_arguments
 from survbase._input import check_cells, r_literal, sort_key, vector
 from survbase._lifetable import YEAR, FollowUp, Grid, Population, RateTable, expected_alive
 from survbase._parallel import progress
@@ -47,10 +48,6 @@ class ExpectedSampleSize(Result):
             }
         )
 
-    def without_data(self) -> Self:
-        """Return the table itself: it holds no rows of the data."""
-        return self
-
     def _sections(self) -> list[str | pd.DataFrame]:
         return [
             "Patients expected alive under population mortality, by years since diagnosis",
@@ -59,6 +56,7 @@ class ExpectedSampleSize(Result):
         ]
 
 
+@names_its_arguments
 def nessie(
     formula: str,
     data: Data,
@@ -97,6 +95,15 @@ def nessie(
     ----------
     Pohar Perme M, Pavlič K (2018). Nonparametric relative survival analysis with the R package
     relsurv. Journal of Statistical Software 87(8).
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> old = colrec[colrec.age >= 85 * sp.YEAR]
+    >>> left = sp.nessie("Surv(time, stat) ~ 1", old, slopop, times=[5, 10], rmap=rmap)
+    >>> left.sp.round(1).tolist()
+    [324.0, 102.9, 18.0]
     """
     if times is not None:
         times = vector("times (in years)", times, at_least=0, at_most=150)

@@ -12,6 +12,7 @@ from survbase._lifetable import (
     stepped_inverse_survival,
     survival_sums,
 )
+from survbase._nonparametric import confidence_limits
 from survbase._numerics import ratio
 from survbase._types import Floats, Ints
 
@@ -118,3 +119,11 @@ def _hakulinen(cohort: Cohort, grid: Grid) -> Floats:
     matched = dataclasses.replace(cohort, time=reached)
     sums = survival_sums(matched, grid, -1)
     return np.exp(-np.cumsum(ratio(sums.hazard, sums.level) * anybody_at_risk(matched, grid)))
+
+
+def net_limits(surv: Floats, se_log: Floats, conf_type: str, z: float) -> tuple[Floats, Floats]:
+    """Return relsurv's confidence limits, which are not held between 0 and 1."""
+    if conf_type == "plain":
+        return surv * (1 - z * se_log), surv * (1 + z * se_log)
+    lower, upper = confidence_limits(surv, se_log, conf_type, z, cap=False)
+    return np.where(surv == 0, 0.0, lower), np.where(surv == 0, 0.0, upper)

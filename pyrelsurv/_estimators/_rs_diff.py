@@ -1,12 +1,12 @@
 """`rs_diff`: the log-rank-type test for net survival curves."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survbase._errors import warn
+from survbase._errors import names_its_arguments, warn
 from survbase._input import check_cells, number
 from survbase._lifetable import Grid, RateTable, survival_sums
 from survbase._numerics import ratio
@@ -48,10 +48,6 @@ class NetSurvivalTest(Result):
         """Return each group's score: its weighted excess deaths, less those expected of it."""
         return self._table.copy()
 
-    def without_data(self) -> Self:
-        """Return the test itself: it holds counts by time, and no rows of the data."""
-        return self
-
     def _sections(self) -> list[str | pd.DataFrame]:
         degrees = f"{self.df} degree{'s' * (self.df > 1)} of freedom"
         return [
@@ -61,6 +57,7 @@ class NetSurvivalTest(Result):
         ]
 
 
+@names_its_arguments
 def rs_diff(
     formula: str,
     data: Data,
@@ -103,6 +100,14 @@ def rs_diff(
     ----------
     Grafféo N, Castell F, Belot A, Giorgi R (2016). A log-rank-type test to compare net survival
     distributions. Biometrics. doi:10.1111/biom.12477
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> test = sp.rs_diff("Surv(time, stat) ~ site", colrec, slopop, rmap=rmap)
+    >>> round(test.p_value, 3)
+    0.817
     """
     from scipy.special import chdtrc
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import warn
+from survbase._errors import names_its_arguments, warn
 from survbase._input import choice, number, vector, z_value
 from survbase._lifetable import ISO_DATE, Grid, RateTable
-from survbase._nonparametric import Curve, SurvivalCurves, confidence_limits, curve_fields
+from survbase._nonparametric import Curve, SurvivalCurves, curve_fields
 from survbase._numerics import ratio, read_steps
 from survbase._results import result
 from survbase._storage import stored
-from survbase._types import Data, Floats
+from survbase._types import Data
 
 from .._cohort import (
     ROUNDING,
@@ -31,7 +31,7 @@ from .._cohort import (
     with_bands,
     with_potential_times,
 )
-from ._net import Estimator
+from ._net import Estimator, net_limits
 
 _METHODS = {
     "pohar-perme": ("Net survival", "Pohar Perme"),
@@ -51,6 +51,7 @@ class NetSurvival(SurvivalCurves):
     standard: pd.Series | None
 
 
+@names_its_arguments
 def rs_surv(
     formula: str,
     data: Data,
@@ -122,7 +123,8 @@ def rs_surv(
         Standardise by age at diagnosis: `"icss1"`, `"icss2"`, `"icss3"`, `"prostate"`, five
         weights for the ICSS age groups, or weights by the age at which each group starts, as in
         `{15: 0.4, 65: 0.6}` or `{"15-64": 0.4, "65+": 0.6}`. The curve is the weighted mean of the
-        groups' curves, and ends where the first of them does.
+        groups' curves, and ends where the first of them ends with a survivor. A group that has died
+        out counts as 0 from then on.
     period : pair of dates or of years, optional
         Period analysis: use only the follow-up in this calendar window, both ends included.
     n_jobs : int, optional
@@ -140,6 +142,15 @@ def rs_surv(
     ----------
     Pohar Perme M, Stare J, Estève J (2012). On estimation in relative survival. Biometrics 68,
     113-120.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> days = [sp.YEAR, 5 * sp.YEAR]
+    >>> net = sp.rs_surv("Surv(time, stat) ~ 1", colrec, slopop, rmap=rmap, add_times=days)
+    >>> net.summary(times=days).surv.round(3).tolist()
+    [0.682, 0.441]
     """
     method = choice("method", method, _METHODS)
     conf_type = choice("conf_type", conf_type, ("log", "plain", "log-log"))
@@ -221,13 +232,15 @@ def _curve(
         hazards = estimator.hazards(cohort, grid)
         surv, std_err = hazards.survival(product), np.sqrt(np.cumsum(hazards.noise))
     else:
-        grid = Grid(grid.time[grid.time <= min(part.time.max() for _, part in parts)])
+        grid = Grid(grid.time[grid.time <= min(part.known_until for _, part in parts)])
         surv, variance = np.zeros((2, grid.size))
         for share, part in parts:
             own = estimator.grid(part)
             hazards = estimator.hazards(part, own)
             steps = own.completed(grid.time + ROUNDING)
             term = share * read_steps(hazards.survival(product), steps, 1.0)
+            # Where a group has died out, relsurv's last step leaves its population hazard behind.
+            term[grid.time >= part.time.max()] *= part.known_until < np.inf
             surv += term
             variance += term**2 * read_steps(np.cumsum(hazards.noise), steps, 0.0)
         std_err = ratio(np.sqrt(variance), surv)
@@ -244,11 +257,3 @@ def _curve(
         lower=lower,
         upper=upper,
     )
-
-
-def net_limits(surv: Floats, se_log: Floats, conf_type: str, z: float) -> tuple[Floats, Floats]:
-    """Return relsurv's confidence limits, which are not held between 0 and 1."""
-    if conf_type == "plain":
-        return surv * (1 - z * se_log), surv * (1 + z * se_log)
-    lower, upper = confidence_limits(surv, se_log, conf_type, z, cap=False)
-    return np.where(surv == 0, 0.0, lower), np.where(surv == 0, 0.0, upper)

@@ -23,6 +23,12 @@ class GeneralisedWeibull:
         The shape and the rate, both positive.
     alpha : float
         Smaller values bend the hazard down sooner. Infinity gives the Weibull hazard.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> sp.GeneralisedWeibull(2, 1, 0.5)([0.1, 1, 10]).round(3).tolist()
+    [0.196, 0.667, 0.1]
     """
 
     kappa: float

@@ -11,8 +11,15 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from survbase._numerics import gauss_legendre, legendre_between, to_legendre_series
-from survbase._types import Floats, Ints
+from survbase._numerics import (
+    gauss_legendre,
+    halve_panels,
+    legendre_between,
+    to_integral_series,
+    to_legendre_series,
+    weights_up_to,
+)
+from survbase._types import Bools, Floats, Ints
 
 NODES = 8
 #: The most that interpolating a hazard on one panel may move its integral.
@@ -48,8 +55,7 @@ class Mesh:
 
     def at_nodes(self, values: Floats) -> Floats:
         """Integrate from 0 to every node."""
-        within = legendre.legint(to_legendre_series(NODES).T, lbnd=-1, axis=1)
-        within = within @ legendre.legvander(gauss_legendre(NODES)[0], NODES).T
+        within = weights_up_to(gauss_legendre(NODES)[0], NODES).T
         running = (values.reshape(-1, NODES) @ within).reshape(values.shape)
         running *= self.half[:, None]
         running += self.at_edges(values)[:, :-1, None]
@@ -57,12 +63,9 @@ class Mesh:
 
     def _within(self, values: Floats, panel: Ints) -> Floats:
         """The series of each person's integral from the start of their panel, on [-1, 1]."""
-        series = (
-            values[np.arange(len(values)), panel]
-            @ to_legendre_series(NODES).T
-            * self.half[panel, None]
+        return (
+            to_integral_series(NODES) @ values[np.arange(len(values)), panel].T * self.half[panel]
         )
-        return legendre.legint(series.T, lbnd=-1)
 
     def integral(self, values: Floats, time: Floats) -> Floats:
         """Integrate from 0 to each person's own time."""
@@ -108,7 +111,8 @@ def fit_mesh(hazards: Callable[[Floats], Floats], edges: Floats) -> Mesh:
     `hazards` gives, for an array of times, one such array for each of a few extreme people.
     """
     to_probes = to_legendre_series(NODES).T @ legendre.legvander(_PROBES, NODES - 1).T
-    for _ in range(_MAX_HALVINGS):
+
+    def is_rough(edges: Floats) -> Bools:
         mesh = Mesh(edges)
         values = hazards(mesh.nodes)
         middle = edges[:-1] + mesh.half
@@ -117,13 +121,12 @@ def fit_mesh(hazards: Callable[[Floats], Floats], edges: Floats) -> Mesh:
         # Survival falls like exp(-H), which a polynomial follows only while H rises little.
         rough = (2 * mesh.half * error.max(axis=2) > TOLERANCE) | (np.diff(running) > 1)
         rough[:, 1:] &= running[:, 1:-1] < _EXHAUSTED
-        split = rough.any(axis=0)
-        if not split.any():
-            return mesh
-        edges = np.sort(np.r_[edges, middle[split]])
-        if len(edges) > MAX_PANELS + 1:
-            break
-    raise ValueError(
-        f"The hazard cannot be integrated near time {middle[split][0]:.6g}: it is too rough, or "
-        "its integral is infinite. Check baseline and the time-dependent effects."
-    )
+        return rough.any(axis=0)
+
+    edges, rough = halve_panels(edges, is_rough, _MAX_HALVINGS, MAX_PANELS)
+    if rough.any():
+        raise ValueError(
+            f"The hazard cannot be integrated near time {edges[1:][rough][0]:.6g}: it is too "
+            "rough, or its integral is infinite. Check baseline and the time-dependent effects."
+        )
+    return Mesh(edges)

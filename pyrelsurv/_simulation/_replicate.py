@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import ConvergenceWarning, shorten, warn
+from survbase._errors import ConvergenceWarning, names_its_arguments, shorten, warn
 from survbase._input import as_table, integer, is_polars
 from survbase._parallel import parallel_map, spawn_seeds
 from survbase._results import Result, result
@@ -71,6 +71,7 @@ def _as_rows(value: Any) -> pd.DataFrame:
     return value.reset_index(drop=counted or repeated)
 
 
+@names_its_arguments
 def replicate(
     function: Callable[[np.random.Generator], Any],
     n: int,
@@ -98,6 +99,13 @@ def replicate(
     -------
     Replicates
         With `results`, `failures` and `n`. Pass it to `simsum`. Failures also give a warning.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> study = sp.replicate(lambda rng: {"estimate": rng.normal(size=25).mean()}, 50, seed=1)
+    >>> study.results.columns.tolist(), len(study.results)
+    (['replicate', 'estimate'], 50)
     """
     if not callable(function):
         raise TypeError(f"function is {shorten(repr(function))}; give a function of a generator.")

@@ -10,12 +10,12 @@ import pandas as pd
 from survbase._errors import shorten
 from survbase._formula import model_frame
 from survbase._input import Table, as_float, as_table, check_cells, flag, number, vector
-from survbase._lifetable import RateTable, check_ratetable, check_reach, place
+from survbase._lifetable import RateTable, check_ratetable, check_reach, check_scale, place
 from survbase._parallel import spawn_seeds
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
-from ._cohort import MEASURES, Cohort, draw, true_curves
+from ._hazards import MEASURES, KnownHazards, draw, true_curves
 
 #: The most times at which true values can be asked for at once.
 MAX_TIMES = 2_000
@@ -53,6 +53,14 @@ class Scenario:
     References
     ----------
     Kipourou, Pohar Perme, Rachet and Belot (2022). Biostatistics 23.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> scenario = sp.Scenario(0.1, {"sex == 2": 0.5})
+    >>> truth = scenario.true_values({"sex": [1, 2]}, times=5, by="sex")
+    >>> truth.net_surv.round(3).tolist()
+    [0.607, 0.439]
     """
 
     baseline: float | Callable[[Floats], Any]
@@ -80,6 +88,8 @@ class Scenario:
         }
         object.__setattr__(self, "effects", effects)
         object.__setattr__(self, "scale", number("scale", self.scale, above=0))
+        if self.ratetable is not None:
+            check_scale(self.scale, self.ratetable)
         object.__setattr__(self, "subdistribution", flag("subdistribution", self.subdistribution))
 
     def simulate(
@@ -110,7 +120,7 @@ class Scenario:
         until = self._columns(table, {"adm_cens": adm_cens})["adm_cens"]
         until = vector("adm_cens", until, above=0, max_size=table.n)
         rng = np.random.default_rng(spawn_seeds(seed, 1)[0])
-        time, cause, excess, expected = draw(self._cohort(table, until), until, rng)
+        time, cause, excess, expected = draw(self._hazards(table, until), until, rng)
         leaves = rng.exponential(1 / drop_out, table.n) if drop_out else np.full(table.n, np.inf)
         return table.to_frame().assign(
             lambda1=excess,
@@ -167,7 +177,7 @@ class Scenario:
         sizes = np.bincount(codes)
         check_cells("The true values", len(sizes), len(times), len(MEASURES))
         sums = np.zeros((len(sizes), len(times), len(MEASURES)))
-        for rows, curves in true_curves(self._cohort(table, times.max()), times, drop_out):
+        for rows, curves in true_curves(self._hazards(table, times.max()), times, drop_out):
             np.add.at(sums, codes[rows], curves)
         values = pd.DataFrame((sums / sizes[:, None, None]).reshape(-1, len(MEASURES)))
         values.columns = list(MEASURES)
@@ -183,7 +193,7 @@ class Scenario:
             raise TypeError(f"{absent.pop()} is None; give a number or a column.")
         return {label: as_float(value, label) for label, value in frame.extras.items()}
 
-    def _cohort(self, table: Table, until: Any) -> Cohort:
+    def _hazards(self, table: Table, until: Any) -> KnownHazards:
         effects = self.effects or {}
         x = self._columns(table, {term: term for term in effects})
         varying = {term: effect for term, effect in effects.items() if callable(effect)}
@@ -195,7 +205,7 @@ class Scenario:
         if self.ratetable is not None:
             people = place(table, self.ratetable, self.rmap, context=self.context)
             check_reach(people, until * self.scale)
-        return Cohort(
+        return KnownHazards(
             _checked("baseline", self.baseline, 0),
             fixed,
             np.array([x[term] for term in varying]).reshape(len(varying), table.n).T,

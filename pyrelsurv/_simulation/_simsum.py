@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import DroppedRowsWarning, shorten, warn
+from survbase._errors import DroppedRowsWarning, names_its_arguments, shorten, warn
 from survbase._formula import model_frame, per_row
 from survbase._input import as_float, as_table, vector, z_value
 from survbase._results import Result, result
@@ -82,6 +82,7 @@ def performance(
     return found
 
 
+@names_its_arguments
 def simsum(
     data: Data,
     estvarname: str = "estimate",
@@ -125,6 +126,14 @@ def simsum(
     ----------
     Morris, White and Crowther (2019). Using simulation studies to evaluate statistical methods.
     Statistics in Medicine 38.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> runs = {"estimate": [0.9, 1.0, 1.1, 1.4], "se": [0.1, 0.1, 0.1, 0.1]}
+    >>> found = sp.simsum(runs, se="se", true=1).table
+    >>> found.bias.round(3).tolist(), found.coverage.tolist()
+    ([0.1], [0.75])
     """
     z = z_value("level", level)
     run = data if isinstance(data, Replicates) else None

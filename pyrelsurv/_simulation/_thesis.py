@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survbase._errors import names_its_arguments
 from survbase._input import Dates, Table, as_float, as_table, flag, integer, number
 from survbase._io import read_ratetable
 from survbase._lifetable import YEAR, RateTable, check_ratetable, new_year
@@ -18,6 +19,7 @@ MAX_PEOPLE = 50_000_000
 _THESIS_COLUMNS = {"AGERT": "age", "YEARRT": "year", "SEXRT": "sex", "exprate": "rate"}
 
 
+@names_its_arguments
 def cDataDesignOptim(
     n: int, cens_admin: float, ydiagmin: float, ydiagmax: float, seed: Any = None
 ) -> dict[str, Any]:
@@ -43,6 +45,13 @@ def cDataDesignOptim(
     References
     ----------
     Kipourou's doctoral thesis, London School of Hygiene & Tropical Medicine, appendix E.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> design = sp.cDataDesignOptim(100, 2014, 2000, 2003, seed=1)
+    >>> design["tab2"].columns.tolist()
+    ['id', 'sex', 'IsexH', 'year', 'age', 'agecr', 'yearcr']
     """
     n = integer("n", n, at_least=1, at_most=MAX_PEOPLE)
     first = number("ydiagmin", ydiagmin)
@@ -66,6 +75,7 @@ def cDataDesignOptim(
     return {"tab2": people, **arguments, "ydiagmin": first, "ydiagmax": last}
 
 
+@names_its_arguments
 def sim_rel(
     sdh: bool,
     betaagec: float,
@@ -116,6 +126,15 @@ def sim_rel(
     References
     ----------
     Kipourou's doctoral thesis, London School of Hygiene & Tropical Medicine, appendix E.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> people = sp.cDataDesignOptim(100, 2014, 2000, 2003, seed=1)
+    >>> effects, baseline, slopop = (0.2, 0.3, 0), (2, 1.6, 0.05), sp.data("slopop")
+    >>> cohort = sp.sim_rel(False, *effects, *baseline, 10, 0.035, None, slopop, people, seed=1)
+    >>> sorted(set(cohort.finalcause))
+    [0, 1, 2]
     """
     if isinstance(Simdata, dict) and "tab2" in Simdata:
         Simdata = Simdata["tab2"]

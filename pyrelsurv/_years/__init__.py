@@ -1,6 +1,6 @@
 """Life years lost against the general population."""
 
-from ._result import plot_f, plot_years
+from ._result import LifeYears, plot_f, plot_years
 from ._years import years
 
-__all__ = ["plot_f", "plot_years", "years"]
+__all__ = ["LifeYears", "plot_f", "plot_years", "years"]

@@ -4,16 +4,12 @@ Each follows relsurv's quadrature: some areas take a curve's value at the start 
 others its value at the end.
 """
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 
 from survbase._lifetable import (
     YEAR,
     FollowUp,
     Grid,
-    Population,
     SurvivalSums,
     population_hazard,
     survival_sums,
@@ -21,40 +17,25 @@ from survbase._lifetable import (
 from survbase._numerics import just_before, kaplan_meier, ratio, risk_sets
 from survbase._types import Floats, Ints
 
+from .._cohort import Cohort
+
 #: Curves on the grid, by the result's table and column.
-Curves = dict[tuple[str, str], Floats]
+Columns = dict[tuple[str, str], Floats]
 
 
-@dataclasses.dataclass(frozen=True)
-class Sample:
-    """People at risk over `(entry, time]`, placed in the life table as they were at time 0."""
-
-    people: Population
-    time: Floats
-    dead: Ints
-    entry: Floats | None
-
-    def take(self, rows: Any) -> "Sample":
-        """Return the people picked by positions or a mask."""
-        entry = None if self.entry is None else self.entry[rows]
-        return Sample(self.people.take(rows), self.time[rows], self.dead[rows], entry)
-
-    def until_gap(self) -> "Sample":
-        """Leave out those who enter after a spell in which nobody was at risk."""
-        if self.entry is None:
-            return self
-        entry, time = np.sort(self.entry), np.sort(self.time)
-        gaps = np.flatnonzero(entry[1:] > time[:-1])
-        return self.take(self.entry <= time[gaps[0]]) if gaps.size else self
+def until_gap(cohort: Cohort) -> Cohort:
+    """Leave out those who enter after a spell, past the first entry, with nobody at risk."""
+    starts = [start for start, _ in cohort.gaps() if start > 0]
+    return cohort.take(cohort.time <= starts[0]) if starts else cohort
 
 
-class _Steps:
-    """A sample on a grid that holds all its entry and exit times, and may go on past them."""
+class _Timeline:
+    """A cohort on a grid that holds all its entry and exit times, and may go on past them."""
 
-    def __init__(self, sample: Sample, times: Floats) -> None:
+    def __init__(self, cohort: Cohort, times: Floats) -> None:
         self.times = times
         self.years = np.diff(times, prepend=times[0]) / YEAR
-        sets = risk_sets(sample.time, sample.dead, sample.entry)
+        sets = risk_sets(cohort.time, cohort.status, cohort.entry)
         exits = times.searchsorted(sets.time)
         self.at_risk_of_death, self.deaths = np.zeros((2, times.size))
         self.at_risk_of_death[exits], self.deaths[exits] = sets.at_risk, sets.deaths
@@ -63,8 +44,8 @@ class _Steps:
         #: How many of the times lie within follow-up.
         self.followed = int(exits[-1]) + 1
         # Those who leave at time 0 count in the observed curve only.
-        lasting = sample.take(sample.time > times[0])
-        self.people = lasting.people.later(times[0])
+        lasting = cohort.take(cohort.time > times[0])
+        self.people = lasting.population.later(times[0])
         self.exit = lasting.time - times[0]
         self.entry = None if lasting.entry is None else lasting.entry - times[0]
         self.grid = Grid(times[1 : self.followed] - times[0])
@@ -93,9 +74,9 @@ class _Steps:
         return np.cumsum(self.years * curve)
 
 
-def years_difference(sample: Sample, times: Floats) -> Curves:
+def years_difference(cohort: Cohort, times: Floats) -> Columns:
     """Return the area between the observed and the population's probability of death."""
-    steps = _Steps(sample, times)
+    steps = _Timeline(cohort, times)
     peers = steps.peers()
     population = -np.expm1(-np.cumsum(steps.on_grid(ratio(peers.hazard, peers.level))))
     observed = 1 - steps.survival
@@ -109,9 +90,9 @@ def years_difference(sample: Sample, times: Floats) -> Curves:
     }
 
 
-def greenwood_errors(sample: Sample, times: Floats) -> Curves:
+def greenwood_errors(cohort: Cohort, times: Floats) -> Columns:
     """Return Greenwood's standard errors of the observed curve and the area under it."""
-    steps = _Steps(sample, times)
+    steps = _Timeline(cohort, times)
     at_risk, deaths = steps.at_risk_of_death, steps.deaths
     total = np.cumsum(ratio(deaths, at_risk * (at_risk - deaths)))
     prob = steps.survival * np.sqrt(total)
@@ -124,9 +105,9 @@ def greenwood_errors(sample: Sample, times: Floats) -> Curves:
     return {("years", "est"): area, ("F_O", "prob"): prob, ("F_O", "area"): area}
 
 
-def years_lost_to_excess(sample: Sample, times: Floats) -> Curves:
+def years_lost_to_excess(cohort: Cohort, times: Floats) -> Columns:
     """Return the area under the crude probability of death from the excess hazard."""
-    steps = _Steps(sample, times)
+    steps = _Timeline(cohort, times)
     followed = FollowUp(steps.people, steps.exit, steps.entry)
     expected = steps.on_grid(population_hazard(followed, steps.grid))
     at_risk = just_before(np.cumsum(steps.tally(steps.entry) - steps.tally(steps.exit)), 0.0)
@@ -138,15 +119,15 @@ def years_lost_to_excess(sample: Sample, times: Floats) -> Curves:
     }
 
 
-def years_lost_from_entry(sample: Sample, times: Floats) -> Curves:
+def years_lost_from_entry(cohort: Cohort, times: Floats) -> Columns:
     """Return the mean, over people, of years lost since entry less those of their peers."""
-    steps = _Steps(sample, times)
+    steps = _Timeline(cohort, times)
     entering = steps.tally(steps.entry) / steps.people.n
     entered = just_before(np.cumsum(entering), 0.0)
     alive = steps.on_grid(steps.peers().level) / steps.people.n + entering
     alive[steps.followed :] = alive[steps.followed - 1]
     population = steps.area_from_right(entered - just_before(alive, 0.0))
-    if sample.entry is None:
+    if cohort.entry is None:
         observed = steps.area_from_right(1 - steps.survival)
     else:
         observed = steps.area_from_right(entered - _still_alive(steps.hazard, entering))
@@ -168,10 +149,21 @@ def _still_alive(hazard: Floats, entering: Floats) -> Floats:
     return survival * (carried - np.maximum.accumulate(np.where(wiped, carried, 0.0)))
 
 
-def area_at_exits(sample: Sample, times: Floats) -> Floats:
+def area_at_exits(cohort: Cohort, times: Floats) -> Floats:
     """Return the observed area of "yl2017" as relsurv reports it, with steps at `times` only."""
-    steps = _Steps(sample, times)
+    steps = _Timeline(cohort, times)
     return steps.area_from_right(1 - steps.survival)
 
 
 MEASURES = {"yd": years_difference, "yl2017": years_lost_from_entry, "yl2013": years_lost_to_excess}
+
+
+def resampled(measure: str, cohort: Cohort, times: Floats, rows: list[Ints]) -> Floats:
+    """Return the curves of one bootstrap sample, which are NaN past its own follow-up."""
+    drawn = until_gap(cohort.take(rows[0]))
+    last = drawn.time.max()
+    if last == times[0]:
+        return np.array(np.nan)
+    # Past the data, the samples that reach their end are extended as the estimate is.
+    known = (times <= last) | (last == cohort.time.max())
+    return np.where(known, [*MEASURES[measure](drawn, times).values()], np.nan)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from survbase._errors import names_its_arguments
 from survbase._input import flag, vector
 from survbase._lifetable import YEAR
 from survbase._numerics import steps_until
@@ -72,10 +73,6 @@ class LifeYears(Result):
         at = vector("times", times, at_least=grid[0] * (1 - 1e-10), at_most=grid[-1] * (1 + 1e-10))
         return self.years.iloc[np.maximum(steps_until(grid, at) - 1, 0)].reset_index(drop=True)
 
-    def without_data(self) -> "LifeYears":
-        """Return the result itself: it holds curves, and no values of single patients."""
-        return self
-
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the measure, with its band if it has one. `options` are those of `plot_years`."""
         options.setdefault("conf_int", "lower" in self.years)
@@ -92,6 +89,7 @@ class LifeYears(Result):
         return ["\n".join(lines), table.rename(columns={"time": "time (days)"})]
 
 
+@names_its_arguments
 def plot_f(
     years: LifeYears,
     xlab: str | None = None,
@@ -123,6 +121,14 @@ def plot_f(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> lost = sp.years("Surv(time, stat) ~ 1", colrec, ratetable=slopop, rmap=rmap)
+    >>> [line.get_label() for line in sp.plot_f(lost).lines]
+    ['Observed', 'Population']
     """
     _check_result(years)
     if years.measure != "yd" or years.F_O is None or years.F_P is None:
@@ -139,6 +145,7 @@ def plot_f(
     return ax
 
 
+@names_its_arguments
 def plot_years(
     years: LifeYears,
     xlab: str | None = None,
@@ -175,6 +182,14 @@ def plot_years(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> lost = sp.years("Surv(time, stat) ~ 1", colrec, ratetable=slopop, rmap=rmap)
+    >>> sp.plot_years(lost, yminus=True).get_ylabel()
+    'Life years saved against the population'
     """
     _check_result(years)
     table, band = years.years, flag("conf_int", conf_int)

@@ -1,29 +1,27 @@
 """`years`: life years lost against the general population."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survbase import RateTable
-from survbase import data as shipped_data
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
+from survbase._bootstrap import MAX_SAMPLES, bootstrap
+from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
 from survbase._formula import ModelFrame
-from survbase._input import choice, flag, integer, number, vector, z_value
-from survbase._lifetable import Population, check_reach, check_start, population_frame
+from survbase._input import choice, flag, integer, number, vector, warn_dropped, z_value
+from survbase._io import data as shipped_data
+from survbase._lifetable import Population, RateTable, check_reach, check_start, population_frame
 from survbase._numerics import TIMEFIX, merge_near_ties
 from survbase._types import Bools, Data, Floats
 
-from .._cohort import ROUNDING, check_added, check_steps, distinct
-from ._bootstrap import bootstrap_errors
-from ._measures import MEASURES, Curves, Sample, area_at_exits, greenwood_errors
+from .._cohort import ROUNDING, Cohort, check_added, check_steps, distinct
+from ._measures import MEASURES, Columns, area_at_exits, greenwood_errors, resampled, until_gap
 from ._result import LifeYears
 
-#: The most bootstrap replicates.
-MAX_REPLICATES = 100_000
 
-
+@names_its_arguments
 def years(
     formula: str,
     data: Data,
@@ -91,10 +89,18 @@ def years(
     ----------
     The measures are those that relsurv credits to Andersen (2013), Andersen (2017) and Manevski,
     Ružić Gorenjec, Andersen and Pohar Perme (2022).
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop, rmap = sp.data("colrec"), sp.data("slopop"), {"year": "diag"}
+    >>> lost = sp.years("Surv(time, stat) ~ 1", colrec, ratetable=slopop, rmap=rmap)
+    >>> lost.summary(times=3650).est.round(2).tolist()
+    [3.78]
     """
     measure = choice("measure", measure, ["yd", "yl2017", "yl2013"])
     variance = choice("var_estimator", var_estimator, ["none", "bootstrap", "greenwood"])
-    replicates = integer("B", B, at_least=2, at_most=MAX_REPLICATES)
+    replicates = integer("B", B, at_least=2, at_most=MAX_SAMPLES)
     precision = number("precision", precision, above=0)
     z = z_value("conf_int", conf_int)
     flag("timefix", timefix)
@@ -110,12 +116,12 @@ def years(
     frame, people = population_frame(
         formula, data, table, rmap, na_action=na_action, context=context, reach=False
     )
-    sample, time_scale = _sample(frame, people)
-    sample, added = _without_gap(sample, added)
-    end = sample.time.max()
+    cohort, time_scale = _cohort(frame, people)
+    cohort, added = _without_gap(cohort, added)
+    end = cohort.time.max()
     check_added(added, end)
-    check_reach(sample.people, sample.time)
-    times, reported = _grid(sample, precision, added)
+    check_reach(cohort.population, cohort.time)
+    times, reported = _grid(cohort, precision, added)
     if times[-1] > end:
         warn(
             f"add_times reaches {times[-1]:g} days, but follow-up ends at {end:g}. The curves are "
@@ -123,16 +129,14 @@ def years(
             ExtrapolationWarning,
         )
 
-    curves, errors = MEASURES[measure](sample, times), {}
+    curves, errors = MEASURES[measure](cohort, times), {}
     if variance == "greenwood":
-        errors = greenwood_errors(sample, times)
+        errors = greenwood_errors(cohort, times)
     elif variance == "bootstrap":
-        errors = bootstrap_errors(
-            measure, sample, times, curves, replicates=replicates, seed=seed, n_jobs=n_jobs
-        )
+        errors = _bootstrap_errors(measure, cohort, times, curves, replicates, seed, n_jobs)
     tables = _tables(times, reported, curves, errors, z)
-    if measure == "yl2017" and sample.entry is None:
-        tables["F_O"]["area"] = area_at_exits(sample, times[reported])
+    if measure == "yl2017" and cohort.entry is None:
+        tables["F_O"]["area"] = area_at_exits(cohort, times[reported])
     elif measure == "yl2017":
         # Before the end, the mean would count people who have not yet entered.
         tables = {name: part.tail(1).reset_index(drop=True) for name, part in tables.items()}
@@ -141,13 +145,13 @@ def years(
         measure=measure,
         var_estimator=variance,
         conf_int=number("conf_int", conf_int),
-        n=sample.people.n,
-        events=int(sample.dead.sum()),
+        n=cohort.n,
+        events=int(cohort.status.sum()),
         time_scale=time_scale,
     )
 
 
-def _sample(frame: ModelFrame, people: Population) -> tuple[Sample, str]:
+def _cohort(frame: ModelFrame, people: Population) -> tuple[Cohort, str]:
     """Return the outcomes, with everybody placed in the table at time 0, and name the scale."""
     if frame.values or frame.offset is not None:
         raise ValueError(
@@ -157,55 +161,70 @@ def _sample(frame: ModelFrame, people: Population) -> tuple[Sample, str]:
     if not y.time.max() > 0:
         raise ValueError("Every follow-up time is 0, so there are no years to count.")
     if y.entry is None:
-        return Sample(
-            people, merge_near_ties(y.time, tolerance=TIMEFIX)[0], y.status, None
-        ), "follow-up"
+        (time,) = merge_near_ties(y.time, tolerance=TIMEFIX)
+        return Cohort(people, time, status=y.status, rows=np.arange(frame.n)), "follow-up"
     entry, time = merge_near_ties(y.entry, y.time, tolerance=TIMEFIX)
     age, scale = people.age, "follow-up"
     if age is not None and np.mean(age > time + 366) < 0.5:
         people, scale = people.later(-age), "age"
         if age.any():
             check_start(people.later(entry))
-    sample = Sample(people, time, y.status, entry)
-    if empty := int((entry == time).sum()):
-        if empty == frame.n:
-            raise ValueError("Every row leaves at the time it enters; nobody is at risk.")
-        warn(f"Dropped {empty:,} rows that leave at the time they enter.", DroppedRowsWarning)
-        sample = sample.take(entry < time)
-    return sample, scale
+    cohort = Cohort(people, time, entry, status=y.status, rows=np.arange(frame.n))
+    if (entry == time).all():
+        raise ValueError("Every row leaves at the time it enters; nobody is at risk.")
+    warn_dropped(entry == time, "that leave at the time they enter", y.status)
+    return cohort.take(entry < time), scale
 
 
-def _without_gap(sample: Sample, added: Floats) -> tuple[Sample, Floats]:
-    kept = sample.until_gap()
-    if kept is sample:
-        return sample, added
+def _without_gap(cohort: Cohort, added: Floats) -> tuple[Cohort, Floats]:
+    kept = until_gap(cohort)
+    if kept is cohort:
+        return cohort, added
     end = kept.time.max()
-    warn(
-        f"Nobody is at risk just after time {end:g}, so the estimate stops there and leaves out "
-        f"the {sample.people.n - kept.people.n:,} of {sample.people.n:,} people who enter later. "
-        "To start after the gap, leave out those who exit before it.",
-        DroppedRowsWarning,
+    warn_dropped(
+        cohort.time > end,
+        f"that enter after time {end:g}",
+        cohort.status,
+        advice=f"Nobody is at risk just after time {end:g}, so the estimate stops there. To start "
+        "after the gap, leave out those who exit before it.",
     )
     return kept, added[added <= end]
 
 
-def _grid(sample: Sample, precision: float, added: Floats) -> tuple[Floats, Bools]:
+def _grid(cohort: Cohort, precision: float, added: Floats) -> tuple[Floats, Bools]:
     """Return the grid, and which of its times the observed curve is reported at."""
-    entry = np.zeros(1) if sample.entry is None else sample.entry
-    start, end = entry.min(), sample.time.max()
+    entry = np.zeros(1) if cohort.entry is None else cohort.entry
+    start, end = entry.min(), cohort.time.max()
     check_steps(end - start, precision)
     regular = start + precision * np.arange((end - start) // precision + 1)
-    times = distinct(np.append(entry, sample.time), added, regular)
+    times = distinct(np.append(entry, cohort.time), added, regular)
     if added.min(initial=start) <= ROUNDING:
         times = np.append(0.0, times)
     reported = np.zeros(times.size, dtype=bool)
-    reported[times.searchsorted(np.append(sample.time, start))] = True
+    reported[times.searchsorted(np.append(cohort.time, start))] = True
     reported[times.searchsorted(added - ROUNDING)] = True
     return times, reported
 
 
+def _bootstrap_errors(
+    measure: str, cohort: Cohort, times: Floats, curves: Columns, n: int, seed: Any, n_jobs: Any
+) -> Columns:
+    """Resample people, and return the standard deviation of each of `curves` at each time."""
+    keys = [*cohort.population.positions, cohort.status, cohort.time]
+    cohort = cohort.take(np.lexsort(keys if cohort.entry is None else [*keys, cohort.entry]))
+    statistic = functools.partial(resampled, measure, cohort, times)
+    estimate = np.array([*curves.values()])
+    errors = bootstrap(statistic, estimate, [cohort.n], n, seed=seed, n_jobs=n_jobs).std_err
+    if (few := np.isnan(errors[0])).any():
+        warn(
+            f"Fewer than two of the {n} bootstrap samples reach time {times[few.argmax()]:g}, so "
+            "standard errors are missing from there on. Raise B."
+        )
+    return dict(zip(curves, errors, strict=True))
+
+
 def _tables(
-    times: Floats, reported: Bools, curves: Curves, errors: Curves, z: float
+    times: Floats, reported: Bools, curves: Columns, errors: Columns, z: float
 ) -> dict[str, pd.DataFrame]:
     columns: dict[str, dict[str, Floats]] = {name: {"time": times} for name, _ in curves}
     for suffix, found in (("", curves), (".se", errors)):

@@ -36,7 +36,7 @@ def patients(n, seed=0, longest=900, whole=True, oldest=100):
             "entry": np.floor(entry) if whole else entry,
             "dead": (rng.random(n) < 0.6).astype(int),
             "age": rng.uniform(20, oldest, n) * YEAR,
-            "year": np.datetime64("2000-01-01") + rng.integers(0, 1500, n),
+            "year": np.datetime64("2000-01-01") + rng.integers(0, 1500, n).astype("m8[D]"),
             "sex": rng.integers(1, 3, n),
             "w": rng.uniform(0.2, 3, n),
         }

@@ -172,7 +172,7 @@ def test_standardising_takes_the_weighted_mean_of_the_age_groups():
     each = [rs_surv(ALL, part, TABLE, add_times=times).summary(times) for part in parts]
     close(got.summary(times).surv, shares @ [s.surv for s in each])
     close(got.summary(times).std_err ** 2, shares**2 @ [s.std_err**2 for s in each])
-    assert got.time[-1] == min(part.time.max() for part in parts)
+    assert got.time[-1] == min(p.time.max() for p in parts if not p.dead[p.time.idxmax()])
     crude = cmp_rel(ALL, d, TABLE, tau=600, standard=standard).causeSpec
     each = [cmp_rel(ALL, part, TABLE, tau=600).causeSpec for part in parts]
     close(crude.area, shares @ [c.area for c in each])

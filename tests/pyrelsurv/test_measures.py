@@ -29,7 +29,7 @@ def test_figures_are_those_of_the_single_estimators():
     d = patients(150)
     fit = measures(d)
     overall = survfit(ALL, d)
-    net = rs_surv(ALL, d, TABLE, add_times=DAYS)
+    net = rs_surv(ALL, d, TABLE, add_times=[*DAYS, *range(1, 731)])
     for name, want in [("overall survival", overall), ("net survival", net)]:
         at = want.summary(DAYS)
         for ours, theirs in {"estimate": "surv", "lower": "lower", "n.risk": "n.risk"}.items():
@@ -95,7 +95,9 @@ def test_a_patient_with_several_rows_is_drawn_whole():
 
 
 def test_small_and_short_groups_are_reported_and_stop_nothing():
-    d = patients(120).assign(ward=np.repeat(["big", "short", "tiny", "young"], [60, 30, 3, 27]))
+    d = patients(120, oldest=80).assign(
+        ward=np.repeat(["big", "short", "tiny", "young"], [60, 30, 3, 27])
+    )
     d.loc[d.ward == "short", "time"] = np.minimum(d.time, 400)
     d.loc[d.ward == "young", "age"] = 30 * YEAR
     standard = {0: 1, 60: 1}

@@ -28,7 +28,7 @@ MEASURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
+class KnownHazards:
     """People whose hazard is baseline(t) exp(fixed + varying · effects(t)), plus a life table's."""
 
     baseline: Callable[[Floats], Floats]
@@ -115,7 +115,7 @@ def _population_deaths(people: Population, days: Floats, target: Floats) -> Floa
 
 
 def draw(
-    cohort: Cohort, until: Floats, rng: np.random.Generator
+    hazards: KnownHazards, until: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Ints, Floats, Floats]:
     """Draw each person's time and cause, and return the two hazards at that time as well.
 
@@ -123,39 +123,41 @@ def draw(
     from the all-cause hazard with a cause drawn in proportion to the hazards then. Drawing it so
     needs no nested integral on the subdistribution scale.
     """
-    excess_draw, other_draw = rng.standard_exponential((2, cohort.n))
-    people, scale = cohort.people, cohort.scale
-    other = np.full(cohort.n, np.inf)
+    excess_draw, other_draw = rng.standard_exponential((2, hazards.n))
+    people, scale = hazards.people, hazards.scale
+    other = np.full(hazards.n, np.inf)
     if people is not None:
         other = _population_deaths(people, until * scale, other_draw) / scale
-    cancer, factor = np.empty(cohort.n), np.ones(cohort.n)
-    mesh = cohort.mesh(until.max(keepdims=True), fineness=2)
-    for rows in cohort.blocks(mesh, "Simulating"):
-        hazard = cohort.hazard(rows, mesh.nodes)
-        if not cohort.subdistribution or people is None:
+    cancer, factor = np.empty(hazards.n), np.ones(hazards.n)
+    mesh = hazards.mesh(until.max(keepdims=True), fineness=2)
+    for rows in hazards.blocks(mesh, "Simulating"):
+        hazard = hazards.hazard(rows, mesh.nodes)
+        if not hazards.subdistribution or people is None:
             cancer[rows] = mesh.invert(hazard, excess_draw[rows])
             continue
-        density = cohort.net_density(mesh, rows, hazard, until[rows])
+        density = hazards.net_density(mesh, rows, hazard, until[rows])
         cancer[rows] = mesh.invert(density, -np.expm1(-excess_draw[rows]))
         end = np.minimum(np.minimum(cancer[rows], other[rows]), until[rows])
         exponent = people.take(rows).cumhaz(end * scale) - mesh.integral(hazard, end)
         factor[rows] = np.exp(exponent) / (1 - mesh.integral(density, end))
     time = np.minimum(np.minimum(cancer, other), until)
     cause = np.where(time == until, 0, np.where(time == cancer, 1, 2))
-    excess = factor * cohort.hazard(slice(None), time, own=True)
-    expected = np.zeros(cohort.n) if people is None else people.rate(time * scale) * scale
+    excess = factor * hazards.hazard(slice(None), time, own=True)
+    expected = np.zeros(hazards.n) if people is None else people.rate(time * scale) * scale
     return time, cause, excess, expected
 
 
-def true_curves(cohort: Cohort, times: Floats, drop_out: float) -> Iterator[tuple[slice, Floats]]:
+def true_curves(
+    hazards: KnownHazards, times: Floats, drop_out: float
+) -> Iterator[tuple[slice, Floats]]:
     """Yield, for blocks of people, an array of people x times x `MEASURES`."""
-    mesh = cohort.mesh(times, fineness=8)
+    mesh = hazards.mesh(times, fineness=8)
     at = np.searchsorted(mesh.edges, times)
-    for rows in cohort.blocks(mesh, "Integrating"):
-        hazard = cohort.hazard(rows, mesh.nodes)
-        spared = np.exp(-cohort.population(rows, mesh.nodes))
-        if cohort.subdistribution:
-            density = cohort.net_density(mesh, rows, hazard, times.max())
+    for rows in hazards.blocks(mesh, "Integrating"):
+        hazard = hazards.hazard(rows, mesh.nodes)
+        spared = np.exp(-hazards.population(rows, mesh.nodes))
+        if hazards.subdistribution:
+            density = hazards.net_density(mesh, rows, hazard, times.max())
             net = 1 - mesh.at_nodes(density)
         else:
             net = np.exp(-mesh.at_nodes(hazard))
@@ -166,10 +168,10 @@ def true_curves(cohort: Cohort, times: Floats, drop_out: float) -> Iterator[tupl
             mesh.at_edges(values)[:, at]
             for values in (density, dying, dying * mesh.nodes, alive, alive * staying)
         )
-        surv = (1 - net_dead) * np.exp(-cohort.population(rows, times))
+        surv = (1 - net_dead) * np.exp(-hazards.population(rows, times))
         lost = times * cancer - cancer_moment
         censored = np.exp(-drop_out * times) * surv + drop_out * observed
         # Other causes are what is left over, which without a life table is only rounding error.
-        other = np.array([1 - surv - cancer, times - rmst - lost]) * (cohort.people is not None)
+        other = np.array([1 - surv - cancer, times - rmst - lost]) * (hazards.people is not None)
         curves = surv, 1 - net_dead, cancer, other[0], lost, other[1], rmst, censored
         yield rows, np.maximum(np.stack(curves, axis=-1), 0)
