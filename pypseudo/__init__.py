@@ -8,9 +8,14 @@ from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
 from ._cuminc import cuminc, timepoints
-from ._direct import least_false, pseudoglm
+from ._direct import DirectFit, DirectPrediction, DirectSummary, least_false, pseudoglm
 from ._gee import (
     QIC,
+    CoefficientChange,
+    Geeglm,
+    GeeglmSummary,
+    Geese,
+    GeeseSummary,
     compCoef,
     fixed2Zcor,
     geeglm,
@@ -22,10 +27,30 @@ from ._gee import (
     pseudo_pred,
     relRisk,
 )
-from ._jackknife import pseudoci, pseudomean, pseudorel, pseudosurv, pseudoyl
+from ._jackknife import (
+    PseudoByCause,
+    PseudoRelative,
+    PseudoSurvival,
+    pseudoci,
+    pseudomean,
+    pseudorel,
+    pseudosurv,
+    pseudoyl,
+)
 
 __all__ = [
     "QIC",
+    "CoefficientChange",
+    "DirectFit",
+    "DirectPrediction",
+    "DirectSummary",
+    "Geeglm",
+    "GeeglmSummary",
+    "Geese",
+    "GeeseSummary",
+    "PseudoByCause",
+    "PseudoRelative",
+    "PseudoSurvival",
     "compCoef",
     "cuminc",
     "fixed2Zcor",

@@ -7,10 +7,7 @@ import numpy as np
 from survbase._errors import warn
 from survbase._types import Floats
 
-from .._gee._blocks import Block, block_clusters
-from .._gee._estimate import Solution, solve_gee
-from .._gee._links import MeanModel
-from .._gee._solver import Control
+from .._gee import Block, Control, MeanModel, Solution, block_clusters, solve_gee
 from ._model import MeanStructure
 
 

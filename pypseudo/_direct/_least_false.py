@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyrelsurv import Scenario
+from pyrelsurv._simulation import Scenario
 from survbase._errors import shorten
 from survbase._formula import model_frame, parse_formula
 from survbase._input import choice, vector
 from survbase._types import Data
 
-from .._gee._solver import Control
+from .._gee import Control
 from ._estimate import solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure

@@ -12,12 +12,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from survbase._formula import Design
+from survbase._formula import Design, Missing, new_data
 from survbase._input import Table, r_format
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
-from .._gee._links import LINKS, Link
+from .._gee import LINKS, Link
 from ._measures import Measure
 
 
@@ -51,8 +51,8 @@ class Covariates:
     def join(self, main: Floats, varying: Floats) -> Floats:
         return np.vstack([main.T[self.constant], varying.T]).T if varying.size else main
 
-    def matrix(self, table: Table) -> Floats:
-        return self.join(self.main.matrix(table), self.varying.matrix(table))
+    def matrix(self, table: Table, missing: Missing) -> Floats:
+        return self.join(*new_data(table, self.main, self.varying, missing=missing).matrices)
 
 
 @stored("pypseudo.direct.MeanStructure")

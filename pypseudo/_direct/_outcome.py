@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from pyrelsurv._estimators.cohort import Cohort
+from pyrelsurv._cohort import Cohort
 from survbase._errors import listing
 from survbase._input import check_cells, choice, r_format, vector
-from survbase._numerics import steps_until
+from survbase._numerics import as_observed, steps_until
 from survbase._types import Bools, Floats, Ints
 
-from .._jackknife._core import CauseJackknife
-from .._jackknife._life_table import crude_values
-from .._jackknife._strata import Strata
-from .._jackknife._times import event_quantiles, warn_of_short_follow_up
+from .._jackknife import (
+    CauseJackknife,
+    Strata,
+    crude_values,
+    event_quantiles,
+    warn_of_short_follow_up,
+)
 from ._measures import Measure
 
 #: The most times in one model.
@@ -82,13 +85,23 @@ class Outcome:
             )
             return at[-1:] if measure.area else at
         at = np.unique(vector("times", times, above=0, max_size=MAX_TIMES))
-        self.strata.check_followed(at, self.scale, 0.0 if self.cohort is None else self.precision)
+        slack = 0.0 if self.cohort is None else self.precision
+        self.strata.check_followed(self._read_at(at, measure)[-1], self.scale, slack)
         return at
+
+    def _read_at(self, times: Floats, measure: Measure) -> Floats:
+        """Return the model's times on the clock of the follow-up. An area has no steps to miss."""
+        return times * self.scale if measure.area else as_observed(times * self.scale, self.time)
+
+    def events(self, causes: list[int]) -> int:
+        """Count the events of the causes, or the deaths where these are not told apart."""
+        codes = np.add(causes, 1) if causes and self.cohort is None else None
+        return np.count_nonzero(self.status if codes is None else np.isin(self.status, codes))
 
     def values(self, measure: Measure, causes: list[int], times: Floats) -> Floats:
         """Return the pseudo-observations, with shape (causes, people, times)."""
         check_cells("The pseudo-observations", max(len(causes), 2), len(self.time), len(times))
-        at = times * self.scale
+        at = self._read_at(times, measure)
         if self.cohort is None:
             people = zip(self.strata.split(self.time), self.strata.split(self.status), strict=True)
             parts = [self._by_cause(time, status, causes, at, measure) for time, status in people]
@@ -106,7 +119,7 @@ class Outcome:
 
         Where that has no bearing on the estimate, both are true of everybody.
         """
-        ended = steps_until(times * self.scale, self.time, strictly=not measure.area)
+        ended = steps_until(self._read_at(times, measure), self.time, strictly=not measure.area)
         over, dead = ended <= np.arange(len(times))[:, None], self.status > 0
         always, died, spared = np.ones_like(over), [], []
         for k in causes or [None]:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyrelsurv._estimators.cohort import Cohort, prepare
+from pyrelsurv._cohort import Cohort, prepare
 from survbase._formula import ModelFrame, model_frame
 from survbase._formula import strata as crossed
 from survbase._input import check_cells, choice, flag, integer, number, z_value
-from survbase._lifetable import YEAR, RateTable
+from survbase._lifetable import YEAR, RateTable, check_scale
 from survbase._nonparametric import scaled_unit
 from survbase._numerics import merge_near_ties
+from survbase._results import remembers_call
 from survbase._types import Data
 
-from .._gee._solver import Control
-from .._jackknife._life_table import CAUSES
-from .._jackknife._strata import Strata
+from .._gee import Control
+from .._jackknife import CAUSES, Strata
 from ._estimate import solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
@@ -29,6 +29,7 @@ from ._separation import check_groups
 MAX_COEFFICIENTS = 2000
 
 
+@remembers_call("pypseudo.pseudoglm")
 def pseudoglm(
     formula: str,
     data: Data,
@@ -160,6 +161,7 @@ def pseudoglm(
         conf_int=number("conf_int", conf_int),
         converged=solution.converged,
         _model=model,
+        _events=outcome.events(causes),
         _time_unit=scaled_unit(None if cohort is None else "days", outcome.scale),
         _patients=Patients(table, x, y.T),
     )
@@ -206,14 +208,17 @@ def _outcome(
         factor = crossed(layers)
         codes = factor.codes.astype(np.intp)[slice(None) if cohort is None else cohort.rows]
         labels = list(factor.categories)
-    default = 1.0 if cohort is None else YEAR
+    unit = 1.0 if cohort is None else YEAR
+    unit = unit if scale is None else number("scale", scale, above=0)
+    if cohort is not None:
+        check_scale(unit, cohort.population.table)
     return Outcome(
         time,
         status,
         states,
         cohort,
         Strata.of(codes, labels, time),
-        default if scale is None else number("scale", scale, above=0),
+        unit,
         1.0 if precision is None else number("precision", precision, above=0),
     )
 

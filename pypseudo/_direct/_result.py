@@ -2,25 +2,29 @@
 
 import dataclasses
 import itertools
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from survbase._formula import per_row
-from survbase._input import Table, as_float, as_table, choice, integer, z_value
-from survbase._numerics import delta_covariance, two_sided_p, wald_table, wald_test
-from survbase._results import Result, format_number, result
-from survbase._storage import stored
+from survbase._formula import new_table, per_row, read_at
+from survbase._input import Table, as_float, choice, integer, z_value
+from survbase._numerics import delta_covariance
+from survbase._results import Fit, format_number, result, tidy_coefficients
+from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
 from . import _predict
 from ._model import MeanStructure
-from ._predict import DirectPrediction
+from ._prediction import DirectPrediction
 from ._residuals import binned_means, draw_residuals
+from ._summary import DirectSummary, equality_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: The most settings in `at`.
+MAX_SETTINGS = 1000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,61 +36,53 @@ class Patients:
     y: Floats
 
 
-@stored("pypseudo.DirectSummary")
-@result
-class DirectSummary(Result):
-    """The tables of a direct model."""
-
-    coefficients: pd.DataFrame
-    effects: pd.DataFrame
-    #: Wald tests that an effect is the same at all times, and for all causes.
-    tests: pd.DataFrame
-    _heading: str
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the table of coefficients."""
-        return self.coefficients
-
-    def _sections(self) -> list[str | pd.DataFrame]:
-        effects = ["Effects", self.effects] if len(self.effects) else []
-        tests = ["Wald tests", self.tests] if len(self.tests) else []
-        return [self._heading, self.coefficients, *effects, *tests]
-
-
 @stored("pypseudo.DirectFit")
 @result
-class DirectFit(Result):
-    """A regression of pseudo-observations on covariates. Pickles leave the patients' data out."""
+class DirectFit(Fit):
+    """The result of `pseudoglm`. Pickles leave the patients' data out.
+
+    Attributes
+    ----------
+    coefficients, std_errors : Series
+    vcov : DataFrame
+        Of the kind named in `variance`: "sandwich" or "approximate jackknife".
+    effects : DataFrame
+        exp(β), or with the identity link β, with limits. `effect` says what it stands for.
+    causes, times
+        What is modelled. There are no causes for a measure that counts all deaths.
+    strata : list of str
+        The strata within which the pseudo-observations were computed.
+    alpha : Series
+        The parameters of the working correlation `corstr`.
+    """
 
     formula: str
     coefficients: pd.Series
     vcov: pd.DataFrame
     measure: str
     link: str
-    #: What exp(β), or with the identity link β, stands for.
     effect: str
     causes: list[str]
     times: Floats
     n: int
-    #: The strata within which the pseudo-observations were computed.
     strata: list[str]
     corstr: str
-    #: The parameters of the working correlation.
     alpha: pd.Series
-    #: "sandwich" or "approximate jackknife".
     variance: str
     conf_int: float
     converged: bool
     _model: MeanStructure
     _time_unit: str
-    _patients: Patients | None
+    _events: float = np.nan
+    _patients: Patients | None = patient_data(pickled=False)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_patients": None}
+    def _overview(self) -> dict[str, Any]:
+        return {"nobs": self.n, "nevent": self._events, "converged": self.converged}
 
-    def without_data(self) -> Self:
-        """Return the fit without any patient's data. It can still predict for new data."""
-        return dataclasses.replace(self, _patients=None)
+    def _term_columns(self) -> dict[str, list[str]]:
+        terms = np.take(self._model.covariates.term_labels, self._model.source)
+        names = self.coefficients.index
+        return {term: list(names[terms == term]) for term in dict.fromkeys(terms.tolist()) if term}
 
     def _data(self, advice: str = "Fit it again.") -> Patients:
         if self._patients is None:
@@ -104,21 +100,19 @@ class DirectFit(Result):
     def effects(self) -> pd.DataFrame:
         """The effects of the covariates on their natural scale, with limits and p-values."""
         shown = self._model.source > 0
-        return self._effects(self.coefficients[shown], self.std_errors[shown], self.effect)
+        return self._effects(self.coefficients[shown], self.vcov.loc[shown, shown], self.effect)
 
-    def _effects(self, beta: pd.Series, se: pd.Series, name: str) -> pd.DataFrame:
-        z = z_value("conf_int", self.conf_int)
-        table = pd.DataFrame({name: beta, "lower": beta - z * se, "upper": beta + z * se})
-        with np.errstate(over="ignore"):
-            table = table if self.link == "identity" else np.exp(table)
-        return table.assign(p=two_sided_p(beta / se))
+    def _effects(self, beta: pd.Series, covariance: Any, name: str) -> pd.DataFrame:
+        table = tidy_coefficients(beta, covariance, True, self.conf_int, self.link != "identity")
+        table = table[["estimate", "conf.low", "conf.high", "p.value"]].set_axis(beta.index)
+        return table.set_axis([name, "lower", "upper", "p"], axis=1)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per coefficient, with limits on the scale of the link."""
-        beta, se, z = self.coefficients, self.std_errors, z_value("conf_int", self.conf_int)
-        figures = {"estimate": beta, "std.err": se, "lower": beta - z * se, "upper": beta + z * se}
+        headings = ("estimate", "std.err", "", "p", "lower", "upper")
+        table = self._coefficient_table(*headings, level=self.conf_int)
         terms = self._model.terms.drop(columns=[] if self.causes else ["cause"])
-        return terms.assign(**figures, p=two_sided_p(beta / se))
+        return terms.assign(**table[[*_predict.FIGURES, "p"]])
 
     def compare_causes(self) -> pd.DataFrame:
         """Compare each effect between each pair of causes, allowing for their correlation.
@@ -136,33 +130,10 @@ class DirectFit(Result):
             second += list(places[b])
             pair = f"{self.causes[b]} vs {self.causes[a]}"
             labels += [pair + names[k].removeprefix(self.causes[a]) for k in places[a]]
-        beta, v = self.coefficients.to_numpy(), self.vcov.to_numpy()
-        se = np.sqrt(v[first, first] + v[second, second] - 2 * v[first, second])
+        contrast = np.eye(len(names))[second] - np.eye(len(names))[first]
+        change = pd.Series(contrast @ self.coefficients.to_numpy(), labels)
         name = "difference of effects" if self.link == "identity" else "ratio of effects"
-        return self._effects(
-            pd.Series(beta[second] - beta[first], labels), pd.Series(se, labels), name
-        )
-
-    def _tests(self) -> pd.DataFrame:
-        terms, rows = self._model.terms.reset_index(drop=True), []
-        unit = np.eye(len(terms))
-
-        def test(term: str, hypothesis: str, places: np.ndarray) -> None:
-            """Test that the rows of `places` point to equal sets of coefficients."""
-            contrast = (unit[places[1:]] - unit[places[0]]).reshape(-1, len(unit))
-            covariance = delta_covariance(contrast, self.vcov.to_numpy())
-            found = wald_test(contrast @ self.coefficients.to_numpy(), covariance)
-            rows.append((term, hypothesis, *found))
-
-        for term, found in terms[self._model.source > 0].groupby("term", sort=False):
-            places = found.index.to_numpy().reshape(max(len(self.causes), 1), -1)
-            if places.shape[1] > 1:
-                for cause, times in zip(self.causes or [""], places, strict=True):
-                    where = f" ({cause})" * (len(self.causes) > 1)
-                    test(term, f"constant over time{where}", times[:, None])
-            if len(places) > 1:
-                test(term, "equal for all causes", places)
-        return pd.DataFrame(rows, columns=["term", "hypothesis", "chisq", "df", "p"])
+        return self._effects(change, delta_covariance(contrast, self.vcov.to_numpy()), name)
 
     def _quantity(self) -> str:
         title = self._model.measure.title
@@ -190,20 +161,18 @@ class DirectFit(Result):
 
     def summary(self) -> DirectSummary:
         """Return the coefficients, the effects, and tests of equality over time and causes."""
-        table = wald_table(self.coefficients, self.std_errors, self.coefficients.index)
         return DirectSummary(
-            coefficients=table, effects=self.effects, tests=self._tests(), _heading=self._heading()
+            coefficients=self._coefficient_table("Estimate", "Std. Error", "z value", "Pr(>|z|)"),
+            effects=self.effects,
+            tests=equality_tests(self._model, self.coefficients.to_numpy(), self.vcov.to_numpy()),
+            _heading=self._heading(),
         )
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return [self._heading(), self.effects if len(self.effects) else self.summary().coefficients]
 
     def _rows(self, newdata: Data) -> Table:
-        if newdata is None:
-            return self._data("Give newdata.").table
-        if not (table := as_table(newdata, "newdata")).n:
-            raise ValueError("newdata has no rows.")
-        return table
+        return self._data("Give newdata.").table if newdata is None else new_table(newdata)
 
     def _prediction(self, prefix: str, **parts: Any) -> DirectPrediction:
         title = self._quantity()
@@ -251,7 +220,9 @@ class DirectFit(Result):
         weights
             Weights of the rows: a column name, an expression or an array.
         """
-        table, contrast = self._rows(newdata), _predict.read_contrast(contrast)
+        table, variables = self._rows(newdata), self._model.covariates.variables
+        if contrast is not None:
+            contrast = choice("contrast", contrast, ("difference", "ratio"))
         if weights is not None:
             weights = as_float(per_row("weights", weights, table, None), "weights")
             if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
@@ -261,7 +232,9 @@ class DirectFit(Result):
             self.coefficients.to_numpy(),
             self.vcov.to_numpy(),
             table,
-            _predict.read_settings(at, self._model.covariates.variables),
+            read_at(
+                at, variables, unchanged="" if at is None else "as observed", most=MAX_SETTINGS
+            ),
             weights,
             contrast,
             _predict.chosen_cells(self._model, times),

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from survbase._formula import Design
 from survbase._numerics import delta_covariance, wald_test
 from survbase._types import Floats
 
 from ._problem import Problem
-from ._result import Geese
 
 
 def _table(tests: Sequence[tuple[float, int, float]], labels: Sequence[str]) -> pd.DataFrame:
@@ -19,13 +19,14 @@ def _table(tests: Sequence[tuple[float, int, float]], labels: Sequence[str]) -> 
     return table[["Df", "X2", "P(>|Chi|)"]]
 
 
-def sequential_tests(problem: Problem, fit: Geese) -> pd.DataFrame:
+def sequential_tests(
+    problem: Problem, design: Design, estimate: pd.Series, sandwich: pd.DataFrame
+) -> pd.DataFrame:
     """Test each term in the model made of it and the terms before it."""
-    design = fit._recipe()[0]
     assign, tests = np.array(design.assign), []
     for term in range(1, len(design.term_labels) + 1):
         width = int((assign <= term).sum())
-        beta, covariance = fit.beta.to_numpy(), fit.vbeta.to_numpy()
+        beta, covariance = estimate.to_numpy(), sandwich.to_numpy()
         if width < len(assign):
             refit = dataclasses.replace(
                 problem.without_jackknife(), x=problem.x[:, :width], names=problem.names[:width]

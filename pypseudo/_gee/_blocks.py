@@ -110,14 +110,14 @@ def arrange(x: Floats, groups: list[Group], overwrite: bool) -> list[Floats]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class Clustering:
     """The rows of each cluster. `order` lists the rows cluster by cluster."""
 
     order: Ints
     sizes: Ints
 
     @classmethod
-    def of(cls, codes: Ints, within: Floats | None = None) -> "Layout":
+    def of(cls, codes: Ints, within: Floats | None = None) -> "Clustering":
         """Group rows by `codes` (0, 1, ...), in the order of `within` or else of the data."""
         order = np.argsort(codes, kind="stable") if within is None else np.lexsort((within, codes))
         return cls(order, np.bincount(codes))

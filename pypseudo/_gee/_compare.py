@@ -7,12 +7,12 @@ import pandas as pd
 
 from survbase._errors import warn
 from survbase._input import number
-from survbase._results import Result, result
+from survbase._results import Result, result, tidy_coefficients
 from survbase._storage import stored
 from survbase._types import Floats
 
 from ._geeglm_result import Geeglm
-from ._result import Geese, tidy_table
+from ._result import Geese, chi_squared
 
 
 def QIC(object: Geeglm, *others: Geeglm, tol: float = float(np.finfo(float).eps)) -> Any:
@@ -76,14 +76,22 @@ def _criteria(fit: Geeglm, tol: float) -> pd.Series:
 @stored("pypseudo.CoefficientChange")
 @result
 class CoefficientChange(Result):
-    """The differences `delta` between two fits' shared coefficients, and their `variance`."""
+    """The result of `compCoef`.
+
+    Attributes
+    ----------
+    delta : Series
+        The coefficients of the first fit less those of the second, where they share a name.
+    variance : DataFrame
+        The covariance of `delta`.
+    """
 
     delta: pd.Series
     variance: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """Return the differences, with standard errors, Wald tests and 95% intervals."""
-        return tidy_table(self.delta, self.variance, True, 0.95, False)
+        return chi_squared(tidy_coefficients(self.delta, self.variance, conf_int=True))
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return ["Coefficients of the first fit less those of the second", self.to_frame()]

@@ -27,7 +27,7 @@ _ONE = np.ones((1, 1, 1))
 _EDGE = 1e-7
 
 
-class Fitted(NamedTuple):
+class BlockMeans(NamedTuple):
     """A block's y - μ, dμ/dη and 1/√v(μ); the last is None where the variance is constant."""
 
     residual: Floats
@@ -58,20 +58,20 @@ class MarginalModel:
     def with_blocks(self, blocks: Sequence[Block]) -> Self:
         return dataclasses.replace(self, blocks=blocks)
 
-    def means(self, beta: Floats) -> list[Fitted] | None:
+    def means(self, beta: Floats) -> list[BlockMeans] | None:
         states = []
         for block in self.blocks:
             mean, slope = self.family.mean(block.predictor(beta), block.kinds)
             precision = None
             if not self.family.constant_variance:
                 precision = 1 / np.sqrt(self.family.variance(mean, block.kinds))
-            state = Fitted(block.y - mean, slope, precision)
+            state = BlockMeans(block.y - mean, slope, precision)
             if not np.isfinite(np.vdot(state.pearson, state.pearson)):
                 return None
             states.append(state)
         return states
 
-    def improves(self, old: list[Fitted], new: list[Fitted], theta: Parameters) -> bool:
+    def improves(self, old: list[BlockMeans], new: list[BlockMeans], theta: Parameters) -> bool:
         # Under independence a scoring step points down the sum of squares that has the current
         # variances as weights. A working correlation need not be definite, so it has no such sum.
         if self.corstr != "independence":
@@ -121,7 +121,7 @@ class MarginalModel:
         return (found[0] for block in self.blocks if (found := self._correlation(block, theta)))
 
     def equation(
-        self, part: int, block: Block, state: Fitted, theta: Parameters
+        self, part: int, block: Block, state: BlockMeans, theta: Parameters
     ) -> Equation | None:
         if part == SCALE:
             scale, slope, design = self.scale(block, theta)
@@ -143,7 +143,7 @@ class MarginalModel:
         excess, pair_weight = correlation.moments(standard, block.row_weights())
         return Equation(Products(slope, slope, pair_weight), excess)
 
-    def curvature(self, block: Block, state: Fitted, theta: Parameters) -> Floats:
+    def curvature(self, block: Block, state: BlockMeans, theta: Parameters) -> Floats:
         x, eta = realise(block.x), block.predictor(theta[MEAN])
         precision = np.ones((1, 1)) if state.precision is None else state.precision
         root = self._root_weight(block, theta) * precision
@@ -160,7 +160,7 @@ class MarginalModel:
         return -through_gradient.total() - Products(solved[1:], x, tilt * residual).total()
 
     def cross(
-        self, block: Block, state: Fitted, theta: Parameters
+        self, block: Block, state: BlockMeans, theta: Parameters
     ) -> Iterator[tuple[int, int, Products]]:
         # These slopes enter only the variances of γ and α. They are geepack's, so that its
         # standard errors come out; the manual says where they depart from the exact derivatives.
@@ -189,7 +189,7 @@ class MarginalModel:
                     Products(halves, scale_design, weight * scale_slope / scale),
                 )
 
-    def explain(self, part: int, means: list[Fitted], theta: Parameters) -> str | None:
+    def explain(self, part: int, means: list[BlockMeans], theta: Parameters) -> str | None:
         if cause := self.out_of_range(means):
             return cause
         if not self.scale_fix:
@@ -209,7 +209,7 @@ class MarginalModel:
             )
         return None
 
-    def out_of_range(self, means: list[Fitted]) -> str | None:
+    def out_of_range(self, means: list[BlockMeans]) -> str | None:
         """Describe fitted means that press against the end of their range, if there are any."""
         bounds = [self.family.bounds(kind) for kind in range(len(self.family.links))]
         count, total = 0, 0.0

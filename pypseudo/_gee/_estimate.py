@@ -13,9 +13,9 @@ from survbase._types import Floats
 
 from . import _start
 from ._blocks import Block, Lazy, realise
-from ._equations import Fitted, MarginalModel
+from ._equations import BlockMeans, MarginalModel
 from ._links import LINKS, MeanModel
-from ._solver import ASSOCIATION, MEAN, SCALE, Control, Iterate, Model, iterate
+from ._solver import ASSOCIATION, MEAN, SCALE, Control, Equations, Iterate, iterate
 from ._variance import check_jackknife, variances
 
 
@@ -124,7 +124,7 @@ def _starting_point(
 
 def _scale_reference(
     model: MarginalModel, gram: Floats, glm_family: MeanModel, beta: Floats | None
-) -> list[Fitted] | None:
+) -> list[BlockMeans] | None:
     """Return the residuals that geepack takes a fixed scale from, where they exist."""
     if len(glm_family.links) != len(model.family.links):
         return None
@@ -139,7 +139,11 @@ def _scale_reference(
 
 
 def solve(
-    model: Model, start: Iterate, control: Control, alpha_names: Sequence[str], basis: Floats | None
+    model: Equations,
+    start: Iterate,
+    control: Control,
+    alpha_names: Sequence[str],
+    basis: Floats | None,
 ) -> Solution:
     """Iterate from `start`, report a failure, and compute the variances."""
     fit = iterate(model, start, control)

@@ -6,16 +6,18 @@ from typing import Any
 
 from survbase._formula import model_frame
 from survbase._input import choice
+from survbase._results import remembers_call
 from survbase._types import Data
 
 from . import _inputs as inputs
 from ._geeglm_result import Geeglm
-from ._geese import fitted, frame_columns, model_options
-from ._options import read_control, read_family
+from ._geese import solve_problem
+from ._options import model_options, read_family
 from ._problem import Problem, start_from_rows
 from ._result import STANDARD_ERRORS
 
 
+@remembers_call("pypseudo.geeglm")
 def geeglm(
     formula: str,
     family: str = "gaussian",
@@ -79,11 +81,10 @@ def geeglm(
         raise TypeError("The second argument of geeglm is family, as in R; write data=...")
     choice("method", method, ["glm.fit"])
     std_err = choice("std_err", std_err, STANDARD_ERRORS)
-    options = model_options(family, corstr=corstr, scale_fix=scale_fix, scale_value=scale_value)
-    rules, fixed = read_control(control, settings)
-    wanted: dict[str, Any] = {} if std_err == "san.se" else {std_err: True}
-    options["control"] = dataclasses.replace(rules, **wanted)
-    options["scale_fix"] |= fixed
+    settings |= {} if std_err == "san.se" else {std_err: True}
+    options = model_options(
+        control, settings, family, corstr=corstr, scale_fix=scale_fix, scale_value=scale_value
+    )
     numeric = {"offset": offset, "etastart": etastart, "mustart": mustart}
     extras = {"id": "id" if id is None else id, "waves": waves, "weights": weights} | numeric
     frame = model_frame(
@@ -91,7 +92,7 @@ def geeglm(
     )
     extra, eta, mean = (inputs.numbers(name, frame.extras.get(name)) for name in numeric)
     contrasts = inputs.read_contrasts(contrasts)
-    design, columns = frame_columns(frame, contrasts, read_family(family)[0])
+    design, columns = inputs.frame_columns(frame, contrasts, read_family(family)[0])
     inputs.check_contrasts(contrasts, design)
     if extra is not None:
         columns["offset"] = extra + (0.0 if frame.offset is None else frame.offset)
@@ -103,14 +104,16 @@ def geeglm(
     )
     if start is None and (eta is not None or mean is not None):
         start = start_from_rows(problem, eta, mean)
-    fit = fitted(problem, (start, None, None), "geeglm", frame.formula.text, design)
+    given = offset if isinstance(offset, str) else offset is not None
+    fit = solve_problem(
+        problem, (start, None, None), "geeglm", frame.formula.text, design, _offset=given
+    )
     return Geeglm(
         geese=fit,
         std_err=std_err,
         # The arrays may be views of the caller's columns, which the caller may go on to change.
         _problem=dataclasses.replace(problem, **_copies(problem)),
         _index=frame.index,
-        _offset=offset if isinstance(offset, str) else offset is not None,
     )
 
 

@@ -1,23 +1,22 @@
 """The result of `geeglm`, and its summary."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from survbase import _results
-from survbase._formula import evaluate
-from survbase._input import as_float, as_table, choice, flag, z_value
+from survbase._input import choice, flag
 from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats, Ints
 
 from ._anova import nested_tests, sequential_tests
 from ._links import LINKS, VARIANCES
 from ._predict import predict_rows
 from ._problem import Problem
-from ._result import Geese, GeeseSummary, describe, tidy_table, wald_columns
+from ._result import GeeFit, Geese, GeeseSummary, describe, wald_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +32,17 @@ _ERRORS = {
 @stored("pypseudo.GeeglmSummary")
 @result
 class GeeglmSummary(Result):
-    """The coefficients, the scale (`dispersion`) and the correlation (`corr`), with errors."""
+    """The summary of a `Geeglm`.
+
+    Attributes
+    ----------
+    coefficients, dispersion, corr : DataFrame
+        The estimates of the mean, the scale and the correlation, with errors of the kind `std_err`.
+    cov_scaled, cov_unscaled : DataFrame
+        Both are the covariance of the coefficients.
+    geese : GeeseSummary
+        The same with every kind of standard error.
+    """
 
     coefficients: pd.DataFrame
     dispersion: pd.DataFrame
@@ -45,7 +54,7 @@ class GeeglmSummary(Result):
     cor_link: str
     scale_fix: bool
     std_err: str
-    clusz: Ints | None
+    clusz: Ints | None = patient_data()
     error: int
     call: str
     geese: GeeseSummary
@@ -61,21 +70,42 @@ class GeeglmSummary(Result):
 
 @stored("pypseudo.Geeglm")
 @result
-class Geeglm(Result):
-    """A GEE fitted by `geeglm`. `geese` holds the estimates and all their covariances."""
+class Geeglm(GeeFit):
+    """A GEE fitted by `geeglm`.
+
+    Attributes
+    ----------
+    coefficients : Series
+    geese : Geese
+        All the estimates and their covariances.
+    std_err : str
+        The kind of variance that the methods report.
+    y, id, weights, offset, linear_predictors, fitted_values : Series
+        One value for each row, under the labels of the data.
+    """
 
     geese: Geese
     std_err: str
-    _problem: Problem | None
-    _index: pd.Index | None
-    #: The text of the `offset` argument, or whether it was given as an array.
-    _offset: str | bool
+    _problem: Problem | None = patient_data()
+    _index: pd.Index | None = patient_data()
+
+    @staticmethod
+    def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
+        if "_offset" in state:
+            state["geese"] = dataclasses.replace(state["geese"], _offset=state.pop("_offset"))
+        return state
+
+    def _overview(self) -> dict[str, Any]:
+        return self.geese._overview()
+
+    def _term_columns(self) -> dict[str, list[str]]:
+        return self.geese._term_columns()
 
     def keys(self) -> list[str]:
         """List the names of the components."""
         return [*super().keys(), "residuals"]
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: Any) -> Any:
         # As in R, the component holds working residuals and the method gives Pearson's.
         return self.residuals("working") if key == "residuals" else super().__getitem__(key)
 
@@ -161,33 +191,21 @@ class Geeglm(Result):
     def _by_row(self, values: Any, name: str) -> pd.Series:
         return pd.Series(values, self._index, name=name, copy=True)
 
-    def without_data(self) -> Self:
-        """Return a copy that can summarise and predict, and holds nothing about any patient."""
-        return dataclasses.replace(
-            self, geese=self.geese.without_data(), _problem=None, _index=None
-        )
-
     def vcov(self) -> pd.DataFrame:
         """Return the covariance of the coefficients, of the kind that `std_err` names."""
         return self.geese.vcov(self.std_err)
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Return Wald intervals for the coefficients."""
-        half = z_value("level", level) * np.sqrt(np.diag(self.vcov()))
-        limits = {f"{50 * (1 + s * level):g} %": self.coefficients + s * half for s in (-1, 1)}
-        return pd.DataFrame(limits)
-
     def summary(self) -> GeeglmSummary:
         """Tabulate the estimates with their standard errors and Wald tests."""
-        tables = {}
-        for part in ("beta", "gamma", "alpha"):
-            columns = wald_columns(self.geese[part], self.geese._variance(part, self.std_err))
-            named = dict(zip(("Std.err", "Wald", "Pr(>|W|)"), columns, strict=True))
-            tables[part] = pd.DataFrame({"Estimate": self.geese[part]} | named)
+
+        def errors(part: str) -> pd.DataFrame:
+            covariance = self.geese._variance(part, self.std_err)
+            return wald_columns(self.geese[part], covariance, "Estimate", "Std.err")
+
         return GeeglmSummary(
-            coefficients=tables["beta"],
-            dispersion=tables["gamma"].iloc[:, :2],
-            corr=tables["alpha"].iloc[:, :2],
+            coefficients=self._coefficient_table("Estimate", "Std.err", "Wald", "Pr(>|W|)"),
+            dispersion=errors("gamma"),
+            corr=errors("alpha"),
             cov_scaled=self.vcov(),
             cov_unscaled=self.vcov(),
             family=self.family,
@@ -209,7 +227,9 @@ class Geeglm(Result):
         by the variance of the larger one.
         """
         if not others:
-            return sequential_tests(self._data(), self.geese)
+            return sequential_tests(
+                self._data(), self.geese._recipe()[0], self.coefficients, self.geese.vbeta
+            )
         if not all(isinstance(other, Geeglm) for other in others):
             raise TypeError("anova compares results of geeglm.")
         fits = (self, *others)
@@ -220,22 +240,12 @@ class Geeglm(Result):
 
         Returns a Series or, with `se_fit`, a DataFrame of `fit` and `se.fit`, from `vcov()`.
         """
-        design, link = self.geese._recipe()
+        if newdata is not None:
+            return self.geese.predict(newdata, type, se_fit, std_err=self.std_err)
+        rows, link = self._data(), self.family["link"]
         covariance = self.vcov() if flag("se_fit", se_fit) else None
-        if newdata is None:
-            x, offset, rows = self._data().x, self._data().offset, self._index
-        else:
-            rows = as_table(newdata, "newdata")
-            x, offset = design.matrix(rows), design.offset(rows)
-            if self._offset is True:
-                raise ValueError(
-                    "The offset was given as an array, so newdata has none. Fit with a column "
-                    "name, or with offset() in the formula."
-                )
-            if isinstance(self._offset, str):
-                extra = as_float(evaluate(self._offset, rows), "offset")
-                offset = extra + (0.0 if offset is None else offset)
-        return predict_rows(link, x, offset, self.coefficients, covariance, type, rows)
+        beta = self.coefficients
+        return predict_rows(link, rows.x, rows.offset, beta, covariance, type, self._index)
 
     def residuals(self, type: str = "pearson") -> pd.Series:
         """Return the "pearson", "working" or "response" residuals."""
@@ -255,19 +265,6 @@ class Geeglm(Result):
         ax.axhline(0, color="black", linewidth=0.8)
         _results.draw_curve(ax, *_local_means(fitted, residual), label="Local mean")
         return _results.finish(ax, "Fitted value", "Pearson residual")
-
-    def tidy(
-        self, conf_int: bool = False, conf_level: float = 0.95, exponentiate: bool = False
-    ) -> pd.DataFrame:
-        """Return the coefficients as R's `tidy` lays them out."""
-        return tidy_table(self.coefficients, self.vcov(), conf_int, conf_level, exponentiate)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the coefficients, with standard errors and 95% intervals."""
-        return self.tidy(conf_int=True)
-
-    def _sections(self) -> list[str | pd.DataFrame]:
-        return self.summary()._sections()
 
 
 def _local_means(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from survbase._formula import Design, ModelFrame, model_frame
-from survbase._input import as_table, choice, flag, number
+from survbase._input import as_table, check_same_order
+from survbase._results import remembers_call
 from survbase._types import Data
 
 from . import _inputs as inputs
-from ._correlation import STRUCTURES
-from ._links import LINKS, MeanModel
-from ._options import read_control, read_family, read_mean_model
+from ._options import model_options, read_family
 from ._problem import Problem
 from ._result import Geese
 
 
+@remembers_call("pypseudo.geese")
 def geese(
     formula: str,
     sformula: str = "~ 1",
@@ -109,10 +109,18 @@ def geese(
     if data is None and not isinstance(sformula, str):
         raise TypeError("The second argument of geese is sformula, as in R; write data=...")
     options = model_options(
-        family, mean_link, variance, cor_link, sca_link, link_same, corstr, scale_fix, scale_value
+        control,
+        settings,
+        family,
+        mean_link,
+        variance,
+        cor_link,
+        sca_link,
+        link_same,
+        corstr,
+        scale_fix,
+        scale_value,
     )
-    options["control"], fixed = read_control(control, settings)
-    options["scale_fix"] |= fixed
     table, contrasts = as_table(data), inputs.read_contrasts(contrasts)
     extras = {"id": "id" if id is None else id, "waves": waves, "weights": weights, "corp": corp}
     shared: dict[str, Any] = {"context": context, "na_action": na_action}
@@ -124,7 +132,9 @@ def geese(
             frame = model_frame(formula, table, extras=extras, subset=_kept(scales), **shared)
         scale_design, zsca = scales.design(contrasts=contrasts)
         options |= {"zsca": zsca, "zsca_names": scale_design.names, "soffset": scales.offset}
-    design, columns = frame_columns(frame, contrasts, read_family(family)[0], check=b is None)
+    design, columns = inputs.frame_columns(
+        frame, contrasts, read_family(family)[0], check=b is None
+    )
     inputs.check_contrasts(contrasts, design, scale_design)
     problem = Problem(
         **columns,
@@ -134,9 +144,10 @@ def geese(
         corp=inputs.numbers("corp", frame.extras.get("corp")),
         zcor=None if zcor is None else inputs.matrix("zcor", zcor, "alpha:"),
     )
-    return fitted(problem, (b, alpha, gm), "geese", frame.formula.text, design)
+    return solve_problem(problem, (b, alpha, gm), "geese", frame.formula.text, design)
 
 
+@remembers_call("pypseudo.geese_fit")
 def geese_fit(
     x: Any,
     y: Any,
@@ -181,15 +192,24 @@ def geese_fit(
     Geese
     """
     options = model_options(
-        family, mean_link, variance, cor_link, sca_link, link_same, corstr, scale_fix, scale_value
+        control,
+        settings,
+        family,
+        mean_link,
+        variance,
+        cor_link,
+        sca_link,
+        link_same,
+        corstr,
+        scale_fix,
+        scale_value,
     )
-    options["control"], fixed = read_control(control, settings)
-    options["scale_fix"] |= fixed
+    given = {"y": y, "id": id, "offset": offset, "soffset": soffset, "corp": corp}
+    given |= {"weights": weights, "waves": waves}
+    check_same_order({"x": x, "zsca": zsca} | given)
     x, names = inputs.matrix("x", x, "x")
     if not len(x):
         raise ValueError("x has no rows.")
-    given = {"y": y, "id": id, "offset": offset, "soffset": soffset, "corp": corp}
-    given |= {"weights": weights, "waves": waves}
     columns = {
         name: None
         if v is None and name not in ("y", "id")
@@ -212,63 +232,16 @@ def geese_fit(
         zcor=None if zcor is None else inputs.matrix("zcor", zcor, "alpha:"),
         **options,
     )
-    return fitted(problem, (b, alpha, gm), "geese_fit")
+    return solve_problem(problem, (b, alpha, gm), "geese_fit")
 
 
-def model_options(
-    family: str,
-    mean_link: Any = None,
-    variance: Any = None,
-    cor_link: str = "identity",
-    sca_link: Any = "identity",
-    link_same: bool = True,
-    corstr: str = "independence",
-    scale_fix: bool = False,
-    scale_value: float | None = None,
-) -> dict[str, Any]:
-    """Check the arguments that name the model, and return them as fields of a `Problem`."""
-    own_variance, own_link = read_family(family)
-    model = read_mean_model(
-        own_link if mean_link is None else mean_link,
-        own_variance if variance is None else variance,
-        sca_link,
-        link_same,
-    )
-    fixed = flag("scale_fix", scale_fix)
-    value = None if scale_value is None else number("scale_value", scale_value, above=0)
-    return {
-        "family": model,
-        "glm_family": MeanModel.of(own_link, own_variance, model.scale_links[0].name),
-        "cor_link": choice("cor_link", cor_link, LINKS),
-        "corstr": choice("corstr", corstr, STRUCTURES),
-        "scale_fix": fixed,
-        # Scripts often spell out R's default, which means nothing unless the scale is fixed.
-        "scale_value": None if value == 1 and not fixed else value,
-    }
-
-
-def frame_columns(
-    frame: ModelFrame, contrasts: Mapping[str, Any], family: str, check: bool = True
-) -> tuple[Design, dict[str, Any]]:
-    """Return the design of the mean, and the fields of a `Problem` that a model frame holds."""
-    y, trials = inputs.response(frame, family == "binomial")
-    if check:
-        inputs.check_response(y, family)
-    weights = inputs.checked_weights(frame.extras.get("weights"))
-    if trials is not None:
-        weights = inputs.checked_weights(trials if weights is None else weights * trials)
-    design, x = frame.design(contrasts=contrasts)
-    codes, ids = inputs.cluster_codes(frame.extras["id"])
-    columns = {"x": x, "names": design.names, "y": y, "codes": codes, "ids": ids}
-    return design, columns | {"weights": weights, "offset": frame.offset}
-
-
-def fitted(
+def solve_problem(
     problem: Problem,
     start: tuple[Any, Any, Any],
     function: str,
     formula: str | None = None,
     design: Design | None = None,
+    **more: Any,
 ) -> Geese:
     """Solve a problem from the starting values (b, alpha, gm), and label the solution."""
     family = problem.family
@@ -293,6 +266,7 @@ def fitted(
         function=function,
         formula=formula,
         design=design,
+        **more,
     )
 
 

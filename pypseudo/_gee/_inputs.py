@@ -130,3 +130,19 @@ def read_contrasts(contrasts: Any) -> Mapping[str, Any]:
     if contrasts is not None and not isinstance(contrasts, Mapping):
         raise TypeError("contrasts must be a dict, such as {'stage': 'contr.sum'}.")
     return contrasts or {}
+
+
+def frame_columns(
+    frame: ModelFrame, contrasts: Mapping[str, Any], family: str, check: bool = True
+) -> tuple[Design, dict[str, Any]]:
+    """Return the design of the mean, and the fields of a `Problem` that a model frame holds."""
+    y, trials = response(frame, family == "binomial")
+    if check:
+        check_response(y, family)
+    weights = checked_weights(frame.extras.get("weights"))
+    if trials is not None:
+        weights = checked_weights(trials if weights is None else weights * trials)
+    design, x = frame.design(contrasts=contrasts)
+    codes, ids = cluster_codes(frame.extras["id"])
+    columns = {"x": x, "names": design.names, "y": y, "codes": codes, "ids": ids}
+    return design, columns | {"weights": weights, "offset": frame.offset}

@@ -7,6 +7,7 @@ from typing import Any
 from survbase._errors import did_you_mean, listing, shorten
 from survbase._input import choice, flag, integer, number
 
+from ._correlation import STRUCTURES
 from ._links import LINKS, VARIANCES, MeanModel
 from ._solver import Control
 
@@ -118,3 +119,39 @@ def read_mean_model(mean_link: Any, variance: Any, sca_link: Any, link_same: boo
         tuple(VARIANCES[name] for name in variances),
         tuple(LINKS[name] for name in scale_links),
     )
+
+
+def model_options(
+    control: Mapping[str, Any] | None,
+    settings: Mapping[str, Any],
+    family: str,
+    mean_link: Any = None,
+    variance: Any = None,
+    cor_link: str = "identity",
+    sca_link: Any = "identity",
+    link_same: bool = True,
+    corstr: str = "independence",
+    scale_fix: bool = False,
+    scale_value: float | None = None,
+) -> dict[str, Any]:
+    """Check the arguments that name the model, and return them as fields of a `Problem`."""
+    own_variance, own_link = read_family(family)
+    model = read_mean_model(
+        own_link if mean_link is None else mean_link,
+        own_variance if variance is None else variance,
+        sca_link,
+        link_same,
+    )
+    rules, fixed_by_control = read_control(control, settings)
+    fixed = flag("scale_fix", scale_fix)
+    value = None if scale_value is None else number("scale_value", scale_value, above=0)
+    return {
+        "family": model,
+        "glm_family": MeanModel.of(own_link, own_variance, model.scale_links[0].name),
+        "cor_link": choice("cor_link", cor_link, LINKS),
+        "corstr": choice("corstr", corstr, STRUCTURES),
+        "control": rules,
+        "scale_fix": fixed or fixed_by_control,
+        # Scripts often spell out R's default, which means nothing unless the scale is fixed.
+        "scale_value": None if value == 1 and not fixed else value,
+    }

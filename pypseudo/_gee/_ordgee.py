@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, warn
-from survbase._formula import ModelFrame, model_frame
+from survbase._formula import Design, ModelFrame, model_frame
 from survbase._input import as_factor, check_cells, choice, flag, number, r_format
 from survbase._numerics import check_full_rank
+from survbase._results import remembers_call
 from survbase._types import Data, Floats
 
 from . import _inputs as inputs
-from ._blocks import Block, Group, Layout, gather
+from ._blocks import Block, Clustering, Group, gather
 from ._options import read_control
 from ._ordinal_estimate import fit_ordinal
 from ._problem import shared, starting_values
@@ -27,6 +28,7 @@ MAX_LEVELS = 30
 MAX_INDICATORS = 500
 
 
+@remembers_call("pypseudo.ordgee")
 def ordgee(
     formula: str,
     ooffset: Any = None,
@@ -72,7 +74,7 @@ def ordgee(
     int_const : bool
         If False, each wave has intercepts of its own.
     rev : bool
-        Model P(y ≤ level) instead.
+        Equations P(y ≤ level) instead.
     exact : bool
         Weight by the true covariance of the cumulative indicators. geepack's working covariance,
         the default, is not that one when there are more than two levels: its estimates are
@@ -102,17 +104,19 @@ def ordgee(
     grades = _grades(frame)
     cuts = len(grades.categories) - 1
     codes, ids = inputs.cluster_codes(frame.extras["id"])
-    layout, numbered = Layout.of(codes), inputs.wave_numbers(frame.extras.get("waves"))
-    occasions = layout.ranks() + 1.0 if numbered is None else numbered
-    x, names = _design(
+    clustering, numbered = Clustering.of(codes), inputs.wave_numbers(frame.extras.get("waves"))
+    occasions = clustering.ranks() + 1.0 if numbered is None else numbered
+    design, x, names = _design(
         frame, contrasts, grades, None if flag("int_const", int_const) else occasions
     )
-    association, alpha_names = _association(corstr, layout, occasions, cuts, z, ooffset)
+    association, alpha_names = _association(corstr, clustering, occasions, cuts, z, ooffset)
     check_jackknife(rules, len(ids), len(x), len(names) + 1 + len(alpha_names))
     y = ((grades.codes[:, None] > np.arange(cuts)) != rev).ravel().astype(float)
     given = {"weights": inputs.checked_weights(frame.extras.get("weights")), "offset": frame.offset}
     blocks = []
-    for group in layout.groups(len(names) * cuts, (cuts**4 + len(alpha_names)) * bool(alpha_names)):
+    for group in clustering.groups(
+        len(names) * cuts, (cuts**4 + len(alpha_names)) * bool(alpha_names)
+    ):
         rows = np.repeat(group.rows, cuts, axis=0)
         stacked = rows * cuts + np.arange(len(rows))[:, None] % cuts
         columns: dict[str, Any] = {
@@ -140,12 +144,12 @@ def ordgee(
         names=names,
         scale_names=["(Intercept)"],
         ids=ids,
-        sizes=layout.sizes,
+        sizes=clustering.sizes,
         control=rules,
         model=described | {"corstr": corstr, "scale.fix": True},
         function="ordgee",
         formula=frame.formula.text,
-        design=None,
+        design=design,
     )
 
 
@@ -167,8 +171,8 @@ def _grades(frame: ModelFrame) -> pd.Categorical:
 
 def _design(
     frame: ModelFrame, contrasts: Any, grades: pd.Categorical, waves: Floats | None
-) -> tuple[Floats, list[str]]:
-    """Return the design with a row for each indicator: the intercepts, then the terms."""
+) -> tuple[Design, Floats, list[str]]:
+    """Return the design, and its matrix with a row for each indicator and the intercepts first."""
     if not frame.formula.main.intercept:
         warn("An ordinal model needs its intercepts, so they are kept.")
     contrasts = inputs.read_contrasts(contrasts)
@@ -182,18 +186,18 @@ def _design(
         columns += np.repeat(codes, cuts) * cuts
     check_cells("The design of the indicators", len(columns), len(levels) + x.shape[1])
     stacked = np.hstack([columns[:, None] == np.arange(len(levels)), np.repeat(x, cuts, axis=0)])
-    return stacked, [*(f"Inter:{level}" for level in levels), *design.names]
+    return design, stacked, [*(f"Inter:{level}" for level in levels), *design.names]
 
 
 def _association(
-    corstr: str, layout: Layout, waves: Floats, cuts: int, z: Any, ooffset: Any
+    corstr: str, clustering: Clustering, waves: Floats, cuts: int, z: Any, ooffset: Any
 ) -> tuple[Callable[[Group], dict[str, Any]], list[str]]:
     """Return what makes each block's design and offset of the log odds ratios, and α's names."""
     if corstr == "independence":
         if z is not None or ooffset is not None:
             warn("z and ooffset have no effect with corstr='independence'.")
         return lambda group: {}, []
-    size, rows = int(layout.sizes.max()), int(layout.pairs.sum()) * cuts**2
+    size, rows = int(clustering.sizes.max()), int(clustering.pairs.sum()) * cuts**2
     if size == 1 or size * cuts > MAX_INDICATORS:
         raise ValueError(
             f"The largest cluster has {size:,} rows; odds ratios need from 2 to "
@@ -213,11 +217,11 @@ def _association(
     elif corstr == "userdefined":
         raise ValueError("corstr='userdefined' needs z, the design of the log odds ratios.")
     elif corstr == "unstructured":
-        pairs = WavePairs.of(layout, waves)
+        pairs = WavePairs.of(clustering, waves)
         names = [f"alpha.{j + 1}" for j in range(len(pairs.names))]
     else:
         names = ["alpha"]
-    find = layout.pair_rows(cuts**2)
+    find = clustering.pair_rows(cuts**2)
 
     def fields(group: Group) -> dict[str, Any]:
         own = find(group)

@@ -16,7 +16,7 @@ from survbase._errors import listing
 from survbase._types import Floats, Ints
 
 from ._blocks import Block, linear, realise
-from ._equations import Fitted, MarginalModel
+from ._equations import BlockMeans, MarginalModel
 from ._products import Equation, Products
 from ._solver import ASSOCIATION, MEAN, Parameters
 
@@ -76,20 +76,20 @@ class OrdinalModel:
     def with_blocks(self, blocks: Sequence[Block]) -> Self:
         return dataclasses.replace(self, binary=self.binary.with_blocks(blocks))
 
-    def means(self, beta: Floats) -> list[Fitted] | None:
+    def means(self, beta: Floats) -> list[BlockMeans] | None:
         return self.binary.means(beta)
 
-    def improves(self, old: list[Fitted], new: list[Fitted], theta: Parameters) -> bool:
+    def improves(self, old: list[BlockMeans], new: list[BlockMeans], theta: Parameters) -> bool:
         return True
 
-    def curvature(self, block: Block, state: Fitted, theta: Parameters) -> None:
+    def curvature(self, block: Block, state: BlockMeans, theta: Parameters) -> None:
         return None
 
     def allows(self, part: int, theta: Parameters) -> bool:
         paired = (block for block in self.blocks if self._paired(block))
         return all((self._odds(block, theta)[0] < 1e100).all() for block in paired)
 
-    def explain(self, part: int, means: list[Fitted], theta: Parameters) -> str | None:
+    def explain(self, part: int, means: list[BlockMeans], theta: Parameters) -> str | None:
         cause = self.binary.out_of_range(means)
         if cause is None and (np.abs(theta[ASSOCIATION]) > 10).any():
             return (
@@ -120,13 +120,13 @@ class OrdinalModel:
         return joint(mean[:, first, :, None], mean[:, second, None, :], odds)
 
     def equation(
-        self, part: int, block: Block, state: Fitted, theta: Parameters
+        self, part: int, block: Block, state: BlockMeans, theta: Parameters
     ) -> Equation | None:
         if part == MEAN:
             return self._mean_equation(block, state, theta)
         return self._odds_equation(block, state, theta) if self._paired(block) else None
 
-    def _mean_equation(self, block: Block, state: Fitted, theta: Parameters) -> Equation:
+    def _mean_equation(self, block: Block, state: BlockMeans, theta: Parameters) -> Equation:
         mean, root = self._by_response(block.y - state.residual), np.sqrt(block.row_weights())
         gradient = realise(block.x) * (root * state.slope)
         k, m, c = mean.shape
@@ -142,7 +142,7 @@ class OrdinalModel:
             solved = _solve(self._within(mean), gradient.reshape(-1, m, c, k))
         return Equation(Products(solved.reshape(gradient.shape), gradient), root * state.residual)
 
-    def _odds_equation(self, block: Block, state: Fitted, theta: Parameters) -> Equation:
+    def _odds_equation(self, block: Block, state: BlockMeans, theta: Parameters) -> Equation:
         mean, residual = map(self._by_response, (block.y - state.residual, state.residual))
         k, m, c = mean.shape
         first, second = np.triu_indices(m, 1)
@@ -167,7 +167,7 @@ class OrdinalModel:
         return Equation(Products(solved.reshape(gradient.shape), gradient), excess.reshape(k, -1).T)
 
     def cross(
-        self, block: Block, state: Fitted, theta: Parameters
+        self, block: Block, state: BlockMeans, theta: Parameters
     ) -> Iterator[tuple[int, int, Products]]:
         if not self._paired(block):
             return

@@ -1,15 +1,15 @@
-"""Fitted means of new rows, and their averages."""
+"""Fitted means of rows, with their errors."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survbase._input import as_table, choice
+from survbase._input import choice
 from survbase._numerics import delta_variance
 from survbase._types import Floats
 
-from ._links import LINKS, Link
+from ._links import LINKS
 
 
 def predict_rows(
@@ -19,10 +19,9 @@ def predict_rows(
     beta: pd.Series,
     covariance: pd.DataFrame | None,
     type: str,
-    rows: Any,
+    index: pd.Index | None,
 ) -> Any:
-    """Predict each row, with errors if `covariance` is given. `rows` is the data or its index."""
-    index = rows if isinstance(rows, pd.Index) else as_table(rows, "newdata").index
+    """Predict each row, with errors if `covariance` is given."""
     fit = x @ beta.to_numpy() + (0.0 if offset is None else offset)
     slope: Floats = np.ones(1)
     if choice("type", type, ["link", "response"]) == "response":
@@ -32,17 +31,3 @@ def predict_rows(
         return pd.Series(fit, index, name="fit")
     se = np.abs(slope) * np.sqrt(delta_variance(x, covariance.to_numpy()))
     return pd.DataFrame({"fit": fit, "se.fit": se}, index)
-
-
-def average_mean(
-    link: Link | str,
-    x: Floats,
-    beta: Floats,
-    offset: Floats | None = None,
-    weights: Floats | None = None,
-) -> tuple[float, Floats]:
-    """Return the average of the fitted means over the rows of `x`, and its gradient in β."""
-    link = LINKS[link] if isinstance(link, str) else link
-    mean, slope = link.inverse(x @ beta + (0.0 if offset is None else offset))
-    shares = np.full(len(x), 1 / len(x)) if weights is None else weights / weights.sum()
-    return float(shares @ mean), (shares * slope) @ x

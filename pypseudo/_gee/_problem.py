@@ -14,7 +14,7 @@ from survbase._numerics import check_full_rank
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
-from ._blocks import Block, Group, Layout, arrange, gather
+from ._blocks import Block, Clustering, Group, arrange, gather
 from ._estimate import Solution, solve_gee
 from ._links import MeanModel
 from ._solver import Control
@@ -70,10 +70,10 @@ class Problem:
         if self.scale_value is not None and gm is not None:
             raise ValueError("scale_value and gm both set the fixed scale; give one of them.")
         position = self._position()
-        layout = Layout.of(self.codes, position)
-        design, alpha_names, pair_width = self._association(layout)
-        kinds = self._kinds(layout)
-        groups = list(layout.groups(len(self.names), pair_width))
+        clustering = Clustering.of(self.codes, position)
+        design, alpha_names, pair_width = self._association(clustering)
+        kinds = self._kinds(clustering)
+        groups = list(clustering.groups(len(self.names), pair_width))
         blocks = [
             Block(
                 y=group.take(self.y),
@@ -89,7 +89,7 @@ class Problem:
             )
             for group, x in zip(groups, arrange(self.x, groups, self.reuse_x), strict=True)
         ]
-        del groups, layout
+        del groups, clustering
         return solve_gee(
             blocks,
             self.names,
@@ -128,11 +128,11 @@ class Problem:
             )
         return position
 
-    def _kinds(self, layout: Layout) -> Ints | None:
+    def _kinds(self, clustering: Clustering) -> Ints | None:
         count = len(self.family.links)
         if count == 1:
             return None
-        waves = layout.ranks() + 1.0 if self.waves is None else self.waves
+        waves = clustering.ranks() + 1.0 if self.waves is None else self.waves
         if (bad := ~np.isin(waves, np.arange(1, count + 1))).any():
             raise ValueError(
                 f"With link_same=False there are links for waves 1 to {count}, but a row is in "
@@ -140,7 +140,7 @@ class Problem:
             )
         return waves.astype(np.intp) - 1
 
-    def _association(self, layout: Layout) -> tuple[Callable[[Group], Any], list[str], int]:
+    def _association(self, clustering: Clustering) -> tuple[Callable[[Group], Any], list[str], int]:
         """Return what makes each block's design of α, its names, and its columns for each pair."""
         by_cluster = self.corstr in ("exchangeable", "ar1")
         if self.zcor is None:
@@ -148,14 +148,14 @@ class Problem:
                 raise ValueError(f"corstr={self.corstr!r} needs zcor; see genZcor and fixed2Zcor.")
             if self.corstr != "unstructured":
                 return lambda group: None, ["alpha"] * by_cluster, 0
-            pairs = WavePairs.of(layout, self.waves)
+            pairs = WavePairs.of(clustering, self.waves)
             return (
                 lambda group: functools.partial(pairs.design, group),
                 pairs.names,
                 len(pairs.names),
             )
         zcor, names = self.zcor
-        rows = len(layout.sizes) if by_cluster else int(layout.pairs.sum())
+        rows = len(clustering.sizes) if by_cluster else int(clustering.pairs.sum())
         if len(zcor) != rows or not names or (self.corstr == "fixed" and len(names) > 1):
             raise ValueError(
                 f"zcor has shape {zcor.shape}; corstr={self.corstr!r} needs "
@@ -166,8 +166,8 @@ class Problem:
             check_full_rank(zcor, names)
         if by_cluster:
             return lambda group: gather(zcor, group.clusters[None]), names, 0
-        check_pairwise(layout)
-        find = layout.pair_rows()
+        check_pairwise(clustering)
+        find = clustering.pair_rows()
         return lambda group: shared(gather(zcor, find(group))), names, len(names)
 
 

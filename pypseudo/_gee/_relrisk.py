@@ -7,15 +7,17 @@ import numpy as np
 
 from survbase._formula import model_frame
 from survbase._input import number
+from survbase._results import remembers_call
 from survbase._types import Data
 
 from . import _inputs as inputs
-from ._geese import fitted, frame_columns, model_options
-from ._options import read_control
+from ._geese import solve_problem
+from ._options import model_options
 from ._problem import Problem
 from ._result import Geese
 
 
+@remembers_call("pypseudo.relRisk")
 def relRisk(
     formula: str,
     id: Any = "id",
@@ -52,13 +54,13 @@ def relRisk(
     Geese
     """
     share = 1 / number("ncopy", ncopy, above=2)
-    options = model_options("binomial(log)", corstr=corstr, scale_fix=True)
+    options = model_options(control, {}, "binomial(log)", corstr=corstr, scale_fix=True)
     extras = {"id": "id" if id is None else id, "waves": waves}
     frame = model_frame(
         formula, data, context=context, extras=extras, subset=subset, na_action=na_action
     )
     contrasts = inputs.read_contrasts(contrasts)
-    design, own = frame_columns(frame, contrasts, "binomial")
+    design, own = inputs.frame_columns(frame, contrasts, "binomial")
     inputs.check_contrasts(contrasts, design)
     weights = np.ones(frame.n) if own["weights"] is None else own["weights"]
     repeated = {"x": own["x"], "offset": frame.offset}
@@ -70,7 +72,6 @@ def relRisk(
         weights=np.concatenate([weights * (1 - share), weights * share]),
         codes=np.concatenate([own["codes"], own["codes"] + len(own["ids"])]),
         ids=own["ids"].append("copy of " + own["ids"].astype(str)),
-        control=read_control(control, {})[0],
         **options,
     )
-    return fitted(problem, (b, alpha, None), "relRisk", frame.formula.text, design)
+    return solve_problem(problem, (b, alpha, None), "relRisk", frame.formula.text, design)

@@ -7,11 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._formula import Design
-from survbase._input import choice, flag, z_value
-from survbase._numerics import chi_square_p
-from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._formula import Design, evaluate, new_data
+from survbase._input import Table, as_float, choice, flag
+from survbase._results import Fit, Result, result, term_columns, tidy_coefficients
+from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats, Ints
 
 from ._estimate import Solution
@@ -22,26 +21,15 @@ from ._solver import Control
 STANDARD_ERRORS = {"san.se": "", "jack": "_ajs", "j1s": "_j1s", "fij": "_fij"}
 
 
-def wald_columns(estimate: pd.Series, covariance: Any) -> tuple[Floats, Floats, Floats]:
-    """Return standard errors, Wald statistics and p-values. Fixed parameters have no test."""
-    se = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    wald = (estimate.to_numpy() / np.where(se > 0, se, np.nan)) ** 2
-    return se, wald, chi_square_p(wald, 1)
+def chi_squared(table: pd.DataFrame) -> pd.DataFrame:
+    """Square the statistic of a table of coefficients, as geepack does."""
+    return table.assign(statistic=table["statistic"] ** 2)
 
 
-def tidy_table(
-    estimate: pd.Series, covariance: Any, conf_int: bool, conf_level: float, exponentiate: bool
-) -> pd.DataFrame:
-    """Return the coefficients in the columns of R's `tidy`."""
-    se, wald, p = wald_columns(estimate, covariance)
-    values = estimate.to_numpy()
-    shown = np.exp if flag("exponentiate", exponentiate) else np.asarray
-    columns = {"term": estimate.index, "estimate": shown(values), "std.error": se}
-    columns |= {"statistic": wald, "p.value": p}
-    half = z_value("conf_level", conf_level) * se
-    if flag("conf_int", conf_int):
-        columns |= {"conf.low": shown(values - half), "conf.high": shown(values + half)}
-    return pd.DataFrame(columns)
+def wald_columns(estimate: pd.Series, covariance: Any, *headings: str) -> pd.DataFrame:
+    """Return estimate, error, χ² and p, or the first of them, under R's headings."""
+    table = chi_squared(tidy_coefficients(estimate, covariance)).iloc[:, 1 : len(headings) + 1]
+    return table.set_axis(list(headings), axis=1).set_axis(estimate.index)
 
 
 def _words(value: str | list[str]) -> str:
@@ -79,7 +67,15 @@ def describe(
 @stored("pypseudo.GeeseSummary")
 @result
 class GeeseSummary(Result):
-    """The estimates of the mean, the correlation and the scale, with errors and Wald tests."""
+    """The summary of a `Geese`.
+
+    Attributes
+    ----------
+    mean, correlation, scale : DataFrame
+        The estimates, with each kind of standard error, and Wald tests by the sandwich.
+    call, model, control, error, clusz
+        As in the fit.
+    """
 
     mean: pd.DataFrame
     correlation: pd.DataFrame
@@ -88,7 +84,7 @@ class GeeseSummary(Result):
     model: dict[str, Any]
     control: dict[str, Any]
     error: int
-    clusz: Ints | None
+    clusz: Ints | None = patient_data()
     _fit: "Geese"
 
     def to_frame(self) -> pd.DataFrame:
@@ -101,15 +97,47 @@ class GeeseSummary(Result):
         return describe(self._fit, self.mean, self.scale, self.correlation)
 
 
+@result
+class GeeFit(Fit):
+    """What `Geese` and `Geeglm` share."""
+
+    def tidy(
+        self, conf_int: bool = False, conf_level: float = 0.95, exponentiate: bool = False
+    ) -> pd.DataFrame:
+        """Return the coefficients of the mean in the columns of R's broom. `statistic` is χ²."""
+        return chi_squared(super().tidy(conf_int, conf_level, exponentiate))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the coefficients of the mean, with standard errors and 95% intervals."""
+        return self.tidy(conf_int=True)
+
+    def summary(self) -> Result:
+        raise NotImplementedError
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        return self.summary()._sections()
+
+
 @stored("pypseudo.Geese")
 @result
-class Geese(Result):
-    """A fitted GEE: `beta` for the mean, `gamma` for the scale and `alpha` for the correlation.
+class Geese(GeeFit):
+    """A GEE fitted by `geese`, `geese_fit`, `relRisk` or `ordgee`.
 
-    Each has a sandwich covariance (`vbeta`) and jackknife covariances (`vbeta_ajs`, `vbeta_j1s`,
-    `vbeta_fij`), which are zero unless they were asked for. `vbeta_naiv` trusts the working
-    model. `infls` has each cluster's influence in a column. `error` is 1 if the fit did not
-    converge.
+    Attributes
+    ----------
+    beta, gamma, alpha : Series
+        The parameters of the mean, the scale and the correlation.
+    vbeta, vgamma, valpha : DataFrame
+        Their sandwich covariances. Those ending in `_ajs`, `_j1s` and `_fij` are the jackknife's,
+        and zero unless asked for. Those ending in `_naiv` trust the working model.
+    infls : DataFrame
+        Each cluster's influence on the parameters, in a column.
+    clusz : ndarray
+        The size of each cluster.
+    error : int
+        1 if the fit did not converge in `iterations`.
+    model, control : dict
+        The links, variance and correlation, and the settings of `geese_control`.
     """
 
     beta: pd.Series
@@ -135,14 +163,17 @@ class Geese(Result):
     xnames: list[str]
     zsca_names: list[str]
     zcor_names: list[str]
-    infls: pd.DataFrame | None
-    clusz: Ints | None
+    infls: pd.DataFrame | None = patient_data()
+    clusz: Ints | None = patient_data()
     control: dict[str, Any]
     model: dict[str, Any]
     call: str
     formula: str | None
     _design: Design | None
+    #: The numbers of clusters and of rows, and the size of the largest cluster.
     _sizes: tuple[int, int, int]
+    #: The text of `geeglm`'s argument `offset`, or whether it was given as an array.
+    _offset: str | bool = False
 
     @classmethod
     def of(
@@ -186,9 +217,17 @@ class Geese(Result):
             **more,
         )
 
-    def without_data(self) -> Self:
-        """Return a copy without the ids, sizes and influences of the clusters."""
-        return dataclasses.replace(self, infls=None, clusz=None)
+    def _estimates(self) -> tuple[pd.Series, Any]:
+        return self.beta, self.vbeta
+
+    def _overview(self) -> dict[str, Any]:
+        clusters, rows, largest = self._sizes
+        copies = 2 if self.call.startswith("relRisk(") else 1
+        sizes = {"n.clusters": clusters // copies, "max.cluster.size": largest}
+        return {"nobs": rows // copies, "converged": not self.error} | sizes
+
+    def _term_columns(self) -> dict[str, list[str]]:
+        return {} if self._design is None else term_columns(self._design)
 
     def _variance(self, part: str, std_err: str) -> pd.DataFrame:
         std_err = choice("std_err", std_err, STANDARD_ERRORS)
@@ -201,12 +240,11 @@ class Geese(Result):
         return self._variance("beta", std_err)
 
     def _table(self, part: str) -> pd.DataFrame:
-        se, wald, p = wald_columns(self[part], self[f"v{part}"])
-        columns = {"estimate": self[part], "san.se": se}
-        for kind, suffix in STANDARD_ERRORS.items():
+        table = wald_columns(self[part], self[f"v{part}"], "estimate", "san.se", "wald", "p")
+        for kind, suffix in reversed(STANDARD_ERRORS.items()):
             if self.control.get(kind):
-                columns[f"{suffix[1:]}.se"] = wald_columns(self[part], self[f"v{part}{suffix}"])[0]
-        return pd.DataFrame(columns | {"wald": wald, "p": p})
+                table.insert(2, f"{suffix[1:]}.se", np.sqrt(np.diag(self[f"v{part}{suffix}"])))
+        return table
 
     def summary(self) -> GeeseSummary:
         """Tabulate the estimates with each kind of standard error. Tests use the sandwich."""
@@ -229,29 +267,27 @@ class Geese(Result):
 
         Returns a Series or, with `se_fit`, a DataFrame of `fit` and `se.fit`.
         """
-        design, link = self._recipe()
-        x, offset = design.matrix(newdata), design.offset(newdata)
         covariance = self.vcov(std_err) if flag("se_fit", se_fit) else None
-        return predict_rows(link, x, offset, self.beta, covariance, type, newdata)
+        table, x, offset = self._new_rows(newdata)
+        return predict_rows(self._recipe()[1], x, offset, self.beta, covariance, type, table.index)
+
+    def _new_rows(self, data: Data, **options: Any) -> tuple[Table, Floats, Floats]:
+        """Read rows to predict for, and return them with their matrix and their whole offset."""
+        if self._offset is True:
+            raise ValueError(
+                "The offset was given as an array, so new rows have none. Fit with a column "
+                "name, or with offset() in the formula."
+            )
+        new = new_data(data, self._recipe()[0], **options)
+        more = as_float(evaluate(self._offset, new.table), "offset") if self._offset else 0.0
+        return new.table, new.x, new.offset + more
 
     def _recipe(self) -> tuple[Design, str]:
         """Return the design and the link, where the fit has one of each."""
-        if self._design is None or not isinstance(self.model["mean.link"], str):
+        link, ordinal = self.model["mean.link"], not self.model["sca.link"]
+        if self._design is None or ordinal or not isinstance(link, str):
             raise ValueError(
                 f"{self.call} has no formula and single link to predict with. Multiply your own "
                 "matrix by beta."
             )
-        return self._design, self.model["mean.link"]
-
-    def tidy(
-        self, conf_int: bool = False, conf_level: float = 0.95, exponentiate: bool = False
-    ) -> pd.DataFrame:
-        """Return the coefficients of the mean with sandwich errors, as R's `tidy` lays them out."""
-        return tidy_table(self.beta, self.vbeta, conf_int, conf_level, exponentiate)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the coefficients of the mean, with sandwich errors and 95% intervals."""
-        return self.tidy(conf_int=True)
-
-    def _sections(self) -> list[str | pd.DataFrame]:
-        return self.summary()._sections()
+        return self._design, link

@@ -40,7 +40,7 @@ class Control:
     fij: bool = False
 
 
-class Model(Protocol):
+class Equations(Protocol):
     """Estimating equations over blocks of clusters. `means` holds a fitted state for each."""
 
     @property
@@ -99,7 +99,7 @@ def invert(information: Floats) -> Floats | None:
     return inverse / size / size[:, None] if np.abs(inverse).max() < 1e14 else None
 
 
-def failure(model: Model, part: int, means: list[Any], theta: Parameters) -> ConvergenceError:
+def failure(model: Equations, part: int, means: list[Any], theta: Parameters) -> ConvergenceError:
     """Return the error for an equation that cannot be solved."""
     subject = ("mean", "scale", "correlation")[part]
     cause = model.explain(part, means, theta) or (
@@ -109,7 +109,7 @@ def failure(model: Model, part: int, means: list[Any], theta: Parameters) -> Con
     return ConvergenceError(f"The fit did not converge: {cause}")
 
 
-def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
+def iterate(model: Equations, start: Iterate, control: Control) -> Iterate:
     """Iterate until no parameter moves by more than `epsilon`, or for `maxit` rounds."""
     theta, means = list(start.theta), start.means
     last: Floats = np.zeros(len(theta[MEAN]))
@@ -150,7 +150,7 @@ def iterate(model: Model, start: Iterate, control: Control) -> Iterate:
 
 
 def _direction(
-    model: Model, part: int, means: list[Any], theta: Parameters
+    model: Equations, part: int, means: list[Any], theta: Parameters
 ) -> tuple[Floats, Floats, Floats]:
     """Return the scoring step, the score and the information."""
     n = len(theta[part])
@@ -166,7 +166,7 @@ def _direction(
 
 
 def _newton(
-    model: Model, means: list[Any], theta: Parameters, score: Floats, slope: Floats
+    model: Equations, means: list[Any], theta: Parameters, score: Floats, slope: Floats
 ) -> Floats | None:
     """Return Newton's step for β, if there is one that goes the way of the score."""
     for block, state in zip(model.blocks, means, strict=True):
@@ -178,7 +178,7 @@ def _newton(
 
 
 def _advance(
-    model: Model, part: int, step: Floats, means: list[Any], theta: Parameters
+    model: Equations, part: int, step: Floats, means: list[Any], theta: Parameters
 ) -> tuple[Parameters, list[Any]]:
     """Take the step, halved as often as it takes to land on possible values."""
     trial = list(theta)

@@ -11,7 +11,7 @@ from survbase._numerics import maximise
 from survbase._types import Floats
 
 from ._blocks import Block, realise
-from ._equations import Fitted, MarginalModel
+from ._equations import BlockMeans, MarginalModel
 from ._links import MeanModel, by_kind
 from ._products import Equation, Products
 from ._solver import SCALE, Control, Iterate, invert, iterate
@@ -47,7 +47,7 @@ def _average_response(model: MarginalModel) -> list[float]:
     return averages
 
 
-def first_guess(model: MarginalModel, gram: Floats) -> tuple[Floats, list[Fitted]]:
+def first_guess(model: MarginalModel, gram: Floats) -> tuple[Floats, list[BlockMeans]]:
     """Return a β whose means are possible, and those means."""
     family = model.family
     averages = _average_response(model)
@@ -146,7 +146,7 @@ def scale_for(model: MarginalModel, squares: Sequence[Floats]) -> Floats | None:
     return gamma if model.allows(SCALE, [gamma] * 3) else None
 
 
-def start_scale(model: MarginalModel, means: Sequence[Fitted]) -> Floats:
+def start_scale(model: MarginalModel, means: Sequence[BlockMeans]) -> Floats:
     """Return the γ that fits the squared Pearson residuals, or failing that their mean."""
     squares = [state.pearson**2 for state in means]
     gamma = scale_for(model, squares)

@@ -10,7 +10,7 @@ from survbase._parallel import progress
 from survbase._types import Floats
 
 from ._products import Products
-from ._solver import ASSOCIATION, MEAN, PARTS, Control, Iterate, Model, failure, invert, iterate
+from ._solver import ASSOCIATION, MEAN, PARTS, Control, Equations, Iterate, failure, invert, iterate
 
 #: The most clusters x rows for a jackknife that refits the model without each cluster.
 MAX_REFIT_WORK = 10_000_000_000
@@ -30,7 +30,7 @@ def check_jackknife(control: Control, clusters: int, rows: int, parameters: int)
         )
 
 
-def variances(model: Model, fit: Iterate, control: Control) -> tuple[dict[str, Floats], Floats]:
+def variances(model: Equations, fit: Iterate, control: Control) -> tuple[dict[str, Floats], Floats]:
     """Return the covariance matrices under R's names, and each cluster's influence.
 
     The influences have a row for each of β, γ and α, and a column for each cluster. Matrices that
@@ -83,7 +83,7 @@ def variances(model: Model, fit: Iterate, control: Control) -> tuple[dict[str, F
 class _Slopes:
     """Minus the slope of all the equations: a matrix of blocks, lower triangular."""
 
-    def __init__(self, model: Model, fit: Iterate) -> None:
+    def __init__(self, model: Equations, fit: Iterate) -> None:
         self.totals: dict[tuple[int, int], Floats] = {}
         for a, b, products in self._terms(model, fit):
             self.totals[a, b] = self.totals.get((a, b), 0.0) + products.total()
@@ -94,7 +94,7 @@ class _Slopes:
             self.inverse[part] = inverse
 
     @staticmethod
-    def _terms(model: Model, fit: Iterate) -> Iterator[tuple[int, int, Products]]:
+    def _terms(model: Equations, fit: Iterate) -> Iterator[tuple[int, int, Products]]:
         for block, state in zip(model.blocks, fit.means, strict=True):
             for part in model.estimated:
                 if (equation := model.equation(part, block, state, fit.theta)) is not None:
@@ -119,7 +119,7 @@ class _Slopes:
 
 
 def _refit_variances(
-    model: Model, fit: Iterate, control: Control, clusters: int
+    model: Equations, fit: Iterate, control: Control, clusters: int
 ) -> tuple[Floats, Floats]:
     """Sum the squared changes when each cluster is left out: after one round, and at the end."""
     estimate = np.concatenate(fit.theta)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._input import check_cells, choice, integer, r_format, vector
+from survbase._input import check_cells, check_same_order, choice, integer, r_format, vector
 from survbase._types import Floats, Ints
 
-from ._blocks import Group, Layout
+from ._blocks import Clustering, Group
 from ._correlation import STRUCTURES
 from ._inputs import cluster_codes, complete_column, matrix, wave_numbers
 
@@ -19,8 +19,8 @@ MAX_WAVES = 50
 MAX_PAIRWISE_SIZE = 2_000
 
 
-def check_pairwise(layout: Layout) -> None:
-    if (size := int(layout.sizes.max())) > MAX_PAIRWISE_SIZE:
+def check_pairwise(clustering: Clustering) -> None:
+    if (size := int(clustering.sizes.max())) > MAX_PAIRWISE_SIZE:
         raise ValueError(
             f"A cluster has {size:,} rows; the limit where every pair has its own correlation is "
             f"{MAX_PAIRWISE_SIZE:,}. Use corstr='exchangeable' or 'ar1'."
@@ -40,16 +40,20 @@ class WavePairs:
     names: list[str]
 
     @classmethod
-    def of(cls, layout: Layout, waves: Floats | None, *, every: bool = False) -> "WavePairs":
+    def of(
+        cls, clustering: Clustering, waves: Floats | None, *, every: bool = False
+    ) -> "WavePairs":
         """Find the pairs of waves that occur together in a cluster, or with `every` all pairs."""
-        codes, levels = pd.factorize(layout.ranks() + 1.0 if waves is None else waves, sort=True)
+        codes, levels = pd.factorize(
+            clustering.ranks() + 1.0 if waves is None else waves, sort=True
+        )
         if (n := len(levels)) > MAX_WAVES:
             raise ValueError(
                 f"An unstructured correlation over {n:,} waves has {n * (n - 1) // 2:,} "
                 f"parameters; the limit is {MAX_WAVES} waves. Use a simpler corstr."
             )
         together = np.zeros((n, n))
-        for group in layout.groups(n):
+        for group in clustering.groups(n):
             own = codes[group.rows]
             seen = np.zeros((n, own.shape[1]))
             seen[own, np.arange(own.shape[1])] = 1
@@ -109,11 +113,11 @@ def genZcor(clusz: Any, waves: Any, corstrv: int | str) -> pd.DataFrame:
     if corstr in ("exchangeable", "ar1"):
         return pd.DataFrame({"alpha": np.ones(len(sizes))})
     numbered = complete_column("waves", waves, int(sizes.sum()))
-    layout = Layout(np.arange(len(numbered)), sizes.astype(np.intp))
-    pairs = WavePairs.of(layout, wave_numbers(numbered), every=True)
-    check_cells("zcor", int(layout.pairs.sum()), len(pairs.names))
-    design, find = np.zeros((layout.pairs.sum(), len(pairs.names))), layout.pair_rows()
-    for group in layout.groups(len(pairs.levels)):
+    clustering = Clustering(np.arange(len(numbered)), sizes.astype(np.intp))
+    pairs = WavePairs.of(clustering, wave_numbers(numbered), every=True)
+    check_cells("zcor", int(clustering.pairs.sum()), len(pairs.names))
+    design, find = np.zeros((clustering.pairs.sum(), len(pairs.names))), clustering.pair_rows()
+    for group in clustering.groups(len(pairs.levels)):
         design[find(group), pairs.of_pairs(group)] = 1
     return pd.DataFrame(design, columns=pairs.names, copy=False)
 
@@ -134,19 +138,20 @@ def fixed2Zcor(cor_fixed: Any, id: Any, waves: Any) -> Floats:
         The correlation of each pair of rows, (1, 2), (1, 3), ..., with the clusters in the order
         in which they first appear.
     """
+    check_same_order({"id": id, "waves": waves})
     known = matrix("cor_fixed", cor_fixed, "")[0]
     if known.shape[0] != known.shape[1] or not np.allclose(known, known.T):
         raise ValueError(f"cor_fixed, of shape {known.shape}, must be a symmetric matrix.")
-    layout = Layout.of(cluster_codes(complete_column("id", id))[0])
-    numbered = np.asarray(wave_numbers(complete_column("waves", waves, len(layout.order))))
+    clustering = Clustering.of(cluster_codes(complete_column("id", id))[0])
+    numbered = np.asarray(wave_numbers(complete_column("waves", waves, len(clustering.order))))
     if (bad := ~np.isin(numbered, np.arange(1, len(known) + 1))).any():
         raise ValueError(
             f"waves holds {numbered[bad][0]:g}; give row numbers of cor_fixed, 1 to {len(known)}."
         )
-    check_pairwise(layout)
-    check_cells("zcor", int(layout.pairs.sum()))
-    zcor, find = np.empty(layout.pairs.sum()), layout.pair_rows()
-    for group in layout.groups(len(known)):
+    check_pairwise(clustering)
+    check_cells("zcor", int(clustering.pairs.sum()))
+    zcor, find = np.empty(clustering.pairs.sum()), clustering.pair_rows()
+    for group in clustering.groups(len(known)):
         own = numbered[group.rows].astype(np.intp) - 1
         first, second = np.triu_indices(len(own), 1)
         zcor[find(group)] = known[own[second], own[first]]

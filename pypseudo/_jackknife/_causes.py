@@ -8,7 +8,7 @@ import pandas as pd
 from survbase._errors import ExtrapolationWarning, listing, warn
 from survbase._input import check_cells, number, vector
 from survbase._nonparametric import cause_codes, follow_up_times, vector_columns
-from survbase._numerics import merge_near_ties
+from survbase._numerics import as_observed, merge_near_ties
 from survbase._types import Floats, Ints
 
 from ._core import CauseJackknife
@@ -46,10 +46,10 @@ def pseudoci(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) ->
     Klein and Andersen (2005), Biometrics 61.
     """
     times, status, causes = _read(time, event, cencode)
-    at = _time_points(tmax, times, status, len(causes))
+    at, read_at = _time_points(tmax, times, status, len(causes))
     jackknife, index = CauseJackknife(times, status, len(causes)), _index(time)
     pseudo = {
-        f"cause{cause}": by_time(jackknife.incidence(k, at), at, index)
+        f"cause{cause}": by_time(jackknife.incidence(k, read_at), at, index)
         for k, cause in enumerate(causes, 1)
     }
     return PseudoByCause(time=at, cause=causes, pseudo=pseudo, _measure="cumulative incidence")
@@ -102,8 +102,8 @@ def pseudosurv(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) 
     Andersen, Klein and Rosthøj (2003), Biometrika 90.
     """
     times, status, _ = _read(time, event, cencode, binary=True)
-    at = _time_points(tmax, times, status, 1)
-    dead = CauseJackknife(times, status, 1).incidence(None, at)
+    at, read_at = _time_points(tmax, times, status, 1)
+    dead = CauseJackknife(times, status, 1).incidence(None, read_at)
     return PseudoSurvival(time=at, pseudo=by_time(np.subtract(1, dead, out=dead), at, _index(time)))
 
 
@@ -156,18 +156,20 @@ def _index(time: Any) -> pd.Index:
     return time.index if isinstance(time, pd.Series) else pd.RangeIndex(len(time))
 
 
-def _time_points(tmax: Any, time: Floats, status: Ints, n_causes: int) -> Floats:
+def _time_points(tmax: Any, time: Floats, status: Ints, n_causes: int) -> tuple[Floats, Floats]:
+    """Return the times to report, and those at which the curves are read for them."""
     if tmax is None:
-        at = np.unique(merge_near_ties(time)[0][status > 0])
+        at = read_at = np.unique(merge_near_ties(time)[0][status > 0])
     else:
         at = np.sort(vector("tmax", tmax, at_least=0))
-    if beyond(at[-1], time.max()):
+        read_at = as_observed(at, time)
+    if beyond(read_at[-1], time.max()):
         raise ValueError(
             f"tmax holds {at[-1]:g}, which is beyond the last follow-up time, {time.max():g}. "
             "Give earlier times, in the units of time."
         )
     check_cells("The pseudo-observations (people x tmax x causes)", len(time), len(at), n_causes)
-    return at
+    return at, read_at
 
 
 def _horizon(tmax: Any, time: Floats, status: Ints) -> Floats:

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyrelsurv._estimators.cohort import Cohort
-from pyrelsurv._estimators.grid import ROUNDING, Grid, daily_grid
-from survbase._lifetable import YEAR, Pieces, population_hazard
+from pyrelsurv._cohort import ROUNDING, Cohort, daily_grid
+from survbase._lifetable import YEAR, Grid, Pieces, population_hazard
 from survbase._numerics import steps_until
 from survbase._types import Floats, Ints
 

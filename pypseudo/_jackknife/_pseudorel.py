@@ -1,92 +1,23 @@
 """`pseudorel`: pseudo-observations of crude probabilities and years lost, from a life table."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyrelsurv._estimators.cohort import groups_of, prepare
+from pyrelsurv._cohort import groups_of, prepare
 from survbase._errors import warn
-from survbase._input import Table, check_cells, choice, number, vector
-from survbase._lifetable import YEAR, RateTable, check_days
-from survbase._results import Result, result
-from survbase._storage import stored
-from survbase._types import Data, Floats
+from survbase._input import check_cells, number, vector
+from survbase._lifetable import YEAR, RateTable, check_days, check_scale
+from survbase._numerics import as_observed
+from survbase._types import Data
 
 from ._life_table import CAUSES, crude_values
-from ._result import by_time, long_form, overview, stacked
+from ._result import PseudoRelative, by_time
 from ._strata import Strata
-from ._times import beyond, event_quantiles, warn_of_short_follow_up
-
-
-@stored("pypseudo.PseudoRelative")
-@result
-class PseudoRelative(Result):
-    """Pseudo-observations for the causes "causeSpec" (the disease) and "population"."""
-
-    #: In units of `scale` days.
-    times: Floats
-    #: The horizon of `lyl`, in days.
-    tau: float
-    scale: float
-    #: Crude probabilities: for each cause, a data frame of people by times.
-    cpr: dict[str, pd.DataFrame]
-    _lyl: dict[str, pd.Series]
-    #: The arguments of `warn_of_short_follow_up`, for each stratum.
-    _reach: list[tuple[float, float, float, float]]
-    _table: Table | None
-
-    @property
-    def lyl(self) -> dict[str, pd.Series]:
-        """Life years lost before `tau`: for each cause, one value per person."""
-        # The warning waits until here because it does not concern those who only want `cpr`.
-        for reach in self._reach:
-            warn_of_short_follow_up(*reach)
-        return {cause: values.copy() for cause, values in self._lyl.items()}
-
-    def long(self, measure: str = "cpr", cause: str = "causeSpec") -> pd.DataFrame:
-        """Return the data with one row per person and time, ready for `geese`.
-
-        `measure` is "cpr" or "lyl". The columns `tpseudo` and `pseudo` are added, and `id` unless
-        the data have an `id` that tells people apart. Columns in their way get the suffix ".data".
-        """
-        yearly = choice("measure", measure, ("cpr", "lyl")) == "lyl"
-        values = (self.lyl if yearly else self.cpr)[choice("cause", cause, CAUSES)]
-        times = np.array([self.tau / self.scale]) if yearly else self.times
-        added = long_form(values, times)
-        if self._table is None:
-            return pd.DataFrame(added)
-        people = self._table.to_frame()
-        if "id" in people and people["id"].is_unique and people["id"].notna().all():
-            del added["id"]
-        people = people.rename(columns={name: f"{name}.data" for name in added})
-        rows = people.take(np.repeat(np.arange(len(people)), len(times)))
-        return rows.reset_index(drop=True).assign(**added)
-
-    def without_data(self) -> Self:
-        """Return the pseudo-observations alone, without the columns of the data."""
-        return dataclasses.replace(self, _table=None)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one row per measure, cause, person and time. `id` counts the people from 1."""
-        parts = {
-            "cpr": stacked(self.cpr, self.times),
-            "lyl": stacked(self.lyl, np.array([self.tau / self.scale])),
-        }
-        return pd.concat(parts, names=["measure", None]).reset_index(0).reset_index(drop=True)
-
-    def _sections(self) -> list[str | pd.DataFrame]:
-        unit = "years" if self.scale == YEAR else f"units of {self.scale:g} days"
-        return [
-            f"Pseudo-observations for {len(self._lyl[CAUSES[0]]):,} people; time is in {unit}",
-            "Crude probability of death (cpr)",
-            overview(self.cpr, self.times),
-            "Life years lost (lyl)",
-            overview(self._lyl, np.array([self.tau / self.scale])),
-        ]
+from ._times import beyond, event_quantiles
 
 
 def pseudorel(
@@ -146,6 +77,7 @@ def pseudorel(
     limit = math.inf if tau is None else number("tau", tau, above=0)
     mf, cohort = prepare(formula, data, ratetable, rmap, na_action=na_action, context=context)
     mf.surv(entry=False)
+    check_scale(scale, cohort.population.table)
     if not cohort.status.any():
         warn("There are no events: everybody is censored. Check the status in Surv().")
     if limit < cohort.time.max():
@@ -156,16 +88,18 @@ def pseudorel(
         at = event_quantiles(cohort.time[cohort.status > 0], 0, min(limit, *strata.ends), scale)
     else:
         at = np.unique(vector("times", times, at_least=0))
-    strata.check_followed(at, scale, precision)
-    if beyond(at[-1] * scale, limit) and at[-1] * scale >= limit + precision:
+    horizon = max(strata.ends) if tau is None else limit
+    days = as_observed(at * scale, cohort.time)
+    limit = limit if tau is None else as_observed([limit], cohort.time)[0]
+    strata.check_followed(days[-1], scale, precision)
+    if beyond(days[-1], limit) and days[-1] >= limit + precision:
         raise ValueError(
             f"times holds {at[-1]:g}, which is day {at[-1] * scale:g}, but the curves end at tau = "
             f"{limit:g}. tau is in days; give at least {at[-1] * scale:g}."
         )
     check_cells("The pseudo-observations (people x times x causes)", cohort.n, len(at), 2)
 
-    horizon = max(strata.ends) if tau is None else limit
-    parts = [crude_values(part, at * scale, limit, precision) for part in strata.split(cohort)]
+    parts = [crude_values(part, days, limit, precision) for part in strata.split(cohort)]
     probability = strata.join([part.probability for part in parts])
     days_lost = strata.join([part.time_lost for part in parts])
     table = mf.table.take(mf.rows[cohort.rows])

@@ -6,15 +6,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._input import r_format
+from survbase._input import Table, choice, r_format
+from survbase._lifetable import YEAR
 from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._storage import patient_data, stored
 from survbase._types import Floats
+
+from ._life_table import CAUSES
+from ._times import warn_of_short_follow_up
 
 
 def by_time(values: Floats, times: Floats, index: pd.Index) -> pd.DataFrame:
     """Label a matrix of people by times as R does."""
     return pd.DataFrame(values, index, [f"time.{r_format(t)}" for t in times], copy=False)
+
+
+def _by_person(name: str) -> Any:
+    """Mark a field of pseudo-observations: `without_data` keeps them, and drops their labels."""
+
+    def unlabelled(values: Any) -> Any:
+        if isinstance(values, dict):
+            return {cause: unlabelled(part) for cause, part in values.items()}
+        return values if isinstance(values, np.ndarray) else values.reset_index(drop=True)
+
+    return patient_data(left=lambda owner: unlabelled(vars(owner)[name]))
 
 
 def long_form(values: Any, times: Floats) -> dict[str, Any]:
@@ -47,10 +62,17 @@ def overview(values: Mapping[str, Any], times: Floats) -> pd.DataFrame:
 @stored("pypseudo.PseudoSurvival")
 @result
 class PseudoSurvival(Result):
-    """Pseudo-observations of survival: `pseudo` has a row per person and a column per `time`."""
+    """The result of `pseudosurv`.
+
+    Attributes
+    ----------
+    time : ndarray
+    pseudo : DataFrame
+        A row for each person and a column for each time.
+    """
 
     time: Floats
-    pseudo: pd.DataFrame
+    pseudo: pd.DataFrame = _by_person("pseudo")
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per person and time: `id` (from 1), `tpseudo` and `pseudo`."""
@@ -64,11 +86,20 @@ class PseudoSurvival(Result):
 @stored("pypseudo.PseudoByCause")
 @result
 class PseudoByCause(Result):
-    """Pseudo-observations by cause: `pseudo["cause1"]` has a row per person."""
+    """The result of `pseudoci` or `pseudoyl`.
+
+    Attributes
+    ----------
+    time : ndarray
+        The times, or the horizon.
+    cause : list
+    pseudo : dict
+        For "cause1", ..., a data frame of people by times, or one time lost for each person.
+    """
 
     time: Floats
     cause: list[Any]
-    pseudo: dict[str, Any]
+    pseudo: dict[str, Any] = _by_person("pseudo")
     _measure: str
 
     def to_frame(self) -> pd.DataFrame:
@@ -79,3 +110,75 @@ class PseudoByCause(Result):
         n = len(next(iter(self.pseudo.values())))
         title = f"Pseudo-observations of {self._measure} for {n:,} people"
         return [title, overview(self.pseudo, self.time)]
+
+
+@stored("pypseudo.PseudoRelative")
+@result
+class PseudoRelative(Result):
+    """The result of `pseudorel`, for the causes "causeSpec" (the disease) and "population".
+
+    Attributes
+    ----------
+    times : ndarray
+        In units of `scale` days.
+    tau : float
+        The horizon of `lyl`, in days.
+    cpr : dict
+        Crude probabilities: for each cause, a data frame of people by times.
+    lyl : dict
+        Life years lost: for each cause, one value per person.
+    """
+
+    times: Floats
+    tau: float
+    scale: float
+    cpr: dict[str, pd.DataFrame] = _by_person("cpr")
+    _lyl: dict[str, pd.Series] = _by_person("_lyl")
+    #: The arguments of `warn_of_short_follow_up`, for each stratum.
+    _reach: list[tuple[float, float, float, float]]
+    _table: Table | None = patient_data()
+
+    @property
+    def lyl(self) -> dict[str, pd.Series]:
+        """Life years lost before `tau`: for each cause, one value per person."""
+        # The warning waits until here because it does not concern those who only want `cpr`.
+        for reach in self._reach:
+            warn_of_short_follow_up(*reach)
+        return {cause: values.copy() for cause, values in self._lyl.items()}
+
+    def long(self, measure: str = "cpr", cause: str = "causeSpec") -> pd.DataFrame:
+        """Return the data with one row per person and time, ready for `geese`.
+
+        `measure` is "cpr" or "lyl". The columns `tpseudo` and `pseudo` are added, and `id` unless
+        the data have an `id` that tells people apart. Columns in their way get the suffix ".data".
+        """
+        yearly = choice("measure", measure, ("cpr", "lyl")) == "lyl"
+        values = (self.lyl if yearly else self.cpr)[choice("cause", cause, CAUSES)]
+        times = np.array([self.tau / self.scale]) if yearly else self.times
+        added = long_form(values, times)
+        if self._table is None:
+            return pd.DataFrame(added)
+        people = self._table.to_frame()
+        if "id" in people and people["id"].is_unique and people["id"].notna().all():
+            del added["id"]
+        people = people.rename(columns={name: f"{name}.data" for name in added})
+        rows = people.take(np.repeat(np.arange(len(people)), len(times)))
+        return rows.reset_index(drop=True).assign(**added)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row per measure, cause, person and time. `id` counts the people from 1."""
+        parts = {
+            "cpr": stacked(self.cpr, self.times),
+            "lyl": stacked(self.lyl, np.array([self.tau / self.scale])),
+        }
+        return pd.concat(parts, names=["measure", None]).reset_index(0).reset_index(drop=True)
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        unit = "years" if self.scale == YEAR else f"units of {self.scale:g} days"
+        return [
+            f"Pseudo-observations for {len(self._lyl[CAUSES[0]]):,} people; time is in {unit}",
+            "Crude probability of death (cpr)",
+            overview(self.cpr, self.times),
+            "Life years lost (lyl)",
+            overview(self._lyl, np.array([self.tau / self.scale])),
+        ]

@@ -55,16 +55,16 @@ class Strata:
             joined[:, rows] = part
         return joined
 
-    def check_followed(self, times: Floats, scale: float, slack: float = 0.0) -> None:
-        """Refuse sorted `times` that, multiplied by `scale`, pass a stratum's last follow-up.
+    def check_followed(self, last: float, scale: float, slack: float = 0.0) -> None:
+        """Refuse a last time, already multiplied by `scale`, that passes a stratum's follow-up.
 
         Less than `slack` beyond it is allowed: ten years are 3652.41 days, but recorded as 3652.
         """
         end, label = min(zip(self.ends, self.labels, strict=True))
-        if beyond(times[-1] * scale, end) and times[-1] * scale >= end + slack:
+        if beyond(last, end) and last >= end + slack:
             where = f" in the stratum {label}" if len(self.labels) > 1 else ""
             units = f" They are multiplied by scale = {scale:g} to match the follow-up."
             raise ValueError(
-                f"times holds {times[-1]:g}, which is beyond the last follow-up{where}, at "
+                f"times holds {last / scale:g}, which is beyond the last follow-up{where}, at "
                 f"{end / scale:.6g}. Give earlier times.{units * (scale != 1)}"
             )
