@@ -9,20 +9,33 @@ from survbase._storage import admit_format_1
 
 from ._crude import csprob, csprobdif, cumIncidence_CS, predict_prob
 from ._finegray import crr
-from ._mexhaz import AIC, BIC, adjsurv, fixef, lrtest, mexhaz, ranef, riskfunc, vcov
+from ._mexhaz import (
+    Contrast,
+    HazardPrediction,
+    MexhazFit,
+    MexhazSummary,
+    RatePrediction,
+    adjsurv,
+    fixef,
+    mexhaz,
+    ranef,
+    riskfunc,
+)
 from ._royston_parmar import stcrprep, stpm2, stpm2cr
 from ._standardise import standsurv
 
 __all__ = [
-    "AIC",
-    "BIC",
+    "Contrast",
+    "HazardPrediction",
+    "MexhazFit",
+    "MexhazSummary",
+    "RatePrediction",
     "adjsurv",
     "crr",
     "csprob",
     "csprobdif",
     "cumIncidence_CS",
     "fixef",
-    "lrtest",
     "mexhaz",
     "predict_prob",
     "ranef",
@@ -31,7 +44,6 @@ __all__ = [
     "stcrprep",
     "stpm2",
     "stpm2cr",
-    "vcov",
 ]
 __all__ += survbase.__all__
 

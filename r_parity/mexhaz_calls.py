@@ -18,5 +18,6 @@ def r_arguments(arguments):
     return "".join(f", {name} = {r_value(value)}" for name, value in given.items())
 
 
-def r_fit(formula, arguments, name="f"):
-    return f"{name} <- mexhaz({formula}, data = d{r_arguments(arguments)}, print.level = 0)\n"
+def r_fit(formula, arguments, name="f", more=""):
+    given = r_arguments(arguments) + more
+    return f"{name} <- mexhaz({formula}, data = d{given}, print.level = 0)\n"

@@ -49,6 +49,8 @@ TOL = 1e-8
         (simulated, "entry, time, cause", "bs1", "pw", "centre"),
     ],
 )
+# R's published rule is compared on a short grid, whose shortfall is beside the point.
+@pytest.mark.filterwarnings("ignore:With (frag|subdiv)=")
 def test_crude_probabilities(r, cohort, outcome, first, second, random):
     d = cohort().astype({"sex": "category"})
     one, two = (

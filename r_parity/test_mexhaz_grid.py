@@ -13,6 +13,10 @@ from tests.pymexhaz.hazard_data import BASELINES, formula, mgus, simulated
 
 ANSWER = """list(names = names(coef(f)), coef = unname(coef(f)), se = unname(f$std.errors),
     loglik = f$loglik, mu = if (!is.na(f$random)) f$mu.hat$mu.hat)"""
+#: On forward differences, `nlm` gives up on a flat ridge as much as 1e-4 below the maximum, at a
+#: point that depends on the last bits of the data. `optim`'s central differences finish the climb.
+TO_THE_TOP = """, init = coef(f), fnoptim = "optim", method = "BFGS",
+    control = list(reltol = 1e-15, ndeps = rep(1e-4, f$n.par), maxit = 1000)"""
 
 
 @pytest.mark.parametrize("random", [None, "centre"])
@@ -26,14 +30,16 @@ def test_grid(r, cohort, baseline, nph, expected, entry, random):
     arguments = BASELINES[baseline] | {"expected": expected, "random": random}
     # For this pair alone R has no derivatives, and works from finite differences.
     numerical = bool(expected and random)
-    code = r_fit(text, arguments | {"numHess": numerical}) + ANSWER
-    want = r(code, packages=["mexhaz"], d=d)
+    code = r_fit(text, arguments | {"numHess": False})
+    if numerical:
+        code += r_fit(text, arguments | {"numHess": True}, more=TO_THE_TOP)
+    want = r(code + ANSWER, packages=["mexhaz"], d=d)
     fit = mexhaz(text, d, **arguments)
 
     assert list(fit.coefficients.index) == want["names"]
-    assert_close(fit.loglik, want["loglik"], 1e-8, "loglik")
+    assert_close(fit.loglik, want["loglik"], 1e-10, "loglik")
     errors = np.abs(fit.coefficients - want["coef"]) / want["se"]
-    assert errors.max() < (5e-3 if numerical else 1e-5)
+    assert errors.max() < 1e-5
 
     # R's standard errors and cluster effects belong to the point at which R stopped.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

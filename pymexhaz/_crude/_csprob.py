@@ -1,26 +1,26 @@
 """Crude probabilities from two cause-specific `mexhaz` models."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._errors import ExtrapolationWarning, warn
+from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
+from survbase._formula import complete_rows, new_table
 from survbase._numerics import block_diagonal, delta_variance, interval
 from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
-from .._mexhaz._baseline import ROUNDING
-from .._mexhaz._fit import MexhazFit
-from .._mexhaz._model import HazardModel, complete_rows, people_blocks
-from .._mexhaz._request import model_of, people_table
+from .._hazard import check_causes, check_start, people_blocks
+from .._mexhaz import ROUNDING, HazardModel, MexhazFit, survival_model
 from ._results import AverageProbabilities, IndividualProbabilities, ProbabilityDifferences
 from ._trapezoid import CompetingHazards
 
 MAX_STEPS = 100_000
+#: The most that the rule may be out by without a warning: in all, and as a share of the deaths.
+_MOST_LOST, _MOST_SHARE_LOST = 0.01, 0.05
 
 
 @stored("pymexhaz.CauseSpecific")
@@ -32,12 +32,8 @@ class CauseSpecific(Result):
     frag: int
     n: int
     _models: tuple[HazardModel, HazardModel]
-    _rows: tuple[Floats, Floats] | None
+    _rows: tuple[Floats, Floats] | None = patient_data()
     _average: tuple[Floats, Floats]
-
-    def without_data(self) -> "CauseSpecific":
-        """Return a copy that holds the average only, and nobody's covariates."""
-        return dataclasses.replace(self, _rows=None)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the average probabilities, with a row for each cause and time."""
@@ -51,17 +47,28 @@ class CauseSpecific(Result):
         return predict_prob(self, pop=True)._sections()
 
 
-def csprob(df: Data, modA: MexhazFit, modB: MexhazFit, time_max: float, frag: int) -> CauseSpecific:
+@names_its_arguments
+def csprob(
+    df: Data = None,
+    modA: MexhazFit | None = None,
+    modB: MexhazFit | None = None,
+    time_max: float | None = None,
+    frag: int | None = None,
+    *,
+    data_df: Data = None,
+) -> CauseSpecific:
     """Turn two cause-specific hazard models into crude probabilities for each row of `df`.
 
     F_j(t) = ∫₀ᵗ S₁ S₂ h_j is found by the trapezoid rule on the grid time_max × (1, ..., frag) /
     frag, with the integrand taken as 0 at time 0. That understates F_j by about half a step times
-    h_j(0), so use many steps. A random intercept is set to 0.
+    h_j(0), so use many steps: an error of over 0.01, or over 5% of the deaths, gets a warning. A
+    random intercept is set to 0.
 
     Parameters
     ----------
-    df : data frame
-        The covariates. For an adjusted probability, set one of them to the same value in all rows.
+    df, data_df : data frame
+        The covariates, under either name. For an adjusted probability, set one of them to the same
+        value in all rows.
     modA, modB : MexhazFit
         The models of causes 1 and 2, each with the other cause censored.
     time_max : float
@@ -76,10 +83,24 @@ def csprob(df: Data, modA: MexhazFit, modB: MexhazFit, time_max: float, frag: in
     References
     ----------
     Kipourou, Charvat, Rachet and Belot (2019). Statistics in Medicine 38.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> pcm = sp.mexhaz("Surv(ptime / 12, pstat) ~ sex", d)
+    >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
+    >>> applied = sp.csprob(d, pcm, death, time_max=10, frag=500)
+    >>> applied.tidy(times=10)["estimate"].round(3).tolist()
+    []
     """
-    return _apply({"modA": modA, "modB": modB}, ("df", df), time_max, ("frag", frag))
+    if df is not None and data_df is not None:
+        raise TypeError("df and data_df are two names of one argument; give only one.")
+    people = ("df", df) if data_df is None else ("data_df", data_df)
+    return _apply({"modA": modA, "modB": modB}, people, time_max, ("frag", frag))
 
 
+@names_its_arguments
 def cumIncidence_CS(
     model1: MexhazFit,
     model2: MexhazFit,
@@ -106,6 +127,16 @@ def cumIncidence_CS(
     -------
     AverageProbabilities
         The components of `predict_prob` with `pop=True`.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> pcm = sp.mexhaz("Surv(ptime / 12, pstat) ~ sex", d)
+    >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
+    >>> man = sp.cumIncidence_CS(pcm, death, 10, 500, {"sex": ["M"]})
+    >>> man["CPr.1"][-1:].round(3).tolist()
+    []
     """
     level = 1 - _input.number("alpha", alpha, above=0, below=1)
     fits = {"model1": model1, "model2": model2}
@@ -114,31 +145,30 @@ def cumIncidence_CS(
 
 
 def _apply(
-    fits: dict[str, MexhazFit],
+    fits: dict[str, Any],
     data: tuple[str, Data],
     time_max: Any,
     steps: tuple[str, Any],
     single: bool = False,
 ) -> CauseSpecific:
-    first, second = (model_of(name, fit) for name, fit in fits.items())
+    first, second = (survival_model(name, fit) for name, fit in fits.items())
     frag = _input.integer(*steps, at_least=1, at_most=MAX_STEPS)
     time_max = _input.number("time_max", time_max, above=0)
     for name, fit in fits.items():
-        if fit.recurrent:
-            raise ValueError(f"{name} is a model of recurrent events, not of a cause of death.")
-        fit._model.check_start()
+        check_start(fit._model.min_time, fit.max_time)
         if fit.expected is not None:
             warn(
                 f"{name} is an excess-hazard model, and the population's hazard is left out here. "
                 "For crude probabilities with a life table, use standsurv()."
             )
+    check_causes(fits)
     if time_max > (end := min(first.max_time, second.max_time)) * (1 + ROUNDING):
         warn(
             f"time_max is {time_max:g}, beyond the longest follow-up ({end:g}). The hazards are "
             "extrapolated from there on.",
             ExtrapolationWarning,
         )
-    table = people_table(data[1], data[0], first, second)
+    table = new_table(data[1], data[0], first.variables + second.variables)
     if single and table.n > 1:
         raise ValueError(f"{data[0]} has {table.n:,} rows; give one, or use csprob() for many.")
     rows = first.rows(table), second.rows(table)
@@ -146,17 +176,24 @@ def _apply(
         rows = rows[0][keep], rows[1][keep]
     times = time_max * np.arange(1, frag + 1) / frag
     with np.errstate(over="ignore", invalid="ignore"):
-        average = CompetingHazards((first, second), times).average(rows)
-    if not np.isfinite(average[1]).all():
+        estimate, gradient, alive = CompetingHazards((first, second), times).average(rows)
+    if not np.isfinite(gradient).all():
         raise ValueError(
             f"The hazards overflow before time_max={time_max:g}. Check that it and the covariates "
             "are in the units of the fits."
         )
+    _check_grid(estimate.sum(axis=0), 1 - alive, *steps)
     return CauseSpecific(
-        time=times, frag=frag, n=len(rows[0]), _models=(first, second), _rows=rows, _average=average
+        time=times,
+        frag=frag,
+        n=len(rows[0]),
+        _models=(first, second),
+        _rows=rows,
+        _average=(estimate, gradient),
     )
 
 
+@names_its_arguments
 def predict_prob(csprobObj: CauseSpecific, pop: bool = True, *, level: float = 0.95) -> Any:
     """Return crude probabilities with intervals, for a population or for each person.
 
@@ -176,24 +213,34 @@ def predict_prob(csprobObj: CauseSpecific, pop: bool = True, *, level: float = 0
     AverageProbabilities or IndividualProbabilities
         With `pop`: `time`, `frag`, `CPr.1`, `CPr1Lo`, `CPr1Up`, `Var1`, and the same for cause 2.
         Without: `CPr1.df`, `CPr1Lo.df`, `CPr1Up.df` and so on, as arrays of times x people.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> pcm = sp.mexhaz("Surv(ptime / 12, pstat) ~ sex", d)
+    >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
+    >>> average = sp.predict_prob(sp.csprob(d, pcm, death, 10, 500))
+    >>> [round(float(average[name][-1]), 3) for name in ("CPr1Lo", "CPr.1", "CPr1Up")]
+    []
     """
     if not isinstance(csprobObj, CauseSpecific):
         raise TypeError(f"csprobObj is of type {type(csprobObj).__name__}; give csprob()'s result.")
     return (_population if _input.flag("pop", pop) else _individuals)(csprobObj, level)
 
 
-def _check_total(estimate: Floats, time: Floats) -> None:
-    """The trapezoid rule can overshoot where the hazard is high for the length of a step."""
-    total = (estimate[0] + estimate[1]).reshape(time.size, -1).max(axis=1)
-    if (over := total > 1 + 1e-3).any():
+def _check_grid(total: Floats, dead: Floats, name: str, steps: int) -> None:
+    """The two probabilities must add up to 1 - S, which needs no grid."""
+    error = (total - dead)[np.abs(total - dead).argmax()]
+    if abs(error) > min(_MOST_LOST, _MOST_SHARE_LOST * dead[-1]) or total.max() > 1 + 1e-3:
         warn(
-            f"The probabilities add up to more than 1 from time {time[over][0]:g}; use more steps."
+            f"With {name}={steps:,}, the two probabilities and survival add up to {1 + error:.4g}, "
+            "not 1. Use more steps; or use standsurv(), whose integrals need no grid."
         )
 
 
 def _population(x: CauseSpecific, level: float) -> AverageProbabilities:
     z, (estimate, gradient) = _input.z_value("level", level), x._average
-    _check_total(estimate, x.time)
     covariance = block_diagonal(*(model.covariance for model in x._models))
     variance = delta_variance(gradient, covariance)
     lower, upper = interval(estimate, np.sqrt(variance), z, "cloglog")
@@ -227,7 +274,8 @@ def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
         estimate, gradient = hazards.each((x._rows[0][part], x._rows[1][part]))
         se = np.sqrt(delta_variance(gradient, hazards.covariance))
         out[..., part] = estimate, *interval(estimate, se, z, "cloglog")
-    _check_total(out[0], x.time)
+    if (over := out[0].sum(axis=0).max(axis=0) > 1 + 1e-3).any():
+        warn(f"The probabilities of {over.sum():,} people add up to more than 1; use more steps.")
     parts: dict[str, Any] = {
         f"CPr{cause + 1}{limit}_df": out[i, cause]
         for i, limit in enumerate(["", "Lo", "Up"])
@@ -236,6 +284,7 @@ def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
     return IndividualProbabilities(time=x.time, frag=x.frag, level=level, **parts)
 
 
+@names_its_arguments
 def csprobdif(
     predprob1: AverageProbabilities, predprob2: AverageProbabilities, *, level: float | None = None
 ) -> ProbabilityDifferences:
@@ -253,6 +302,16 @@ def csprobdif(
     -------
     ProbabilityDifferences
         `time`, `ProbDif1`, `ProbDif1Lo`, `ProbDif1Up`, `Var1`, and the same for cause 2.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> pcm = sp.mexhaz("Surv(ptime / 12, pstat) ~ sex", d)
+    >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
+    >>> men, women = (sp.cumIncidence_CS(pcm, death, 10, 500, {"sex": [s]}) for s in "MF")
+    >>> sp.csprobdif(men, women)["ProbDif2"][-1:].round(3).tolist()
+    []
     """
     a, b = predprob1, predprob2
     for name, given in {"predprob1": a, "predprob2": b}.items():

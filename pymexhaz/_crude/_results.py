@@ -10,8 +10,8 @@ from survbase._results import Result, result
 from survbase._storage import stored
 from survbase._types import Floats
 
+from .._mexhaz import HazardModel
 from .._mexhaz._drawing import MAX_CURVES, TIME_LABEL, Canvas
-from .._mexhaz._model import HazardModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,11 +1,14 @@
 """Crude probabilities from two cause-specific hazards, F_j = ∫ S₁ S₂ h_j, by the trapezoid rule."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from survbase._numerics import block_diagonal
+from survbase._numerics import PerPerson, block_diagonal, mean_over_people
 from survbase._types import Floats
 
-from .._mexhaz._model import HazardModel, people_blocks
+from .._hazard import people_blocks
+from .._mexhaz import HazardModel
 
 
 class CompetingHazards:
@@ -17,34 +20,39 @@ class CompetingHazards:
         self.covariance = block_diagonal(*(model.covariance for model in models))
         split = models[0].coefficients.size
         self.own = [slice(0, split), slice(split, None)]
-        self.width = max(predictor.width for predictor in self.predictors)
+        self.width = max(predictor.widest for predictor in self.predictors)
 
     def _integrate(self, values: Floats) -> Floats:
         """Integrate along the second axis, with the integrand taken as 0 at time 0."""
         return (np.cumsum(values, axis=1) - values / 2) * self.times[0]
 
-    def average(self, rows: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        """Return the mean F (causes x times) and its gradient (causes x times x parameters).
+    def average(self, rows: tuple[Floats, Floats]) -> tuple[Floats, Floats, Floats]:
+        """Return the mean F (causes x times), its gradient, and the mean S, which is exact.
 
         The rule is linear, so the integrands are averaged first and integrated once.
         """
-        n = len(rows[0])
-        total = np.zeros((2, self.times.size))
-        gradient = np.zeros((*total.shape, len(self.covariance)))
-        for part in people_blocks(n, self.width, "Crude probabilities"):
-            curves = [p.curves(r[part]) for p, r in zip(self.predictors, rows, strict=True)]
-            cumulative = curves[0].cumulative + curves[1].cumulative
-            for cause in range(2):
-                density = np.exp(curves[cause].log_hazard - cumulative)
-                total[cause] += density.sum(axis=1)
-                gradient[cause, :, self.own[cause]] += curves[cause].pull(density, None)
-                for model in range(2):
-                    gradient[cause, :, self.own[model]] -= curves[model].pull(None, density)
-        return self._integrate(total / n), self._integrate(gradient / n)
+        n, alive = len(rows[0]), np.zeros(self.times.size)
+
+        def densities(part: slice) -> Iterator[PerPerson]:
+            values = [p.values(r[part]) for p, r in zip(self.predictors, rows, strict=True)]
+            survival = np.exp(-values[0].cumulative - values[1].cumulative)
+            alive[:] += survival.sum(axis=1) / n
+            for own in values:
+                density = own.hazard * survival
+
+                def pull(w: Floats, own: object = own, density: Floats = density) -> Floats:
+                    on = density * w
+                    return np.hstack([v.pull_log(on if v is own else None, -on) for v in values])
+
+                yield density, pull
+
+        parts = people_blocks(n, self.width, "Crude probabilities")
+        mean, gradient = mean_over_people(densities, np.ones(n), parts)
+        return self._integrate(mean), self._integrate(gradient), alive
 
     def each(self, rows: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         """Return F (causes x times x people) and its gradient, for a block of people."""
-        curves = [p.curves(r) for p, r in zip(self.predictors, rows, strict=True)]
+        curves = [p.values(r) for p, r in zip(self.predictors, rows, strict=True)]
         slopes = [c.gradients() for c in curves]
         cumulative = curves[0].cumulative + curves[1].cumulative
         density = np.exp([c.log_hazard - cumulative for c in curves])

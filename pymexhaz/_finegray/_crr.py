@@ -19,14 +19,16 @@ from survbase._numerics import (
     merge_near_ties,
     standardise,
 )
+from survbase._results import Fingerprint, remembers_call
 from survbase._types import Floats, Ints
 
-from ._inputs import check_same_order, named_columns
+from ._inputs import named_columns
 from ._likelihood import PseudoLikelihood
 from ._results import FineGrayFit
 from ._risk import CENSORED, COMPETING, FAILED, RiskSets
 
 
+@remembers_call("pymexhaz.crr")
 def crr(
     ftime: Any,
     fstatus: Any,
@@ -86,11 +88,21 @@ def crr(
     ----------
     Fine and Gray (1999). A proportional hazards model for the subdistribution of a competing
     risk. Journal of the American Statistical Association 94.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> cause = d.pstat.mask(d.pstat == 0, 2 * d.death)
+    >>> fit = sp.crr(d.ptime, cause, d[["age"]] / 10)
+    >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
+    []
     """
     gtol = _input.number("gtol", gtol, at_least=0)
     maxiter = _input.integer("maxiter", maxiter, at_least=0)
     variance = _input.flag("variance", variance)
-    check_same_order(ftime=ftime, fstatus=fstatus, cov1=cov1, cov2=cov2, cengroup=cengroup)
+    given = {"ftime": ftime, "fstatus": fstatus, "cengroup": cengroup}
+    _input.check_same_order(given | {"cov1": cov1, "cov2": cov2, "subset": subset})
     (names, fixed), (varying_names, varying) = map(named_columns, (cov1, cov2), ("cov1", "cov2"))
     if not fixed and not varying:
         raise ValueError("There are no covariates; give cov1, or cov2 with tf.")
@@ -98,7 +110,6 @@ def crr(
         raise ValueError("cov2 and tf go together: tf gives the functions that multiply cov2.")
     columns = {f"column {j + 1} of cov1": column for j, column in enumerate(fixed)}
     columns |= {f"column {j + 1} of cov2": column for j, column in enumerate(varying)}
-    given = {"ftime": ftime, "fstatus": fstatus, "cengroup": cengroup}
     extras = {k: as_column(v, k) for k, v in given.items() if v is not None or k != "cengroup"}
     rows = pd.DataFrame(
         index=ftime.index if isinstance(ftime, pd.Series) else range(len(extras["ftime"]))
@@ -161,6 +172,7 @@ def crr(
         n_events=len(sets.failed),
         _log_jumps=np.log(sets.count / seen.total) - centre.sum(axis=0),
         _columns=(tuple(names[: len(fixed)]), tuple(varying_names)),
+        _fingerprint=Fingerprint.of(time, status == FAILED),
     )
 
 

@@ -34,16 +34,3 @@ def named_columns(values: Any, name: str) -> tuple[list[str], list[Floats]]:
                 "model_matrix('~ age + sex', data).iloc[:, 1:]."
             )
     return labels, [as_float(column, name) for column in columns]
-
-
-def check_same_order(**given: Any) -> None:
-    """Rows are matched by position, so pandas objects must not be labelled in different orders."""
-    labelled = [(k, v.index) for k, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
-    for name, index in labelled[1:]:
-        first, expected = labelled[0]
-        comparable = len(index) == len(expected) and index.is_unique and expected.is_unique
-        if comparable and not index.equals(expected) and index.isin(expected).all():
-            raise ValueError(
-                f"{name} has the row labels of {first} in another order. Use .reindex() to match "
-                "by label, or .to_numpy() to match by position."
-            )

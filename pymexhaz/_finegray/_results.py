@@ -1,6 +1,5 @@
 """A fitted Fine-Gray model, its summary and its predictions."""
 
-import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,9 +7,8 @@ import pandas as pd
 
 from survbase import _input, _results
 from survbase._errors import listing
-from survbase._numerics import two_sided_p
-from survbase._results import Result, curve_style, result
-from survbase._storage import stored
+from survbase._results import Fit, LogLikelihood, Result, curve_style, result
+from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
 from ._inputs import named_columns
@@ -97,7 +95,7 @@ class FineGrayPrediction(Result):
 
 @stored("pymexhaz.FineGrayFit")
 @result
-class FineGrayFit(Result):
+class FineGrayFit(Fit):
     """The result of `crr`.
 
     Attributes
@@ -111,7 +109,8 @@ class FineGrayFit(Result):
     uftime, bfitj : ndarray
         The distinct times of failure, and the jumps there of the baseline cumulative hazard.
     res : DataFrame or None
-        The contribution of each of those times to the score: Schoenfeld residuals.
+        The contribution of each of those times to the score: Schoenfeld residuals. Patients'
+        covariates could be worked out from them, so `without_data` drops them.
     tfs : ndarray
         `tf` at those times.
     """
@@ -121,7 +120,7 @@ class FineGrayFit(Result):
     score: pd.Series
     inf: pd.DataFrame
     var: pd.DataFrame
-    res: pd.DataFrame | None
+    res: pd.DataFrame | None = patient_data()
     uftime: Floats
     tfs: Floats
     converged: bool
@@ -150,30 +149,28 @@ class FineGrayFit(Result):
     def std_errors(self) -> pd.Series:
         return pd.Series(np.sqrt(np.diag(self.var)), self.coef.index)
 
-    def without_data(self) -> "FineGrayFit":
-        """Return the fit without `res`, from which patients' covariates could be worked out."""
-        return dataclasses.replace(self, res=None)
-
     def summary(self, conf_int: float = 0.95, digits: int | None = None) -> FineGraySummary:
         """Tabulate the effects. `digits` rounds the p-values, which R always does."""
-        z = _input.z_value("conf_int", conf_int)
-        beta, se = self.coef, self.std_errors
-        p = two_sided_p(beta / se)
+        _input.z_value("conf_int", conf_int)
+        tests = self._coefficient_table("coef", "se(coef)", "z", "p-value")
         if digits is not None:
             digits = _input.integer("digits", digits, at_least=1, at_most=17)
-            p = np.array([float(f"{value:.{digits}g}") for value in p])
-        low, high = (f"{50 * (1 + side * conf_int):.4g}%" for side in (-1, 1))
+            tests["p-value"] = [float(f"{value:.{digits}g}") for value in tests["p-value"]]
+        limits = (f"{50 * (1 + side * conf_int):.4g}%" for side in (-1, 1))
+        ratios = self._coefficient_table(
+            "exp(coef)", "", "", "", *limits, level=conf_int, exponentiate=True
+        )
+        tests.insert(1, "exp(coef)", ratios["exp(coef)"].to_numpy())
         with np.errstate(over="ignore"):
-            ratios = np.exp(np.column_stack([beta, -beta, beta - z * se, beta + z * se]))
-        tests = np.column_stack([beta, ratios[:, 0], se, beta / se, p])
+            ratios.insert(1, "exp(-coef)", np.exp(-self.coef.to_numpy()))
         return FineGraySummary(
             converged=self.converged,
             n=self.n,
             n_missing=self.n_missing,
             loglik=self.loglik,
-            coef=pd.DataFrame(tests, beta.index, ["coef", "exp(coef)", "se(coef)", "z", "p-value"]),
-            conf_int=pd.DataFrame(ratios, beta.index, ["exp(coef)", "exp(-coef)", low, high]),
-            logtest=pd.Series({"test": 2 * (self.loglik - self.loglik_null), "df": len(beta)}),
+            coef=tests,
+            conf_int=ratios,
+            logtest=pd.Series({"test": 2 * (self.loglik - self.loglik_null), "df": len(tests)}),
         )
 
     def predict(self, cov1: Any = None, cov2: Any = None) -> FineGrayPrediction:
@@ -181,6 +178,7 @@ class FineGrayFit(Result):
 
         `cov1` and `cov2` are as in the fit, with a row for each person; a flat list is one person.
         """
+        _input.check_same_order({"cov1": cov1, "cov2": cov2})
         parts = [
             _people(values, names, name)
             for values, names, name in zip(
@@ -208,6 +206,15 @@ class FineGrayFit(Result):
             + ("" if self.converged else " (NOT CONVERGED)"),
             self.summary().coef,
         ]
+
+    def _overview(self) -> dict[str, Any]:
+        return {"nobs": self.n, "nevent": self.n_events, "converged": self.converged}
+
+    def _log_likelihood(self) -> LogLikelihood:
+        scale = "log subdistribution hazard"
+        return LogLikelihood(
+            self.loglik, len(self.coef), self.n_events, "partial", scale, pseudo=True
+        )
 
 
 def _people(values: Any, names: tuple[str, ...], name: str) -> Floats:

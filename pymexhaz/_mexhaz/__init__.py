@@ -1,8 +1,29 @@
 """Flexible models of the hazard and the excess hazard, as in R's mexhaz package."""
 
-from ._compare import AIC, BIC, lrtest, vcov
-from ._contrasts import adjsurv, riskfunc
-from ._fit import fixef, ranef
-from ._fitting import mexhaz
+from ._adjsurv import adjsurv
+from ._baseline import ROUNDING
+from ._contrast import Contrast
+from ._effects import fixef, ranef
+from ._mexhaz import mexhaz
+from ._model import HazardModel
+from ._populations import survival_model
+from ._prediction import HazardPrediction, RatePrediction
+from ._result import MexhazFit
+from ._riskfunc import riskfunc
+from ._summary import MexhazSummary
 
-__all__ = ["AIC", "BIC", "adjsurv", "fixef", "lrtest", "mexhaz", "ranef", "riskfunc", "vcov"]
+__all__ = [
+    "ROUNDING",
+    "Contrast",
+    "HazardModel",
+    "HazardPrediction",
+    "MexhazFit",
+    "MexhazSummary",
+    "RatePrediction",
+    "adjsurv",
+    "fixef",
+    "mexhaz",
+    "ranef",
+    "riskfunc",
+    "survival_model",
+]

@@ -1,102 +1,29 @@
 """From a formula and a data frame to the checked arrays of a fit."""
 
-import dataclasses
-import re
-from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survbase._errors import warn
 from survbase._formula import ModelFrame, model_frame
-from survbase._input import as_factor, as_float, as_table, check_expected, is_polars
-from survbase._storage import stored
-from survbase._types import Data, Floats
+from survbase._input import as_factor, as_float, check_expected
+from survbase._types import Floats
 
-from ._baseline import MAX_KNOTS
 from ._layout import Layout
-from ._likelihood import Cohort
+from ._likelihood import Observations
 
 #: Half a day in years, which stands in for a follow-up time of zero.
 HALF_A_DAY = 1 / 730.5
-_PLAIN = (int, float, str, list, tuple, np.generic, np.ndarray, pd.Series)
 
 
-@stored("pymexhaz.mexhaz.Dropped")
-class Dropped:
-    """Marks an argument that was left out of a copy of a fit."""
-
-
-def snapshot(value: Any) -> Any:
-    """Return an argument in a form that the caller cannot change afterwards."""
-    if is_polars(value):
-        return value.clone() if hasattr(value, "clone") else value
-    if isinstance(value, np.ndarray | pd.Series | pd.api.extensions.ExtensionArray):
-        return value.copy()
-    return list(value) if isinstance(value, list) else value
-
-
-@stored("pymexhaz.mexhaz.Source")
-@dataclasses.dataclass(frozen=True)
-class Source:
-    """What a fit was made from. Any of it may hold patients' data."""
-
-    data: Data
-    expected: Any
-    random: Any
-    context: Mapping[str, Any] | None
-
-    def detached(self, formula: Any) -> "Source":
-        """Return it safe from later edits, for `update` and for predictions in a cluster."""
-        text = " ".join(x for x in (formula, self.expected, self.random) if isinstance(x, str))
-        data, context = self.data, self.context
-        if isinstance(data, pd.DataFrame):
-            # From version 3, pandas copies a column when somebody writes to it. Only a write to
-            # the array beneath it gets past that, so the model's own columns are copied now.
-            data = data.copy(deep=int(pd.__version__.partition(".")[0]) < 3)
-            for j, name in enumerate(data.columns):
-                if str(name) in text:
-                    data.isetitem(j, data.iloc[:, j].array.copy())
-        if isinstance(context, Mapping):
-            words = set(re.findall(r"[\w.]+", text)).union(re.findall(r"`(.+?)`", text))
-            named = {name: snapshot(context[name]) for name in words if name in context}
-            # A later formula may name other values.
-            context = ChainMap(named, context)  # type: ignore[arg-type]
-        table = data if data is Dropped else as_table(data)
-        return Source(table, snapshot(self.expected), snapshot(self.random), context)
-
-    def constants(self, formula: str, n_rows: int) -> dict[str, Any]:
-        """Return the values of the context that the formula names and that cannot be columns."""
-        words = set(re.findall(r"[\w.]+", formula))
-        named = {name: value for name, value in (self.context or {}).items() if name in words}
-        return {
-            name: value
-            for name, value in named.items()
-            if isinstance(value, _PLAIN) and np.size(value) < min(n_rows, MAX_KNOTS)
-        }
-
-    def stripped(self, formula: str, n_rows: int) -> "Source":
-        """Return it with column names and constants only."""
-        expected, random = (
-            value if value is None or isinstance(value, str) else Dropped
-            for value in (self.expected, self.random)
-        )
-        return Source(Dropped, expected, random, self.constants(formula, n_rows))
-
-    def frame(self, formula: str) -> ModelFrame:
-        extras = {"expected": self.expected, "random": self.random}
-        for name, value in {"data": self.data, **extras}.items():
-            if value is Dropped:
-                raise ValueError(
-                    f"This fit no longer holds its {name} argument, which pickling and "
-                    "without_data() leave out. Give it again (update takes data=, and predictions "
-                    "take dataset=), or fit with keep_data=True."
-                )
-        return model_frame(
-            formula, self.data, context=self.context, specials=["nph"], extras=extras
-        )
+def read_frame(given: Mapping[str, Any]) -> ModelFrame:
+    """Evaluate the formula, the expected rates and the clusters among `mexhaz`'s arguments."""
+    extras = {name: given.get(name) for name in ("expected", "random")}
+    context = given.get("context")
+    return model_frame(
+        given["formula"], given["data"], context=context, specials=["nph"], extras=extras
+    )
 
 
 def exit_times(frame: ModelFrame) -> tuple[Floats, int]:
@@ -112,9 +39,9 @@ def exit_times(frame: ModelFrame) -> tuple[Floats, int]:
     return np.where(zero, HALF_A_DAY, time), int(zero.sum())
 
 
-def make_cohort(
+def observe(
     frame: ModelFrame, layout: Layout, matrix: Floats, time: Floats
-) -> tuple[Cohort, list[str]]:
+) -> tuple[Observations, list[str]]:
     """Return the arrays of the fit, and the names of its clusters."""
     outcome = frame.surv()
     event = outcome.status > 0
@@ -134,4 +61,4 @@ def make_cohort(
         cluster, names = (np.cumsum(used) - 1)[factor.codes], list(factor.categories[used])
     entry = outcome.entry if outcome.entry is not None and outcome.entry.any() else None
     covariates = layout.covariates(matrix, frame.offset)
-    return Cohort(covariates, entry, time, event, expected, cluster), names
+    return Observations(covariates, entry, time, event, expected, cluster), names

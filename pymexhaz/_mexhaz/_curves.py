@@ -1,5 +1,6 @@
 """Hazard and cumulative hazard curves with their gradients, as arrays of times x people."""
 
+import abc
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -90,8 +91,30 @@ class SplineGrid:
         return total
 
 
-class Curves:
-    """`log_hazard` and `cumulative` for a block of people, with their parameter gradients."""
+class LogHazardValues(abc.ABC):
+    """`HazardValues` from log h, which keeps its digits where h underflows."""
+
+    log_hazard: Floats
+    cumulative: Floats
+
+    @functools.cached_property
+    def hazard(self) -> Floats:
+        return np.exp(self.log_hazard)
+
+    def pull(self, on_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
+        return self.pull_log(None if on_hazard is None else on_hazard * self.hazard, on_cumulative)
+
+    @abc.abstractmethod
+    def pull_log(self, on_log_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
+        """Return Σ_people (a ∇log h + b ∇H), as times x parameters, for weights a and b."""
+
+    @abc.abstractmethod
+    def gradients(self) -> tuple[Floats, Floats]:
+        """Return ∇log h and ∇H, as times x people x parameters."""
+
+
+class ConditionalValues(LogHazardValues):
+    """The hazards of a block of people whose random intercept, if they have one, is 0."""
 
     def __init__(
         self, layout: Layout, coefficients: Floats, grid: WeibullGrid | SplineGrid, rows: Floats
@@ -114,8 +137,7 @@ class Curves:
     def _slopes(self) -> tuple[Floats, Floats]:
         return self._shapes.slopes()
 
-    def pull(self, on_log_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
-        """Return Σ_people (a ∇log h + b ∇H), as times x parameters, for weights a and b."""
+    def pull_log(self, on_log_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
         x, z = self._people.x, self._people.z
         count, size = self._slopes[1].shape[:2]
         constant, over_time = np.zeros((count, len(x))), np.zeros((count, size, len(z)))
@@ -138,7 +160,6 @@ class Curves:
         return slopes @ (weights[:, None] * z).transpose(0, 2, 1)
 
     def gradients(self) -> tuple[Floats, Floats]:
-        """Return ∇log h and ∇H, as times x people x parameters."""
         x, z = self._people.x.T, self._people.z.T
         shape = self.cumulative.shape
 

@@ -14,7 +14,7 @@ from survbase._types import Floats
 from ._baseline import Baseline
 from ._exposure import enough_nodes
 from ._frailty import FrailtyLikelihood, Modes
-from ._likelihood import Cohort, Likelihood
+from ._likelihood import Likelihood, Observations
 from ._terms import Covariates
 
 #: With this many events, a sample and a coarse quadrature bring the search close to the maximum.
@@ -43,7 +43,7 @@ class Estimate:
 
 def estimate(
     baseline: Baseline,
-    cohort: Cohort,
+    cohort: Observations,
     *,
     init: Floats | None,
     n_aghq: int,
@@ -106,7 +106,7 @@ def _better(first: Maximum | None, second: Maximum) -> Maximum:
     return first if first is not None and first.value > second.value + 1e-6 else second
 
 
-def _standardised(baseline: Baseline, cohort: Cohort) -> tuple[Cohort, Floats, Floats]:
+def _standardised(baseline: Baseline, cohort: Observations) -> tuple[Observations, Floats, Floats]:
     """Return the scaled cohort, the matrix that maps its parameters back, and their reach."""
     x, x_scaling = standardise(cohort.covariates.x.T)
     z, z_scaling = standardise(cohort.covariates.z.T)
@@ -132,7 +132,7 @@ class _Search:
     def __init__(
         self,
         baseline: Baseline,
-        cohort: Cohort,
+        cohort: Observations,
         scale: Floats,
         n_aghq: int,
         recurrent: bool,

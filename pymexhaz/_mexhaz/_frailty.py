@@ -20,7 +20,7 @@ from survbase._types import Floats, Ints
 
 from ._baseline import Baseline
 from ._exposure import exposure
-from ._likelihood import Cohort
+from ._likelihood import Observations
 from ._terms import Term
 
 #: About how many people are in a block of clusters.
@@ -212,7 +212,7 @@ class Clusters:
     its likelihood is divided by the chance of that. Recurrent events carry no such selection.
     """
 
-    def __init__(self, baseline: Baseline, cohort: Cohort, recurrent: bool) -> None:
+    def __init__(self, baseline: Baseline, cohort: Observations, recurrent: bool) -> None:
         assert cohort.cluster is not None
         cluster = cohort.cluster - cohort.cluster[0]
         self.people = _Members(cluster, cluster[-1] + 1)
@@ -250,7 +250,9 @@ class Clusters:
 class FrailtyLikelihood:
     """The marginal log-likelihood. Clusters are numbered from 0, with none missing."""
 
-    def __init__(self, baseline: Baseline, cohort: Cohort, n_aghq: int, recurrent: bool) -> None:
+    def __init__(
+        self, baseline: Baseline, cohort: Observations, n_aghq: int, recurrent: bool
+    ) -> None:
         assert cohort.cluster is not None
         self.n_aghq = n_aghq
         ends = np.cumsum(np.bincount(cohort.cluster))

@@ -16,7 +16,7 @@ BLOCK = 8192
 
 
 @dataclasses.dataclass(frozen=True)
-class Cohort:
+class Observations:
     """The checked arrays that a model is fitted to."""
 
     covariates: Covariates
@@ -26,8 +26,8 @@ class Cohort:
     expected: Floats | None
     cluster: Ints | None
 
-    def take(self, rows: Ints) -> "Cohort":
-        return Cohort(
+    def take(self, rows: Ints) -> "Observations":
+        return Observations(
             self.covariates.take(rows),
             None if self.entry is None else self.entry[rows],
             self.time[rows],
@@ -36,7 +36,7 @@ class Cohort:
             None if self.cluster is None else self.cluster[rows],
         )
 
-    def sample(self, share: float) -> "Cohort":
+    def sample(self, share: float) -> "Observations":
         """Return about `share` of the people, picked by their values and not by their order."""
         x = self.covariates.x
         key = self.time / self.time.max() + np.sqrt(np.arange(2, len(x) + 2)) @ x
@@ -56,7 +56,7 @@ class Cohort:
 class Likelihood:
     """The log-likelihood of a model without a random effect."""
 
-    def __init__(self, baseline: Baseline, cohort: Cohort) -> None:
+    def __init__(self, baseline: Baseline, cohort: Observations) -> None:
         # In this order the people at risk in an interval are one run of rows.
         interval = baseline.interval(cohort.time).astype(np.int16)
         interval += cohort.time >= baseline.breaks[1:][interval]

@@ -1,4 +1,4 @@
-"""Curves averaged over a distribution of the random intercept: S(t) = Σ π exp(-H(t) eʷ)."""
+"""Hazards averaged over a distribution of the random intercept: S(t) = Σ π exp(-H(t) eʷ)."""
 
 import dataclasses
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from survbase._types import Floats
 
-from ._curves import Curves
+from ._curves import ConditionalValues, LogHazardValues
 
 #: Beyond this many standard deviations, a normal density is below rounding error.
 REACH = 10.0
@@ -84,10 +84,10 @@ class Effect:
         return log_hazard + np.log((weights * factor).sum(axis=0)), mixed
 
 
-class MixedCurves:
-    """`Curves`, averaged over an `Effect`."""
+class MixedValues(LogHazardValues):
+    """Hazards averaged over an `Effect`."""
 
-    def __init__(self, curves: Curves, effect: Effect) -> None:
+    def __init__(self, curves: ConditionalValues, effect: Effect) -> None:
         self._curves, self._scores = curves, effect.scores
         self._factor = factor = np.exp(effect.nodes)
         self._weights, self.cumulative = effect.survivors(curves.cumulative, factor[:, None, None])
@@ -96,17 +96,15 @@ class MixedCurves:
         self._selection = square / self._mean - self._mean
         self.log_hazard = curves.log_hazard + np.log(self._mean)
 
-    def pull(self, on_log_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
-        """Return Σ_people (a ∇log h + b ∇H), as times x parameters, for weights a and b."""
+    def pull_log(self, on_log_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
         zero = np.zeros(self.cumulative.shape)
         a, b = (zero if weights is None else weights for weights in (on_log_hazard, on_cumulative))
         on_scores = np.einsum("ktn,tn->tk", self._weights, a / self._mean) * self._factor
         on_scores -= np.einsum("ktn,tn->tk", self._weights, a + b)
-        inner = self._curves.pull(on_log_hazard, b * self._mean - a * self._selection)
+        inner = self._curves.pull_log(on_log_hazard, b * self._mean - a * self._selection)
         return inner + on_scores @ self._scores
 
     def gradients(self) -> tuple[Floats, Floats]:
-        """Return ∇log h and ∇H, as times x people x parameters."""
         of_log_hazard, of_cumulative = self._curves.gradients()
         alive = np.tensordot(self._weights, self._scores, axes=(0, 0))
         dying = np.tensordot(self._weights, self._scores * self._factor[:, None], axes=(0, 0))

@@ -1,26 +1,30 @@
 """A fitted hazard model at the level of arrays: all that prediction needs, and no patient."""
 
 import dataclasses
-from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, warn
-from survbase._input import as_table
+from survbase._formula import complete_rows as complete_rows
+from survbase._formula import new_data
 from survbase._numerics import blocks
-from survbase._parallel import progress
 from survbase._storage import stored
-from survbase._types import Bools, Data, Floats
+from survbase._types import Data, Floats
 
-from ._curves import Curves, SplineGrid, WeibullGrid
+from .._hazard import check_start as check_start
+from ._curves import ConditionalValues, LogHazardValues, SplineGrid, WeibullGrid
 from ._layout import Layout
-from ._mixture import Effect, MixedCurves
+from ._mixture import Effect, MixedValues
+
+#: The size of a block of simulated predictions, in numbers.
+_CELLS = 1 << 19
 
 
 @stored("pymexhaz.mexhaz.HazardModel")
 @dataclasses.dataclass(frozen=True)
 class HazardModel:
-    """A layout with its estimates, in the order that users see."""
+    """A `Hazard`: a layout with its estimates, in the order that users see."""
 
     layout: Layout
     coefficients: Floats
@@ -29,6 +33,8 @@ class HazardModel:
     excess: bool
     #: The earliest time at which anybody was at risk.
     min_time: float = 0.0
+    #: Whether a random intercept is by default averaged over, and not set to 0.
+    averaged: bool = False
 
     @property
     def breaks(self) -> Floats:
@@ -44,15 +50,13 @@ class HazardModel:
         """The standard deviation of the random intercept, or 0 without one."""
         return 0.0 if self.layout.random is None else float(np.exp(self.coefficients[-1]))
 
-    def rows(self, data: Data) -> Floats:
-        """Return a row for each person: the design, then the offset. NaN marks missing values."""
-        design = self.layout.design
-        table = as_table(data)
-        matrix, offset = design.matrix(table), design.offset(table)
-        return np.column_stack([matrix, np.zeros(len(matrix)) if offset is None else offset])
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(v for design in self.layout.designs for v in design.variables))
 
-    def check_start(self) -> None:
-        check_start(self.min_time, self.max_time)
+    def rows(self, data: Data) -> Floats:
+        """Return a row for each person: the columns, then the offset. NaN marks missing values."""
+        return new_data(data, *self.layout.designs, missing="pass").rows
 
     def marginal(self) -> Effect | None:
         """Return the distribution of the random intercept, for averaging over clusters."""
@@ -60,12 +64,14 @@ class HazardModel:
             None if self.layout.random is None else Effect.normal(self.sd, self.coefficients.size)
         )
 
-    def on(self, times: Floats, effect: Effect | None = None) -> "Predictor":
-        """Prepare predictions at `times`. Without `effect`, a random intercept is set to 0."""
-        return Predictor(self, np.asarray(times, dtype=float), effect)
+    def on(self, times: Floats, effect: Effect | None = None) -> "ModelAtTimes":
+        """Prepare predictions at `times`, with the random intercept distributed as `effect`."""
+        if effect is None and self.averaged:
+            effect = self.marginal()
+        return ModelAtTimes(self, np.asarray(times, dtype=float), effect)
 
 
-class Predictor:
+class ModelAtTimes:
     """A model made ready for one set of times, to be applied to many blocks of people."""
 
     def __init__(self, model: HazardModel, times: Floats, effect: Effect | None) -> None:
@@ -74,13 +80,20 @@ class Predictor:
         self.grid = (
             WeibullGrid(times) if baseline.kind == "weibull" else SplineGrid(baseline, times)
         )
-        #: About how many numbers one person takes, for choosing the size of a block.
-        self.width = self.grid.width + (0 if effect is None else times.size * effect.nodes.size)
+        #: The numbers that one person takes in the widest array. Few such are alive at once.
+        self.widest = self.grid.width + (0 if effect is None else times.size * effect.nodes.size)
+        self.width = max(times.size, self.widest // 8)
 
-    def curves(self, rows: Floats) -> Curves | MixedCurves:
-        """Return the curves of a block of people, given as `HazardModel.rows` gives them."""
-        curves = Curves(self.model.layout, self.model.coefficients, self.grid, rows)
-        return curves if self.effect is None else MixedCurves(curves, self.effect)
+    def values(self, rows: Floats) -> LogHazardValues:
+        """Return the hazards of a block of people, given as `HazardModel.rows` gives them."""
+        values = ConditionalValues(self.model.layout, self.model.coefficients, self.grid, rows)
+        return values if self.effect is None else MixedValues(values, self.effect)
+
+    def curves(self, rows: Floats) -> Any:
+        values = self.values(rows)
+        return SimpleNamespace(
+            log_hazard=values.log_hazard, cumulative=values.cumulative, pull=values.pull_log
+        )
 
     def simulate(self, rows: Floats, draws: Floats) -> tuple[Floats, Floats]:
         """Return log h and H, as times x people x draws, for rows of other parameter values."""
@@ -92,7 +105,7 @@ class Predictor:
         over_time = np.einsum("qn,sqk->kns", people.z, gamma).reshape(-1, n * size)
         log_sd = np.tile(draws[:, -1] - self.model.coefficients[-1], n)
         out = np.empty((2, self.times.size, n * size))
-        for part in blocks(n * size, self.width, _CELLS):
+        for part in blocks(n * size, self.widest, _CELLS):
             with np.errstate(over="ignore", invalid="ignore"):
                 shapes = self.grid.shapes(over_time[:, part])
                 pair = shapes.log_hazard + linear[part], shapes.cumulative * np.exp(linear[part])
@@ -100,38 +113,3 @@ class Predictor:
                     pair if self.effect is None else self.effect.apply(*pair, log_sd[part])
                 )
         return out[0].reshape(-1, n, size), out[1].reshape(-1, n, size)
-
-
-#: The size of a block of predictions, in numbers.
-_CELLS = 1 << 19
-
-
-def people_blocks(n: int, width: int, description: str) -> Iterator[slice]:
-    """Cut `n` people into blocks for prediction, with a progress bar if the work is long."""
-    parts = list(blocks(n, width, _CELLS))
-    return progress(parts, description) if len(parts) > 8 else iter(parts)
-
-
-def check_start(min_time: float, max_time: float) -> None:
-    """Warn if survival from time 0 runs through a long stretch that nobody was seen in."""
-    if min_time > 0.05 * max_time:
-        warn(
-            f"Nobody was at risk before time {min_time:g}, so survival from time 0 rests "
-            "on an extrapolated hazard. Ratios of survival at later times do not.",
-            ExtrapolationWarning,
-        )
-
-
-def complete_rows(name: str, *rows: Floats) -> Bools:
-    """Mark the people with no missing value in any of the matrices, and report the others."""
-    keep = np.logical_and.reduce([~np.isnan(matrix).any(axis=1) for matrix in rows])
-    if not keep.size:
-        raise ValueError(f"{name} has no rows.")
-    if not keep.any():
-        raise ValueError(f"No row of {name} has all the covariates of the model.")
-    if not keep.all():
-        warn(
-            f"Dropped {(~keep).sum():,} of {keep.size:,} rows of {name} for missing covariates.",
-            DroppedRowsWarning,
-        )
-    return keep

@@ -2,15 +2,21 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from survbase import _input
+from survbase._formula import NewData
 from survbase._results import Result, result
 from survbase._storage import stored
+from survbase._types import Floats
 
 from ._drawing import MAX_CURVES as MAX_CURVES
 from ._drawing import TIME_LABEL as TIME_LABEL
 from ._drawing import Canvas, current_axes, people, show
+from ._intercept import Conditioning
+from ._model import HazardModel
+from ._predict import draw_parameters, evaluate, simulate, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,3 +162,66 @@ class RatePrediction(_Prediction):
     @property
     def sim_mean(self) -> Any:
         return self._simulated[1]
+
+
+def make_prediction(
+    call: str,
+    model: HazardModel,
+    times: Floats,
+    new: NewData,
+    intercept: Conditioning,
+    *,
+    conf_int: str,
+    level: float,
+    scales: tuple[str, str],
+    nb_sim: int,
+    seed: Any,
+    keep_sim: bool,
+    include_gradient: bool,
+) -> HazardPrediction | RatePrediction:
+    """Predict for checked arguments, and lay the answer out as R does."""
+    z, rows, recurrent = _input.z_value("level", level), new.rows, intercept.kind == "rate"
+    predictor = model.on(times, intercept.effect)
+    mean_frailty = recurrent and model.layout.random is not None
+    values = evaluate(predictor, rows, conf_int == "delta", include_gradient, mean_frailty)
+    if conf_int == "simul":
+        draws = draw_parameters(model, nb_sim, seed)
+        simulate(values, predictor, rows, draws, level, keep_sim, mean_frailty)
+
+    names = ("rate", "mean") if recurrent else ("hazard", "surv")
+    last = intercept.columns | with_limits(values, names, z, *scales)
+    first: dict[str, Any] = {"time.pts": np.tile(times, len(rows))}
+    person = np.repeat(np.arange(len(rows)), times.size)
+    for name in model.variables:
+        label = f"{name}.1" if name in last or name == "time.pts" else name
+        first[label] = _input.to_pandas(new.table.column(name)[person])
+    variances = gradients = simulated = None
+    if values.variances is not None:
+        suffixes = names if recurrent else ("haz", "cum")
+        variances = pd.DataFrame(values.variances.T, columns=[f"var.log.{s}" for s in suffixes])
+    # A quantile of the random intercept is taken as known, so log σ plays no part.
+    used = slice(-1 if intercept.kind == "conditional" and conf_int == "delta" else None)
+    terms = model.layout.names[used]
+    if include_gradient:
+        gradients = [pd.DataFrame(g[:, used], columns=terms) for g in values.gradients]
+    if values.simulated is not None:
+        log_hazard, cumulative = values.simulated
+        simulated = [np.exp(log_hazard), cumulative if recurrent else np.exp(-cumulative)]
+    covariance = pd.DataFrame(model.covariance[used, used], terms, terms, copy=True)
+    delta_type = pd.DataFrame([[scales[0], "log" if recurrent else scales[1]]], columns=list(names))
+    return (RatePrediction if recurrent else HazardPrediction)(
+        call=call,
+        results=pd.DataFrame(first | last),
+        variances=variances,
+        vcov=None if conf_int == "none" and not include_gradient else covariance,
+        type="multiobs" if times.size == 1 else "multitime" if len(rows) == 1 else "multiboth",
+        type_me=intercept.kind,
+        ci_method=conf_int,
+        level=level,
+        delta_type=delta_type if conf_int == "delta" else None,
+        nb_sim=nb_sim if conf_int == "simul" else None,
+        _gradients=gradients or [None, None],
+        _simulated=simulated or [None, None],
+        _n_times=times.size,
+        _excess=model.excess,
+    )

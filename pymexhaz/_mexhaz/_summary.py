@@ -1,23 +1,33 @@
 """The printed summary of a `mexhaz` fit."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survbase._input import z_value
-from survbase._numerics import interval, wald_table
 from survbase._results import Result, result
 from survbase._storage import stored
 
-if TYPE_CHECKING:
-    from ._fit import MexhazFit
+from ._model import HazardModel
 
 
 @stored("pymexhaz.MexhazSummary")
 @result
 class MexhazSummary(Result):
-    """Wald tests and hazard ratios. `idx_ph` gives the rows of `names_ph`, counting from 0."""
+    """The summary of a `mexhaz` fit.
+
+    Attributes
+    ----------
+    coefficients : DataFrame
+        The estimates, with their Wald tests.
+    hazard_ratios : DataFrame
+        The ratios of the proportional effects, with their intervals.
+    names_ph, idx_ph
+        The terms with a constant coefficient, and their rows of `coefficients`, counting from 0.
+    n_miss : int
+        The number of incomplete rows. The other components are those of the fit.
+    """
 
     call: str
     coefficients: pd.DataFrame
@@ -45,23 +55,21 @@ class MexhazSummary(Result):
         return [*sections, "\n".join(self._notes)]
 
 
-def summarise(fit: "MexhazFit", level: float) -> MexhazSummary:
-    z, layout = z_value("level", level), fit._model.layout
-    columns = ["Estimate", "StdErr", "z.value", "p.value"]
-    table = wald_table(fit.coefficients, fit.std_errors, layout.names, columns=columns)
+def summarise(fit: Any, model: HazardModel, level: float) -> MexhazSummary:
+    z_value("level", level)
+    layout, table = model.layout, fit._coefficient_table("Estimate", "StdErr", "z.value", "p.value")
     constant = [j for j in layout.x_columns if j]
     rows = int(layout.baseline.has_intercept) + layout.baseline.size + np.arange(len(constant))
-    # The coefficient of a term in nph() is its effect at one time only, which is no summary.
-    shown = table.iloc[rows[[j not in layout.z_columns for j in constant]]]
-    limits = interval(shown["Estimate"], shown["StdErr"], z)
-    with np.errstate(over="ignore"):
-        values = {"Coef": shown["Estimate"], "HR": np.exp(shown["Estimate"])}
-        values |= {"CI.lower": np.exp(limits[0]), "CI.upper": np.exp(limits[1])}
+    ratios = fit._coefficient_table(
+        "HR", "", "", "", "CI.lower", "CI.upper", level=level, exponentiate=True
+    )
+    ratios.insert(0, "Coef", model.coefficients)
     kind = "Excess hazard" if fit.expected else "Hazard"
     return MexhazSummary(
         call=fit.call,
         coefficients=table,
-        hazard_ratios=pd.DataFrame(values),
+        # The coefficient of a term in nph() is its effect at one time only, which is no summary.
+        hazard_ratios=ratios.iloc[rows[np.isin(constant, layout.proportional)]],
         n_obs=fit.n_obs,
         n_events=fit.n_events,
         n_miss=fit.n_obs_tot - fit.n_obs,
@@ -76,7 +84,7 @@ def summarise(fit: "MexhazFit", level: float) -> MexhazSummary:
     )
 
 
-def _notes(fit: "MexhazFit") -> list[str]:
+def _notes(fit: Any) -> list[str]:
     notes = [
         f"Log-likelihood {fit.loglik:.4f} with {fit.n_par} parameters; "
         f"AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",

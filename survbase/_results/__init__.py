@@ -1,7 +1,7 @@
 """What every result shares: its base classes, and the canvas of its plots."""
 
 from ._base import Result, format_number, result
-from ._call import remembers_call
+from ._call import FitCall, remembers_call
 from ._canvas import Canvas
 from ._canvas_colours import PALETTE
 from ._canvas_frame import pyplot
@@ -26,6 +26,7 @@ __all__ = [
     "CurveRows",
     "Fingerprint",
     "Fit",
+    "FitCall",
     "LikelihoodRatioTest",
     "LogLikelihood",
     "Result",

@@ -1,13 +1,14 @@
 """Crude probabilities from two cause-specific models."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from pymexhaz import adjsurv, csprob, csprobdif, cumIncidence_CS, mexhaz, predict_prob
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning, UnitsWarning
 from tests.pymexhaz.hazard_data import BASELINES, simulated
 
 D = simulated()
@@ -24,7 +25,8 @@ def fits():
 def test_constant_hazards_by_hand():
     d = {"time": [1, 2, 3, 4], "cause": [1, 1, 2, 0]}
     a, b = (mexhaz(f"Surv(time, cause == {j}) ~ 1", d, base="pw.cst") for j in (1, 2))
-    got = cumIncidence_CS(a, b, 2, 2)
+    with pytest.warns(SurvportWarning, match="subdiv=2.*add up to 0.8519"):
+        got = cumIncidence_CS(a, b, 2, 2)
     # The hazards are 0.2 and 0.1, and their logarithms have variances 1/2 and 1.
     density = 0.2 * np.exp([-0.3, -0.6])
     assert_allclose(got.time, [1, 2])
@@ -51,7 +53,7 @@ def test_the_average_is_that_of_the_people(fits):
 
 
 def test_differences(fits):
-    men, women = (predict_prob(csprob(D.assign(sex=sex), *fits, 10, 50)) for sex in "MF")
+    men, women = (predict_prob(csprob(D.assign(sex=sex), *fits, 10, 400)) for sex in "MF")
     got = csprobdif(men, pickle.loads(pickle.dumps(women)))
     assert_allclose(got.ProbDif1, men.CPr_1 - women.CPr_1)
     assert not csprobdif(men, men).ProbDif2Up.any()
@@ -59,13 +61,13 @@ def test_differences(fits):
     assert len(men.plot().collections) == 2
     assert len(men.plot_stacked().collections) == 3
     with pytest.raises(ValueError, match="different times"):
-        csprobdif(men, predict_prob(csprob(D, *fits, 9, 50)))
+        csprobdif(men, predict_prob(csprob(D, *fits, 9, 400)))
     with pytest.raises(ValueError, match="different models"):
-        csprobdif(men, predict_prob(csprob(D, *fits[::-1], 10, 50)))
+        csprobdif(men, predict_prob(csprob(D, *fits[::-1], 10, 400)))
 
 
 def test_covariates_can_be_dropped(fits):
-    applied = csprob(D, *fits, 10, 5)
+    applied = csprob(D, *fits, 10, 400)
     bare = applied.without_data()
     assert bare.to_frame().equals(applied.to_frame())
     assert len(pickle.dumps(bare)) < len(pickle.dumps(applied)) - 700 * 8
@@ -75,14 +77,41 @@ def test_covariates_can_be_dropped(fits):
 
 def test_doubtful_and_bad_input(fits):
     with pytest.warns(ExtrapolationWarning, match="time_max is 11"):
-        csprob(D, *fits, 11, 10)
+        csprob(D, *fits, 11, 500)
     with pytest.warns(DroppedRowsWarning, match="1 of 700"):
-        assert csprob(D.assign(sex=D.sex.mask(D.index == 3)), *fits, 5, 10).n == 699
+        assert csprob(D.assign(sex=D.sex.mask(D.index == 3)), *fits, 5, 400).n == 699
     with pytest.warns(SurvportWarning, match="excess-hazard"):
-        csprob(D, fits[0].update(expected="rate / 9"), fits[1], 5, 10)
+        csprob(D, fits[0].update(expected="rate / 9"), fits[1], 5, 400)
     with pytest.raises(ValueError, match="frag"):
         csprob(D, *fits, 10, 10**12)
     with pytest.raises(ValueError, match="700 rows"):
         cumIncidence_CS(*fits, 10, 10, D)
     with pytest.raises(TypeError, match="modB"):
         csprob(D, fits[0], D, 10, 10)
+
+
+def test_a_coarse_grid_is_reported_with_what_it_loses(fits):
+    with pytest.warns(SurvportWarning, match="frag=20.*more steps") as seen:
+        got = predict_prob(csprob(D[:1], *fits, 10, 20))
+    alive = np.prod([adjsurv(fit, 10, D[:1]).results["adj.surv"] for fit in fits])
+    said = float(re.search(r"add up to ([\d.]+),", str(seen[0].message))[1])
+    assert said == pytest.approx(got.CPr_1[-1] + got.CPr_2[-1] + alive, abs=0.01)
+    # Here little is lost in all, but a tenth of the deaths.
+    with pytest.warns(SurvportWarning, match="frag=5"):
+        csprob(D, *fits, 0.01, 5)
+
+
+def test_models_that_do_not_belong_together_are_reported(fits):
+    with pytest.warns(SurvportWarning, match="same deaths"):
+        csprob(D, fits[0], fits[0], 2, 500)
+    with pytest.warns(UnitsWarning, match="unit"):
+        csprob(D, fits[0], mexhaz("Surv(12 * time, cause == 2) ~ age", D), 2, 500)
+
+
+def test_the_data_have_two_names(fits):
+    given = {"modA": fits[0], "modB": fits[1], "time_max": 2, "frag": 200}
+    assert csprob(data_df=D, **given).to_frame().equals(csprob(D, **given).to_frame())
+    with pytest.raises(TypeError, match="only one"):
+        csprob(D, data_df=D, **given)
+    with pytest.raises((TypeError, ValueError), match="frag"):
+        csprob(D, *fits, 2)

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from pymexhaz import adjsurv, mexhaz, riskfunc
-from pymexhaz._mexhaz._request import choose_effect
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
 from survbase._results import PALETTE
 from tests.pymexhaz.hazard_data import BASELINES, simulated
@@ -34,8 +33,8 @@ def test_gradients_by_finite_differences(baseline, nph, setting):
     def curves(shift):
         model = dataclasses.replace(fit._model, coefficients=fit._model.coefficients + shift)
         moved = dataclasses.replace(fit, _model=model)
-        effect = choose_effect(moved, "marginal" in setting, 0.5, setting.get("cluster"), None)
-        return model.on(times, effect.effect).curves(rows)
+        effect = moved._conditioning("marginal" in setting, 0.5, setting.get("cluster"), None)
+        return model.on(times, effect.effect).values(rows)
 
     middle, up, down = curves(0), curves(step), curves(-step)
     of_log_hazard, of_cumulative = middle.gradients()
@@ -43,7 +42,7 @@ def test_gradients_by_finite_differences(baseline, nph, setting):
     assert_allclose((up.cumulative - down.cumulative) / 2, of_cumulative @ step, 1e-6, 1e-13)
     a, b = rng.normal(size=(2, 3, 9))
     want = (a[..., None] * of_log_hazard + b[..., None] * of_cumulative).sum(axis=1)
-    assert_allclose(middle.pull(a, b), want, rtol=1e-9, atol=1e-12)
+    assert_allclose(middle.pull_log(a, b), want, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("setting", [{}, {"marginal": True}, {"cluster": 2}, {"quant_rdm": 0.9}])

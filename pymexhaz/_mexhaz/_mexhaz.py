@@ -1,6 +1,8 @@
 """The function that fits hazard and excess-hazard models."""
 
+import copy
 import dataclasses
+import inspect
 import time as clock
 from collections.abc import Mapping
 from typing import Any
@@ -10,16 +12,18 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import ConvergenceWarning, did_you_mean, listing, warn
-from survbase._numerics import Maximum, check_full_rank
+from survbase._numerics import Maximum
+from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
 
 from ._baseline import BASES, MAX_NODES, check_events, make_baseline
-from ._cohort import Source, exit_times, make_cohort, snapshot
+from ._cohort import exit_times, observe, read_frame
 from ._estimate import Estimate, Trace, estimate
-from ._fit import ClusterEffects, MexhazFit
+from ._intercept import ClusterEffects
 from ._layout import Layout, make_layout
-from ._likelihood import Cohort
+from ._likelihood import Observations
 from ._model import HazardModel
+from ._result import MexhazFit
 
 MAX_PARAMETERS = 2000
 #: Newton's method that has not arrived by now never will.
@@ -38,6 +42,7 @@ _OPTIMISER_OPTIONS = (
 _CODES = {"converged": 1, "stalled": 3, "saddle": 3, "iterations": 4, "runaway": 5}
 
 
+@remembers_call("pymexhaz.mexhaz")
 def mexhaz(
     formula: str,
     data: Data,
@@ -77,12 +82,14 @@ def mexhaz(
     formula : str
         Such as `"Surv(time, dead) ~ age + sex + nph(age)"`, or `Surv(entry, exit, dead)` for
         delayed entry. A term in `nph()` has an effect that changes with time, and must also stand
-        outside it. Follow-up times of 0 become 1/730.5, with a warning.
+        outside it, itself or within a spline.
+        Follow-up times of 0 become 1/730.5, with a warning.
     data : data frame
         Rows with a missing value are dropped, with a warning.
     expected : str or array, optional
         Each person's population hazard h_P at exit, in the unit of the follow-up time (see
-        `expected_rate`). It makes h an excess hazard.
+        `expected_rate`). It makes h an excess hazard. Rates that imply far more deaths than were
+        seen, or that look daily beside times in years, get a warning.
     base : {"weibull", "exp.bs", "exp.ns", "pw.cst"}
         The Weibull hazard, the exponential of a B-spline or of a restricted cubic spline, or a
         piecewise-constant hazard.
@@ -127,11 +134,19 @@ def mexhaz(
     Charvat and Belot (2021). mexhaz: an R package for fitting flexible hazard-based regression
     models for overall and excess mortality with a random effect. Journal of Statistical
     Software 98(14).
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> fit = sp.mexhaz("Surv(futime / 12, death) ~ age + sex", d, base="exp.bs", knots=[5])
+    >>> fit.summary().hazard_ratios["HR"].round(2).to_dict()
+    {}
     """
     started = clock.perf_counter()
     for name in optimiser:
         if name not in _OPTIMISER_OPTIONS:
-            known = mexhaz.__code__.co_varnames[: mexhaz.__code__.co_argcount]
+            known = inspect.signature(mexhaz).parameters
             raise TypeError(f"mexhaz() has no argument {name!r}.{did_you_mean(name, known)}")
     base = _input.choice("base", base, BASES)
     n_aghq = _input.integer("n_aghq", n_aghq, at_least=1, at_most=MAX_NODES)
@@ -143,20 +158,17 @@ def mexhaz(
         _input.flag("keep_data", keep_data),
     )
 
-    source = Source(data, expected, random, context).detached(formula)
-    frame = source.frame(formula)
+    extras = {"expected": expected, "random": random}
+    frame = read_frame({"formula": formula, "data": data, "context": context} | extras)
     time, n_time_0 = exit_times(frame)
     baseline = make_baseline(base, degree, knots, bound, n_gleg, float(time.max()))
-    design, matrix = frame.design(intercept=True)
-    nph_names = list(frame.design("nph", intercept=False)[0].names)
-    layout = make_layout(baseline, design, nph_names, _label(random, "cluster"))
+    layout, matrix = make_layout(frame, baseline, _label(random, "cluster"))
     if layout.n_fixed > MAX_PARAMETERS:
         raise ValueError(
             f"The model has {layout.n_fixed:,} parameters; the limit is {MAX_PARAMETERS:,}. "
             "Use fewer knots or fewer terms in nph()."
         )
-    cohort, clusters = make_cohort(frame, layout, matrix, time)
-    check_full_rank(matrix, design.names)
+    cohort, clusters = observe(frame, layout, matrix, time)
     check_events(baseline, cohort.entry, time[cohort.event])
     if len(clusters) == 1:
         raise ValueError(
@@ -176,8 +188,7 @@ def mexhaz(
     found = _in_user_order(found, layout)
     _report(found, layout, cohort, recurrent)
     maximum, names = found.maximum, pd.Index(layout.names)
-    settings = {"base": base, "degree": degree, "knots": knots, "bound": bound, "n_gleg": n_gleg}
-    settings |= {"n_aghq": n_aghq, "recurrent": recurrent, "iterlim": iterlim}
+    arrays = {name: x for name, x in extras.items() if not isinstance(x, str | None)}
     return MexhazFit(
         formula=frame.formula.text,
         expected=_label(expected, "expected"),
@@ -190,7 +201,7 @@ def mexhaz(
         init=pd.Series(found.start, names),
         gradient=pd.Series(-maximum.gradient, names),
         hessian=pd.DataFrame(-maximum.hessian, names, names),
-        data=source.data.to_frame() if keep_data else None,
+        data=frame.table.to_frame().copy() if keep_data else None,
         n_aghq=n_aghq,
         fnoptim=fnoptim,
         method=method if fnoptim == "optim" else None,
@@ -207,8 +218,8 @@ def mexhaz(
             0.0 if cohort.entry is None else float(cohort.entry.min()),
         ),
         _effects=None if found.modes is None else ClusterEffects(clusters, found.modes),
-        _settings={name: snapshot(value) for name, value in settings.items()},
-        _source=source,
+        _arrays=copy.deepcopy(arrays) if keep_data else None,
+        _fingerprint=Fingerprint.of(time, cohort.event, cohort.entry, cohort.expected),
     )
 
 
@@ -251,7 +262,7 @@ def _in_user_order(found: Estimate, layout: Layout) -> Estimate:
     )
 
 
-def _report(found: Estimate, layout: Layout, cohort: Cohort, recurrent: bool) -> None:
+def _report(found: Estimate, layout: Layout, cohort: Observations, recurrent: bool) -> None:
     """Say what, if anything, keeps the estimates from being a proper maximum."""
     maximum: Maximum = found.maximum
     if layout.random is not None and maximum.drift[-1] < 0:

@@ -1,0 +1,36 @@
+"""R's `fixef` and `ranef`."""
+
+import pandas as pd
+
+from ._result import MexhazFit, model_of
+
+
+def fixef(x: MexhazFit) -> pd.Series:
+    """Return the fixed effects of a `mexhaz` fit: its coefficients, without log σ.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.mexhaz("Surv(futime, death) ~ sex", sp.data("mgus2"), random="age %/% 10")
+    >>> sp.fixef(fit).index.tolist()
+    ['logLambda', 'logRho', 'sexM']
+    """
+    model_of("x", x)
+    return x.fixef()
+
+
+def ranef(x: MexhazFit) -> pd.DataFrame:
+    """Return the empirical Bayes estimates of the clusters' effects in a `mexhaz` fit.
+
+    The columns are `cluster`, the posterior mode `mu.hat`, its spread given the parameters
+    `sigma.hat`, and `se.mu.hat`, which adds the uncertainty of the parameters.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.mexhaz("Surv(futime, death) ~ sex", sp.data("mgus2"), random="age %/% 10")
+    >>> sp.ranef(fit)["mu.hat"].round(1).tolist()
+    []
+    """
+    model_of("x", x)
+    return x.ranef()
