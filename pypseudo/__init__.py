@@ -7,7 +7,7 @@ import survbase
 from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
-from ._cuminc import cuminc, timepoints
+from ._cuminc import CumulativeIncidence, IncidenceCurve, TimePoints, cuminc, timepoints
 from ._direct import DirectFit, DirectPrediction, DirectSummary, least_false, pseudoglm
 from ._gee import (
     QIC,
@@ -41,6 +41,7 @@ from ._jackknife import (
 __all__ = [
     "QIC",
     "CoefficientChange",
+    "CumulativeIncidence",
     "DirectFit",
     "DirectPrediction",
     "DirectSummary",
@@ -48,9 +49,11 @@ __all__ = [
     "GeeglmSummary",
     "Geese",
     "GeeseSummary",
+    "IncidenceCurve",
     "PseudoByCause",
     "PseudoRelative",
     "PseudoSurvival",
+    "TimePoints",
     "compCoef",
     "cuminc",
     "fixed2Zcor",

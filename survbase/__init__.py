@@ -12,7 +12,16 @@ from ._formula import model_matrix
 from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from ._lifetable import YEAR, RateTable, expected_rate, joinrate, popsurv, transrate
-from ._nonparametric import SurvivalCurves, survexp, survfit
+from ._nonparametric import (
+    CurveSummary,
+    ExpectedSurvival,
+    Quantiles,
+    StateCurves,
+    StateSummary,
+    SurvivalCurves,
+    survexp,
+    survfit,
+)
 from ._results import AIC, BIC, LikelihoodRatioTest, coef, fitted, lrtest, vcov
 from ._storage import admit_format_1
 from ._storage import open_stored as open_stored
@@ -23,10 +32,15 @@ __all__ = [
     "YEAR",
     "ConvergenceError",
     "ConvergenceWarning",
+    "CurveSummary",
     "DroppedRowsWarning",
+    "ExpectedSurvival",
     "ExtrapolationWarning",
     "LikelihoodRatioTest",
+    "Quantiles",
     "RateTable",
+    "StateCurves",
+    "StateSummary",
     "Surv",
     "SurvivalCurves",
     "SurvportWarning",

@@ -1,6 +1,4 @@
-"""Cumulative incidence and Gray's test, as in R's cmprsk."""
-
 from ._cuminc import cuminc
-from ._result import timepoints
+from ._result import CumulativeIncidence, IncidenceCurve, TimePoints, timepoints
 
-__all__ = ["cuminc", "timepoints"]
+__all__ = ["CumulativeIncidence", "IncidenceCurve", "TimePoints", "cuminc", "timepoints"]

@@ -7,9 +7,17 @@ import pandas as pd
 
 from survbase._errors import warn
 from survbase._formula import model_frame
-from survbase._input import as_factor, check_cells, number
+from survbase._input import as_factor, check_cells, check_same_order, number
 from survbase._nonparametric import cause_codes, follow_up_times, vector_columns
-from survbase._numerics import aalen_johansen, chi_square_p, group_rows, merge_near_ties, risk_sets
+from survbase._numerics import (
+    RiskSets,
+    aalen_johansen,
+    chi_square_p,
+    group_rows,
+    merge_near_ties,
+    risk_sets,
+)
+from survbase._results import typed_labels
 from survbase._types import Floats, Ints
 
 from ._gray import gray_scores, incidence_variance
@@ -48,6 +56,7 @@ def cuminc(
         The power in the weight: above 0 stresses early differences, and below 0 late ones.
     cencode
         The value of `fstatus` that means censored. By default 0, or a word such as "censored".
+        Give 0 in so many words if nobody is censored.
     subset
         A logical vector that picks the people to use.
     na_action
@@ -61,9 +70,18 @@ def cuminc(
     References
     ----------
     Gray (1988), Annals of Statistics 16. Aalen (1978), Annals of Statistics 6.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.cuminc([1, 2, 3, 4, 5], [1, 2, 0, 1, 0])
+    >>> fit.tidy(times=4)[["cause", "estimate"]].round(3).to_numpy().tolist()
+    [[1.0, 0.5], [2.0, 0.2]]
     """
     rho = number("rho", rho)
-    columns = vector_columns(ftime=ftime, fstatus=fstatus, group=group, strata=strata)
+    given = {"ftime": ftime, "fstatus": fstatus, "group": group, "strata": strata}
+    check_same_order(given | {"subset": subset})
+    columns = vector_columns(**given)
     extras = {name: name for name in columns}
     kept = model_frame("~ 1", columns, extras=extras, subset=subset, na_action=na_action).extras
     time = merge_near_ties(follow_up_times(kept.get("ftime"), "ftime"))[0]
@@ -78,7 +96,9 @@ def cuminc(
         warn("strata and rho affect only the test, and with one group there is no test.")
     check_cells("The risk sets (people x groups and causes)", len(time), len(groups) + len(causes))
 
-    by_group = [_curves(time[r], status[r], len(causes)) for r in group_rows(codes, len(groups))]
+    rows = group_rows(codes, len(groups))
+    sets = [risk_sets(time[r], status[r], n_causes=len(causes)) for r in rows]
+    by_group = [_curves(counts) for counts in sets]
     curves = {
         (label, str(cause)): found[k]
         for k, cause in enumerate(causes)
@@ -92,6 +112,8 @@ def cuminc(
         curves={" ".join(key): curve for key, curve in curves.items()},
         Tests=tests,
         _keys=list(curves),
+        _groups=_group_table(group, kept.get("group"), groups),
+        _at_risk={label: (s.time, s.at_risk) for label, s in zip(groups, sets, strict=True)},
     )
 
 
@@ -102,8 +124,17 @@ def _levels(column: Any, n: int) -> tuple[Ints, list[str]]:
     return factor.codes.astype(np.intp), list(factor.categories)
 
 
-def _curves(time: Floats, status: Ints, n_causes: int) -> list[IncidenceCurve]:
-    sets = risk_sets(time, status, n_causes=n_causes)
+def _group_table(given: Any, column: Any, labels: list[str]) -> pd.DataFrame:
+    """Return the value behind each label, under the name that the groups came with, if any."""
+    if column is None:
+        return pd.DataFrame(index=labels)
+    name = getattr(given, "name", None)
+    text = isinstance(column, pd.Categorical)
+    values = pd.Categorical(labels, labels) if text else typed_labels(labels)
+    return pd.DataFrame({name if name and isinstance(name, str) else "group": values}, labels)
+
+
+def _curves(sets: RiskSets) -> list[IncidenceCurve]:
     survival, incidence = aalen_johansen(sets.at_risk, sets.events)
     curves = []
     for own, est in zip(sets.events.T, incidence.T, strict=True):

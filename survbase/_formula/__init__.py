@@ -4,7 +4,7 @@ from ._at import apply_setting, read_at
 from ._crossing import strata
 from ._design import Design, finite
 from ._evaluator import evaluate
-from ._frame import Groups, ModelFrame, _in_row_order, model_frame, model_matrix, per_row
+from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
 from ._newdata import Missing, NewData, check_horizon, complete_rows, new_data, new_table
 from ._syntax import Call, Node, deparse, names_in, parse, parse_arguments
 from ._terms import Formula, parse_formula, update_formula
@@ -18,7 +18,6 @@ __all__ = [
     "ModelFrame",
     "NewData",
     "Node",
-    "_in_row_order",
     "apply_setting",
     "check_horizon",
     "complete_rows",

@@ -1,18 +1,30 @@
 """Curves without a model: `survfit` and `survexp`."""
 
-from ._curves import Curve, SurvivalCurves
+from ._censoring import CensoringCurve, censoring_curve
+from ._cohort_curves import ExpectedSurvival
+from ._curves import Curve, CurveSummary, SurvivalCurves
 from ._drawing import Sheet
-from ._events import cause_codes, follow_up_times, vector_columns
+from ._events import DEFAULT_CENCODE, cause_codes, follow_up_times, vector_columns
 from ._intervals import confidence_limits
 from ._layout import curve_fields, scaled_unit, time_axis
+from ._quantiles import Quantiles
+from ._states import StateCurves, StateSummary
 from ._survexp import survexp
 from ._survfit import survfit
 
 __all__ = [
+    "DEFAULT_CENCODE",
+    "CensoringCurve",
     "Curve",
+    "CurveSummary",
+    "ExpectedSurvival",
+    "Quantiles",
     "Sheet",
+    "StateCurves",
+    "StateSummary",
     "SurvivalCurves",
     "cause_codes",
+    "censoring_curve",
     "confidence_limits",
     "curve_fields",
     "follow_up_times",

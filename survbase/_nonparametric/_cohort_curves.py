@@ -8,10 +8,9 @@ import pandas as pd
 
 from .._errors import ExtrapolationWarning, warn
 from .._input import number, vector
-from .._lifetable import YEAR
 from .._numerics import read_steps, steps_until
-from .._results import Result, axes, curve_style, draw_curve, finish, result
-from .._storage import stored
+from .._results import Canvas, CurveResult, CurveRows, check_time_unit, group_columns, result
+from .._storage import patient_data, stored
 from .._types import Floats
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ _METHODS = {"Ederer": "Ederer", "cohort": "Hakulinen", "conditional": "condition
 
 @stored("survbase.ExpectedSurvival")
 @result
-class ExpectedSurvival(Result):
+class ExpectedSurvival(CurveResult):
     """Expected survival curves.
 
     Attributes
@@ -44,9 +43,10 @@ class ExpectedSurvival(Result):
     method: str
     summ: str
     scale: float
-    model: pd.DataFrame | None = None
-    x: pd.Series | None = None
-    y: Floats | None = None
+    model: pd.DataFrame | None = patient_data(default=None)
+    x: pd.Series | None = patient_data(default=None)
+    y: Floats | None = patient_data(default=None)
+    _groups: pd.DataFrame | None = None
 
     def summary(self, times: Any = None, scale: float = 1) -> "ExpectedSurvival":
         """Read the curves as step functions at `times`, in the units of `time`.
@@ -56,6 +56,8 @@ class ExpectedSurvival(Result):
         """
         scale = number("scale", scale, above=0)
         at = self.time if times is None else np.sort(vector("times", times, at_least=0))
+        if times is not None:
+            check_time_unit(at, self.time[-1], self.scale)
         following = steps_until(self.time, at, strictly=True)
         if (late := following == self.time.size).any():
             warn(
@@ -73,9 +75,10 @@ class ExpectedSurvival(Result):
             self.without_data(), time=at / scale, surv=surv, n_risk=n_risk, scale=self.scale * scale
         )
 
-    def without_data(self) -> "ExpectedSurvival":
-        """Return the curves without the patients' own values."""
-        return dataclasses.replace(self, model=None, x=None, y=None)
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table = (self if times is None else self.summary(times)).to_frame()
+        groups = group_columns(table.get("strata"), self._groups)
+        return CurveRows("expected survival", table["time"], table["surv"], groups=groups)
 
     def to_frame(self) -> pd.DataFrame:
         """Return `time`, `n.risk` and `surv`, with `strata` if there are groups."""
@@ -103,27 +106,19 @@ class ExpectedSurvival(Result):
         ylim: tuple[float, float] | None = None,
         **style: Any,
     ) -> "Axes":
-        """Draw the curves as lines against `time / xscale`, by default in years.
+        """Draw the curves as lines against `time / xscale`, and return the axes.
 
-        Give the axes of a Kaplan-Meier plot, and its `xscale`, to set observed against expected.
-        R's `col`, `lty` and `lwd` take one value, or one for each curve; other keywords go to
-        `Axes.plot`.
+        By default the axis is in years, or in the unit of the plot that `ax` already holds, so that
+        observed can be set against expected. The other arguments are those of `survfit`'s plot.
         """
-        divisor = YEAR / self.scale if xscale is None else number("xscale", xscale, above=0)
-        ax = axes(ax)
-        for k, (group, surv) in enumerate(pd.DataFrame(self.surv).items()):
+        style |= {"xlab": xlab, "ylab": ylab, "main": main, "xlim": xlim, "ylim": ylim}
+        # There are no bands, but R's scripts ask for none all the same.
+        style.pop("conf_int", None)
+        canvas = Canvas(ax, style, days=self.scale, xscale=xscale)
+        for group, surv in pd.DataFrame(self.surv).items():
             label = f"Expected, {group}" if isinstance(group, str) else "Expected"
-            curve = np.append(0, self.time / divisor), np.append(1, surv)
-            options: dict[str, Any] = {"label": label} | curve_style(style, k)
-            draw_curve(ax, *curve, **options)
-        if xlim is not None:
-            ax.set_xlim(*xlim)
-        if ylim is not None:
-            ax.set_ylim(*ylim)
-        days = self.scale * divisor
-        unit = {1: "days", 30: "months", 365: "years"}.get(int(days), f"units of {days:g} days")
-        xlab = xlab or ax.get_xlabel() or f"Time ({unit})"
-        return finish(ax, xlab, ylab or ax.get_ylabel() or "Survival", main)
+            canvas.curve(np.append(0, self.time), np.append(1, surv), label=label)
+        return canvas.finish("Survival")
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return [f"Expected survival ({_METHODS[self.method]} method)\n{self.summ}", self.to_frame()]

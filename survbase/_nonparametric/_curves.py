@@ -75,10 +75,25 @@ class _Steps(_Survival, Estimates):
 @stored("survbase.CurveSummary")
 @result
 class CurveSummary(_Steps):
-    """Survival curves read at chosen times. `std_err` is that of `surv` itself."""
+    """Survival curves read at chosen times.
+
+    Attributes
+    ----------
+    time, surv, lower, upper, cumhaz, std_chaz : ndarray
+        A value for each curve and time, the curves one after another.
+    std_err : ndarray
+        The standard error of `surv` itself.
+    n_risk, n_event, n_censor : ndarray
+        The number at risk, and the events and censorings since the time before.
+    strata : Categorical or None
+        The curve of each row, if there are several.
+    table : DataFrame or Series
+        Counts, restricted mean and median: a row for each curve, or a Series for a lone one.
+    rmean_endtime : ndarray or None
+        The horizon of each restricted mean.
+    """
 
     strata: pd.Categorical | None
-    #: Counts, restricted mean and median: one row per curve, or a Series for a lone curve.
     table: pd.DataFrame | pd.Series
     rmean_endtime: Floats | None
 
@@ -101,10 +116,23 @@ class CurveSummary(_Steps):
 @stored("survbase.SurvivalCurves")
 @result
 class SurvivalCurves(_Steps, Family[CurveSummary]):
-    """Survival curves, end to end; `strata` gives the number of times in each.
+    """Survival curves from `survfit`, laid end to end. `fit["sex=1"]` picks one by its label.
 
-    As in R, `std_err` is the standard error of log(`surv`) if `logse` is true, and otherwise of
-    `surv`. `summary` and `to_frame` always give the latter.
+    Attributes
+    ----------
+    time, n_risk, n_event, n_censor : ndarray
+        Each time of an event or a censoring, with its counts.
+    surv, lower, upper : ndarray
+        The estimate, and its limits at the level `conf_int` on the scale `conf_type`.
+    std_err : ndarray
+        As in R, the standard error of log(`surv`) if `logse` is true, and otherwise of `surv`.
+        `summary`, `tidy` and `to_frame` always give the latter.
+    cumhaz, std_chaz : ndarray
+        The cumulative hazard and its standard error.
+    n : ndarray
+        The number of rows behind each curve.
+    strata : Series or None
+        The number of times in each curve, by label, if there are several.
     """
 
     logse: bool = True

@@ -6,18 +6,25 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, warn
-from .._formula import _in_row_order
-from .._input import Table, as_column, as_float, r_format
+from .._input import as_column, as_float, check_same_order, r_format
 from .._types import Floats, Ints
 
 _CENSORED = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})
 
 
+class _Unsaid(int):
+    """A 0 that the caller did not write."""
+
+
+#: The default for a `cencode` that R documents as 0. Only an explicit 0 says that the absence of
+#: censoring is meant.
+DEFAULT_CENCODE = _Unsaid(0)
+
+
 def vector_columns(**given: Any) -> dict[str, Any]:
     """Convert the vectors that are not None, which must hold the same people in the same order."""
-    name, first = next(iter(given.items()))
-    labels = Table(pd.DataFrame(index=first.index if isinstance(first, pd.Series) else None), name)
-    columns = {k: as_column(_in_row_order(v, labels), k) for k, v in given.items() if v is not None}
+    check_same_order(given)
+    columns = {k: as_column(v, k) for k, v in given.items() if v is not None}
     if len({len(column) for column in columns.values()}) > 1:
         sizes = ", ".join(f"{name} has {len(column):,}" for name, column in columns.items())
         raise ValueError(f"Give one value per person: {sizes}.")
@@ -47,6 +54,7 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
 
     Without `cencode`, censoring is the number 0, or else the one label that plainly means it.
     """
+    cencode = None if cencode is DEFAULT_CENCODE else cencode
     if column is None:
         raise TypeError(f"{name} is None; give each person's cause, with 0 for censored.")
     if not isinstance(column, pd.Categorical):
@@ -67,11 +75,6 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
             censored = float(0 if cencode is None else cencode)
         except (TypeError, ValueError):
             raise TypeError(f"cencode is {cencode!r}, but {name} holds numbers.") from None
-        if censored not in values and 0 in values:
-            warn(
-                f"cencode is {cencode!r}, which {name} never holds, so nobody is censored and 0 "
-                "counts as a cause."
-            )
         if cencode is None and values[0] < 0:
             raise ValueError(
                 f"{name} holds {values[0]}, which is negative; code censoring as 0 and causes as "
@@ -80,7 +83,21 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
     is_cause = np.bincount(codes, minlength=len(values)) > 0
     is_cause &= [value != censored for value in values]
     causes = [value for value, kept in zip(values, is_cause, strict=True) if kept]
+    if censored not in values:
+        _warn_of_no_censoring(name, cencode, causes)
     return (np.cumsum(is_cause) * is_cause)[codes], causes
+
+
+def _warn_of_no_censoring(name: str, cencode: Any, causes: list[Any]) -> None:
+    if cencode is None and len(causes) > 1:
+        warn(
+            f"No row of {name} has the censoring code 0, so nobody is censored and all of "
+            f"{listing(causes)} count as causes. Name the code for censoring in cencode, or give "
+            "cencode=0 if nobody is censored."
+        )
+    elif cencode not in (None, 0, "0") and (len(causes) > 1 or 0 in causes):
+        what = "0 counts as a cause" if 0 in causes else f"all of {listing(causes)} are causes"
+        warn(f"cencode is {cencode!r}, which {name} never holds, so nobody is censored and {what}.")
 
 
 def _censoring_label(levels: list[str], name: str, cencode: Any) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import ExtrapolationWarning, listing, warn
 from .._input import choice, flag, number, vector
-from .._numerics import read_steps, steps_until
+from .._numerics import as_observed, read_steps, steps_until
 from .._results import cut_short, format_number, scaled_unit
 from .._types import Floats, Ints
 
@@ -79,6 +79,10 @@ class Reading:
         return np.diff(read_steps(np.cumsum(counts, axis=0), self.steps, 0), axis=0, prepend=0)
 
 
+def _events(curve: Any) -> Floats:
+    return curve.n_event.reshape(len(curve.time), -1).sum(axis=1)
+
+
 def readings(
     curves: Sequence[Any], times: Any, censored: bool, extend: bool
 ) -> tuple[Reading, ...]:
@@ -87,15 +91,15 @@ def readings(
     found = []
     if times is None:
         for curve in curves:
-            events = curve.n_event.reshape(len(curve.time), -1).sum(axis=1)
-            rows = np.flatnonzero((events > 0) | censored)
+            rows = np.flatnonzero((_events(curve) > 0) | censored)
             found.append(Reading(curve.time[rows], rows + 1, rows))
         return tuple(found)
     times = np.sort(vector("times", times))
+    at = as_observed(times, np.concatenate([c.time[_events(c) + c.n_censor > 0] for c in curves]))
     for curve in curves:
-        before = steps_until(curve.time, times, strictly=True)
+        before = steps_until(curve.time, at, strictly=True)
         keep = (before < len(curve.time)) | extend
-        found.append(Reading(times[keep], steps_until(curve.time, times[keep]), before[keep]))
+        found.append(Reading(times[keep], steps_until(curve.time, at[keep]), before[keep]))
     if not any(len(reading.time) for reading in found):
         end = max(curve.time[-1] for curve in curves)
         raise ValueError(

@@ -16,7 +16,13 @@ from ._means import crossing
 @stored("survbase.Quantiles")
 @result
 class Quantiles(Result):
-    """Quantiles and their limits: curves by percentages, or a Series for a lone curve."""
+    """The times by which given fractions have had the event.
+
+    Attributes
+    ----------
+    quantile, lower, upper : DataFrame or Series
+        The times and their limits: curves by percentages, or a Series for a lone curve.
+    """
 
     quantile: pd.DataFrame | pd.Series
     lower: pd.DataFrame | pd.Series

@@ -72,10 +72,23 @@ class _States(_Occupancy, Estimates):
 @stored("survbase.StateSummary")
 @result
 class StateSummary(_States):
-    """State probabilities read at chosen times."""
+    """State probabilities read at chosen times.
+
+    Attributes
+    ----------
+    time : ndarray
+        The times of each group, one group after another.
+    pstate, std_err, lower, upper, n_risk, n_event : ndarray
+        A row for each time, and a column for each of `states`.
+    strata : Categorical or None
+        The group of each row, if there are several.
+    table : DataFrame
+        Counts, and the mean time in each state up to `rmean_endtime`.
+    p0, transitions : DataFrame
+        As in the curves themselves.
+    """
 
     strata: pd.Categorical | None
-    #: Counts and the restricted mean time in each state.
     table: pd.DataFrame
     #: One horizon for all curves, or one for each.
     rmean_endtime: Floats | None
@@ -104,7 +117,23 @@ class StateSummary(_States):
 @stored("survbase.StateCurves")
 @result
 class StateCurves(_States, Family[StateSummary]):
-    """Probabilities of being in each of `states`; `strata` gives the number of times per group."""
+    """Aalen-Johansen curves from `survfit`, laid end to end. `tidy` gives those of the causes.
+
+    Attributes
+    ----------
+    states : list of str
+        "(s0)", in which everybody starts, and then the causes.
+    time, n_censor : ndarray
+        Each time of an event or a censoring, and the number censored then.
+    pstate, std_err, lower, upper, n_risk, n_event : ndarray
+        A row for each time, and a column for each state.
+    cumhaz : ndarray
+        The cumulative hazards, with a column for each cause.
+    n : ndarray
+        The number of rows in each group.
+    strata : Series or None
+        The number of times in each group, by label, if there are several.
+    """
 
     @property
     def p0(self) -> pd.DataFrame | pd.Series:

@@ -26,6 +26,7 @@ from .._lifetable import (
     survival_sums,
 )
 from .._numerics import group_rows, merge_near_ties, ratio
+from .._results import group_table
 from .._types import Data, Floats, Ints
 from ._cohort_curves import ExpectedSurvival
 
@@ -96,6 +97,14 @@ def survexp(
     -------
     ExpectedSurvival or pandas.Series
         The curves, or for the individual methods one value for each row.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, slopop = sp.data("colrec"), sp.data("slopop")
+    >>> fit = sp.survexp("~ sex", colrec, rmap={"year": "diag"}, ratetable=slopop, times=[1826])
+    >>> fit.tidy()["estimate"].round(3).tolist()
+    [0.777, 0.816]
     """
     if ratetable is None:
         ratetable = shipped_data("survexp.us")
@@ -165,6 +174,7 @@ def survexp(
         model=_model(frame) if model else None,
         x=pd.Series(np.array(labels)[groups.codes], index=frame.index) if x else None,
         y=exit if y else None,
+        _groups=group_table(groups),
     )
 
 

@@ -89,12 +89,19 @@ def survfit(
     -------
     SurvivalCurves or StateCurves
         R's components (`time`, `n_risk`, `n_event`, `surv` or `pstate`, `std_err`, `lower`,
-        `upper`, `cumhaz`, `strata`), with `summary`, `plot` and `to_frame`.
+        `upper`, `cumhaz`, `strata`), with `summary`, `tidy` and `plot`.
 
     References
     ----------
     Kaplan and Meier (1958), JASA 53. Aalen and Johansen (1978), Scandinavian Journal of
     Statistics 5.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.survfit("Surv(time, stat) ~ sex", sp.data("colrec"))
+    >>> fit.tidy(times=[365, 1826]).query("sex == 2")["estimate"].round(3).tolist()
+    [0.661, 0.382]
     """
     if hasattr(formula, "survfit"):
         raise TypeError("formula is a fitted model; predict its curves with fit.survfit(newdata).")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Ints
+from ._risk_sums import AtRisk
 from ._ties import merge_near_ties
 
 # A requested time this close to an observed one, relatively, is that time.
@@ -50,23 +51,15 @@ def risk_sets(
     counts = tally.reshape(m, n_causes + 1).astype(float)
     deaths = counts[:, 1:].sum(axis=1)
     leaving = counts[:, 0] + deaths
-    at_risk = _tail_sums(leaving)
-    if entry is None:
-        first = np.zeros(len(time), dtype=np.intp)
-    else:
-        first = np.searchsorted(distinct, entry, side="right")
-        at_risk = at_risk - _tail_sums(np.bincount(first, weights, m + 1))[1:]
-        if weights is not None:
-            # Where nobody stays on, rounding must not leave a trace of weight behind.
-            counted = weights > 0
-            staying = np.bincount(first[counted], minlength=m + 1)[:m]
-            staying = np.cumsum(staying - np.bincount(last[counted], minlength=m))
-            at_risk = np.where(staying == 0, leaving, at_risk)
+    entered = None if entry is None else np.searchsorted(distinct, entry, side="right")
+    rows = AtRisk.placed(distinct, last + 1, entered)
+    at_risk = rows.sums(weights)
+    if weights is not None:
+        # Where nobody stays on, rounding must not leave a trace of weight behind.
+        counted = (weights > 0).astype(float)
+        at_risk = np.where(rows.sums(counted) == np.bincount(last, counted, m), leaving, at_risk)
+    first = np.zeros(len(time), dtype=np.intp) if entered is None else entered
     return RiskSets(distinct, at_risk, counts[:, 1:], deaths, counts[:, 0], first, last)
-
-
-def _tail_sums(x: Any) -> Floats:
-    return np.cumsum(x[::-1])[::-1]
 
 
 def ratio(top: Any, bottom: Any) -> Floats:
@@ -100,7 +93,7 @@ def greenwood(at_risk: Floats, deaths: Floats) -> Floats:
 
 def steps_until(time: Floats, at: Any, *, strictly: bool = False) -> Ints:
     """Count the sorted `time` up to each of `at`, or strictly before it."""
-    slack = _ROUNDING * np.abs(at)
+    slack = _ROUNDING * np.minimum(np.abs(at), 1e300)
     if strictly:
         return np.searchsorted(time, at - slack, side="left")
     return np.searchsorted(time, at + slack, side="right")

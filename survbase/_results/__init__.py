@@ -6,7 +6,7 @@ from ._canvas import Canvas
 from ._canvas_colours import PALETTE
 from ._canvas_frame import pyplot
 from ._compare import AIC, BIC, LikelihoodRatioTest, lrtest
-from ._curve_groups import group_columns, group_table
+from ._curve_groups import group_columns, group_table, typed_labels
 from ._curve_rows import CurveRows, warn_of_ended_curves
 from ._curve_times import check_time_unit, cut_short, scaled_unit
 from ._curves import CurveResult
@@ -50,6 +50,7 @@ __all__ = [
     "scaled_unit",
     "term_columns",
     "tidy_coefficients",
+    "typed_labels",
     "vcov",
     "warn_of_ended_curves",
 ]

@@ -52,8 +52,8 @@ def _read_labels(labels: Sequence[str]) -> pd.DataFrame:
     found = [pattern.fullmatch(label) for label in labels]
     values = [[value.strip() for value in match.groups()] for match in found if match]
     if not names or len(values) < len(labels):
-        return pd.DataFrame({"group": _typed(labels)})
-    return pd.DataFrame(dict(zip(names, map(_typed, zip(*values, strict=True)), strict=True)))
+        return pd.DataFrame({"group": typed_labels(labels)})
+    return pd.DataFrame(dict(zip(names, map(typed_labels, zip(*values, strict=True)), strict=True)))
 
 
 def _names(label: str) -> list[str]:
@@ -69,7 +69,8 @@ def _names(label: str) -> list[str]:
     return names
 
 
-def _typed(texts: Sequence[str]) -> Any:
+def typed_labels(texts: Sequence[str]) -> Any:
+    """Return labels as the numbers or logicals that they spell, or else as a factor."""
     if set(texts) <= {"TRUE", "FALSE"}:
         return np.array(texts) == "TRUE"
     numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")

@@ -77,21 +77,22 @@ class CurveRows:
         self.table = self.table[np.isin(time, nearest)].reset_index(drop=True)
         return self
 
-    def step(self, times: Floats | None, start: float) -> Self:
+    def step(self, times: Floats | None, start: float, at: Floats | None = None) -> Self:
         """Read each curve as a step function, which is `start` before its first row.
 
         A curve's last row is taken for the end of its follow-up: later times are left out, with a
-        warning.
+        warning. Curves are read at `at`, if that is given, and reported at `times`.
         """
         if times is None:
             return self
-        time, parts, late = self.table["time"].to_numpy(), [], 0
+        time, at = self.table["time"].to_numpy(), times if at is None else at
+        parts, late = [], 0
         for rows in self.curves():
-            at = times[steps_until(time[rows], times, strictly=True) < len(rows)]
-            steps, late = steps_until(time[rows], at), late + (len(at) < len(times))
-            parts.append((rows[np.maximum(steps - 1, 0)], at, steps == 0))
-        rows, at, early = map(np.concatenate, zip(*parts, strict=True))
-        table = self.table.iloc[rows].reset_index(drop=True).assign(time=at)
+            kept = steps_until(time[rows], at, strictly=True) < len(rows)
+            steps, late = steps_until(time[rows], at[kept]), late + (not kept.all())
+            parts.append((rows[np.maximum(steps - 1, 0)], times[kept], steps == 0))
+        rows, shown, early = map(np.concatenate, zip(*parts, strict=True))
+        table = self.table.iloc[rows].reset_index(drop=True).assign(time=shown)
         for name, value in zip(_FIGURES, (start, 0.0, start, start), strict=True):
             if self.table[name].notna().any():
                 table[name] = np.where(early, value, table[name])

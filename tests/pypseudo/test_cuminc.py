@@ -59,7 +59,7 @@ def test_missing_values_and_undefined_tests_are_reported():
 def test_print_plot_and_table():
     fit = pickle.loads(pickle.dumps(cuminc(*sample(3))))
     assert "Gray's test" in repr(fit)
-    assert fit.plot().get_legend_handles_labels()[1][:2] == ["a, cause 1", "b, cause 1"]
+    assert fit.plot().get_legend_handles_labels()[1][:2] == ["a, Cause 1", "b, Cause 1"]
     assert not fit.plot(conf_int=False).collections
     rows = fit.to_frame().query("group == 'b' and cause == '2'")
     assert_allclose(rows.est, timepoints(fit, rows.time).est.loc["b 2"])
