@@ -10,6 +10,7 @@ from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
 from survbase._input import number, vector, z_value
 from survbase._lifetable import YEAR, RateTable, check_days
 from survbase._numerics import as_observed
+from survbase._results import group_table
 from survbase._types import Data, Floats
 
 from .._cohort import (
@@ -94,7 +95,7 @@ def cmp_rel(
     CrudeProbabilities
         `fit["causeSpec"]` and `fit["population"]` (followed by the group's label, if there are
         groups) each hold `time`, `est`, `var`, `lower`, `upper` and `area`, the years of life lost
-        to that cause. It has `summary`, `plot` and `to_frame`.
+        to that cause. It has `summary`, `tidy`, `plot` and `to_frame`.
 
     References
     ----------
@@ -139,11 +140,13 @@ def cmp_rel(
         _curves, standard=reference, tau=end, precision=precision, add_times=add_times, z=z
     )
     tasks = [(groups.labels[k], parts[k]) for k in names]
-    pairs = map_groups(estimate, tasks, n_jobs, "Crude probabilities")
+    pairs, at_risk = zip(*map_groups(estimate, tasks, n_jobs, "Crude probabilities"), strict=True)
     return CrudeProbabilities(
         tau=float(cohort.time.max()) if tau is None else tau,
         conf_int=float(conf_int),
         standard=None if reference is None else reference.to_series(),
+        _groups=group_table(groups),
+        _at_risk={label: counts for (label, _), counts in zip(tasks, at_risk, strict=True)},
         _curves={
             f"{curve.cause} {name}" if name else curve.cause: curve
             for name, pair in zip(names.values(), pairs, strict=True)
@@ -159,7 +162,8 @@ def _curves(
     precision: float,
     add_times: Floats | None,
     z: float,
-) -> list[CrudeCurve]:
+) -> tuple[list[CrudeCurve], Floats]:
+    """Return a group's curves for the two causes, and its numbers at risk."""
     label, cohort = task
     parts = filled_bands(cohort, standard, label)
     end = min(float(cohort.time.max()), *(part.known_until for _, part in parts))
@@ -172,8 +176,10 @@ def _curves(
     end = end if tau is None else min(end, tau)
     grid = daily_grid(cohort.time, end, precision, add_times, cohort.entry)
     est, var = np.zeros((2, 2, grid.size + 1))
+    at_risk = np.zeros(grid.size)
     for share, part in parts:
         curves = crude_curves(part, grid)
+        at_risk += curves.counts.at_risk
         est[:, 1:] += share * curves.est
         var[:, 1:] += share**2 * curves.var
     marked = np.append(cohort.time, end if add_times is None else [end, *add_times])
@@ -192,4 +198,4 @@ def _curves(
             add_times=add_times,
         )
         for k, cause in enumerate(CAUSES)
-    ]
+    ], at_risk

@@ -9,9 +9,17 @@ import pandas as pd
 from survbase._errors import ExtrapolationWarning, listing, shorten, warn
 from survbase._input import flag, number, r_literal, vector
 from survbase._lifetable import YEAR
-from survbase._nonparametric import time_axis
 from survbase._numerics import as_observed, steps_until
-from survbase._results import Result, axes, curve_style, draw_curve, draw_stack, finish, result
+from survbase._results import (
+    Canvas,
+    CurveResult,
+    CurveRows,
+    Result,
+    check_time_unit,
+    group_columns,
+    result,
+    scaled_unit,
+)
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
@@ -20,14 +28,39 @@ from .._cohort import within
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: relsurv's names for the two causes, and ours for a reader.
-CAUSES = {"causeSpec": "Disease", "population": "Other causes"}
+#: relsurv's names for the two causes, and ours.
+CAUSES = {"causeSpec": "disease", "population": "other"}
+
+
+def _tidy(table: pd.DataFrame, groups: pd.DataFrame | None) -> CurveRows:
+    return CurveRows(
+        "crude probability",
+        table["time"],
+        table["est"],
+        np.sqrt(table["var"]),
+        table["lower"],
+        table["upper"],
+        groups=group_columns(table.get("group"), groups),
+        cause=table["cause"].map(CAUSES),
+    )
 
 
 @stored("pyrelsurv.CrudeCurve")
 @result
-class CrudeCurve(Result):
-    """The crude probability of death from one cause in one group, from day 0 on."""
+class CrudeCurve(CurveResult):
+    """The crude probability of death from one cause in one group. `tidy` is in years.
+
+    Attributes
+    ----------
+    cause, group : str
+    time, est, var, lower, upper : ndarray
+        The days of the grid from 0 on, with the estimate, its variance and its limits.
+    area : float
+        The area under the curve, in years: the life lost to this cause before the last time.
+    index : ndarray
+        The positions of time 0, the observed and added times, and the last time.
+    add_times : ndarray or None
+    """
 
     cause: str
     group: str
@@ -36,9 +69,7 @@ class CrudeCurve(Result):
     var: Floats
     lower: Floats
     upper: Floats
-    #: The area under the curve, in years: the life lost to this cause before the last time.
     area: float
-    #: The positions of time 0, the observed and added times, and the last time.
     index: Ints
     add_times: Floats | None
 
@@ -46,27 +77,50 @@ class CrudeCurve(Result):
         """Return one row per time."""
         return pd.DataFrame({k: self[k] for k in ("time", "est", "var", "lower", "upper")})
 
-    def _sections(self) -> list[str | pd.DataFrame]:
-        return [f"{self._name()}: area {self.area:.5g} years", self.to_frame()]
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the curve. The options are those of `CrudeProbabilities.plot`."""
+        return self._alone().plot(ax, **options)
 
-    def _name(self) -> str:
-        return CAUSES[self.cause] + (f", {self.group.strip()}" if self.group else "")
+    def _rows(self, times: Floats | None) -> CurveRows:
+        return self._alone()._rows(times)
+
+    def _alone(self) -> "CrudeProbabilities":
+        end, curves = self.time[-1], {self.cause: self}
+        return CrudeProbabilities(tau=end, conf_int=np.nan, standard=None, _curves=curves)
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        name = {"causeSpec": "Disease", "population": "Other causes"}[self.cause]
+        name += f", {self.group.strip()}" * bool(self.group)
+        return [f"{name}: area {self.area:.5g} years", self.to_frame()]
 
 
 @stored("pyrelsurv.CrudeSummary")
 @result
-class CrudeSummary(Result):
-    """Crude probabilities at chosen times: one row per curve, and one column per time."""
+class CrudeSummary(CurveResult):
+    """Crude probabilities at chosen times.
+
+    Attributes
+    ----------
+    est, var, lower, upper : DataFrame
+        One row per curve, and one column per time.
+    area : DataFrame or None
+        The years lost to each cause, if asked for.
+    time : ndarray
+        In the unit asked for.
+    """
 
     est: pd.DataFrame
     var: pd.DataFrame
     lower: pd.DataFrame
     upper: pd.DataFrame
     area: pd.DataFrame | None
-    #: In the units asked for.
     time: Floats
     _curves: pd.DataFrame
     _title: str
+    _groups: pd.DataFrame | None = None
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        return _tidy(self.to_frame(), self._groups).pick(times)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per curve and time."""
@@ -87,17 +141,29 @@ class CrudeSummary(Result):
 
 @stored("pyrelsurv.CrudeProbabilities")
 @result
-class CrudeProbabilities(Result):
+class CrudeProbabilities(CurveResult):
     """Crude probabilities of death: a `CrudeCurve` for each cause and group, under R's names.
 
     With groups, `fit["causeSpec site=colon"]` is the same as R's `fit["causeSpec siterectum=0"]`.
+
+    Attributes
+    ----------
+    causeSpec, population : CrudeCurve
+        Death from the disease and from other causes, if there are no groups.
+    tau : float
+        The day on which the curves end.
+    conf_int : float
+    standard : Series or None
+        The weights of the standard population.
     """
 
     tau: float
     conf_int: float
-    #: The weights of the standard population, if there is one.
     standard: pd.Series | None
     _curves: dict[str, CrudeCurve]
+    _groups: pd.DataFrame | None = None
+    #: By group, the numbers at risk on the grid of its curves.
+    _at_risk: dict[str, Floats] | None = None
 
     def keys(self) -> list[str]:
         """List the curves, and then the other components."""
@@ -110,7 +176,7 @@ class CrudeProbabilities(Result):
     def __contains__(self, key: object) -> bool:
         return self._find(key) is not None or Result.__contains__(self, key)
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: Any) -> Any:
         curve = self._find(key)
         return Result.__getitem__(self, key) if curve is None else curve
 
@@ -148,6 +214,7 @@ class CrudeProbabilities(Result):
         short = min(curves, key=lambda curve: curve.time[-1])
         seen = np.concatenate([curve.time[curve.index] for curve in curves])
         days = as_observed(times * scale, np.setdiff1d(seen, np.asarray(short.add_times, float)))
+        check_time_unit(times, max(curve.time[-1] for curve in curves) / scale, scale)
         if days[-1] > short.time[-1] + 1:
             warn(
                 f"times reaches {times[-1]:g} (day {times[-1] * scale:g}), but the curves end on "
@@ -164,12 +231,13 @@ class CrudeProbabilities(Result):
         }
         areas = [curve.area for curve in curves]
         heading = f"Area at tau = {r_literal(self.tau / scale)}"
-        unit = time_axis("days", scale)[1].lower()
+        unit = f"time ({scaled_unit('days', scale)})"
         kind = "Crude" if self.standard is None else "Standardised crude"
         return CrudeSummary(
             **tables,
             area=pd.DataFrame({heading: areas}, index) if flag("area", area) else None,
             time=times,
+            _groups=self._groups,
             _curves=self._names().assign(area=areas, until=[c.time[-1] / YEAR for c in curves]),
             _title=f"{kind} probability of death by {unit}, with {100 * self.conf_int:g}% limits",
         )
@@ -191,6 +259,12 @@ class CrudeProbabilities(Result):
         names = names.loc[names.index.repeat([len(frame) for frame in frames])]
         values = pd.concat(frames, ignore_index=True)
         return pd.concat([names.reset_index(drop=True), values], axis=1)
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        if times is not None:
+            return self.summary(times)._rows(None)
+        table = self.to_frame()
+        return _tidy(table.assign(time=table["time"] / YEAR), self._groups)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return self.summary(area=True)._sections()
@@ -234,36 +308,30 @@ class CrudeProbabilities(Result):
         `stacked` piles up the two causes of one group. `all_times` draws every point of the grid,
         not the observed times alone. `curvlab` names all the curves. Times are divided by `xscale`,
         which gives years by default. `wh` is the point for the legend's top left corner. R's `col`,
-        `lty` and `lwd` take one value, or one for each curve; other keywords go to `Axes.plot`.
+        `lty` and `lwd` take one value, or one for each curve. `style` also takes what every plot
+        does, such as `labels` and `risk_table=True`.
         """
         shown, banded = self._chosen("curves", curves), self._chosen("conf_int", conf_int)
-        every = list(self._curves.values())
+        every, all_times = list(self._curves.values()), flag("all_times", all_times)
         if curvlab is not None and len(curvlab) != len(every):
             raise ValueError(f"curvlab has {len(curvlab)} labels for {len(every)} curves.")
-        names = dict(
-            zip(every, [c._name() for c in every] if curvlab is None else curvlab, strict=True)
-        )
-        xscale, time_label = time_axis("days", xscale)
-        all_times = flag("all_times", all_times)
-        if flag("stacked", stacked) and (len({curve.group for curve in shown}) != 1 or style):
-            raise ValueError(
-                "A stacked plot shows one group, and takes no line styles. Pick the group's "
-                "curves, as in curves=[1, 2]."
-            )
-        ax = axes(ax)
-        if stacked:
-            draw_stack(ax, shown[0].time / xscale, {names[c]: c.est for c in shown}, step=True)
-        for curve in [] if stacked else shown:
-            at = slice(None) if all_times else curve.index
-            band = (curve.lower[at], curve.upper[at]) if curve in banded else ()
-            look: dict[str, Any] = {"label": names[curve], "step": curve.cause == "causeSpec"}
-            look |= curve_style(style, every.index(curve))
-            draw_curve(ax, curve.time[at] / xscale, curve.est[at], *band, **look)
-        ax.set_ylim(*(ylim or (min(0.0, ax.dataLim.y0), max(1.0, ax.dataLim.y1))))
-        if xlim is not None:
-            ax.set_xlim(*xlim)
-        finish(ax, xlab or time_label, ylab, main)
-        if np.size(wh) == 2 and (legend := ax.get_legend()):
-            legend.set_loc("upper left")
-            legend.set_bbox_to_anchor(tuple(vector("wh", wh)), ax.transData)
-        return ax
+        curvlab = None if curvlab is None else list(curvlab)
+        style |= {"curvlab": curvlab, "xlim": xlim, "ylim": ylim, "xlab": xlab, "main": main}
+        # As in R, these run over all the curves, shown or not.
+        for name in ("curvlab", "col", "color", "lty", "lwd"):
+            if isinstance(each := style.get(name), list | np.ndarray) and len(each):
+                style[name] = [each[every.index(curve) % len(each)] for curve in shown]
+        canvas = Canvas(ax, style | {"wh": wh}, days=1, xscale=xscale, causes=list(CAUSES))
+        groups = {curve.group: curve.time for curve in shown}
+        if flag("stacked", stacked):
+            if len(groups) != 1:
+                raise ValueError("A stacked plot shows one group. Pick it, as in curves=[1, 2].")
+            canvas.stack(shown[0].time, {curve.cause: curve.est for curve in shown}, step=True)
+        for c in [] if stacked else shown:
+            at, step = slice(None) if all_times else c.index, c.cause == "causeSpec"
+            band = (c.lower[at], c.upper[at]) if c in banded else ()
+            canvas.curve(c.time[at], c.est[at], *band, label=c.group, cause=c.cause, step=step)
+        if self._at_risk is not None:
+            for group, time in groups.items():
+                canvas.at_risk(group, time[1:], self._at_risk[group])
+        return canvas.finish(ylab, ylim=(0, 1))

@@ -7,29 +7,58 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, shorten
-from survbase._results import Result, axes, draw_stack, finish, pyplot, result
+from survbase._lifetable import YEAR
+from survbase._results import Canvas, CurveResult, CurveRows, group_columns, pyplot, result
 from survbase._storage import stored
+from survbase._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LAYERS = {"disease": "Died of the disease", "other": "Died of other causes", "alive": "Alive"}
 _MAX_PANELS = 24
 
 
 @stored("pyrelsurv.Measures")
 @result
-class Measures(Result):
-    """Summary measures of survival. Times, means and time lost are in years."""
+class Measures(CurveResult):
+    """Summary measures of survival. Times, means and time lost are in years.
 
-    #: One row for each group, measure and time. `note` says why a figure is missing.
+    Attributes
+    ----------
+    table : DataFrame
+        One row for each group, measure and time. The label `group` is followed by the grouping
+        variables. `note` says why a figure is missing, or is not to be trusted.
+    curves : dict of DataFrame
+        By group: the probabilities of the three states, and net survival, over time.
+    conf_int : float
+    n_boot : int
+    standard : Series or None
+        The weights of the standard population.
+    """
+
     table: pd.DataFrame
-    #: By group: the probabilities of the three states, and net survival, over time.
     curves: dict[str, pd.DataFrame]
     conf_int: float
     n_boot: int
-    #: The weights of the standard population, if there is one.
     standard: pd.Series | None
+    _groups: pd.DataFrame | None = None
+    #: By group, the days on which the number at risk changes, and that number.
+    _at_risk: dict[str, tuple[Floats, Floats]] | None = None
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table = self.table
+        words = table["measure"].str.extract(r"([^,]+)(?:, (\w+))?")
+        return CurveRows(
+            words[0],
+            table["time"],
+            table["estimate"],
+            table["std.err"],
+            table["lower"],
+            table["upper"],
+            groups=group_columns(table.get("group"), self._groups),
+            cause=words[1],
+            extra={name: table[name] for name in ("given", "note")},
+        ).pick(times)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each group, measure and time."""
@@ -64,12 +93,13 @@ class Measures(Result):
             cells["number at risk"][heading] = f"{row['n.risk']:,}"
         return pd.DataFrame(list(cells.values()), index=list(cells)).fillna("")
 
-    def plot(self, ax: "Axes | None" = None, *, group: str | None = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, *, group: str | None = None, **style: Any) -> Any:
         """Stack the probabilities of death by cause and of being alive, over time.
 
         A line shows the net probability of death, 1 − net survival. With one group, or the label
         of one in `group`, this returns the axes. Otherwise it draws a panel for each group that
-        has estimates, and returns an array of axes.
+        has estimates, and returns an array of axes. `style` takes what every plot does, such as
+        `main`, `labels` and `risk_table=True`.
         """
         curves = self.curves
         if not curves:
@@ -79,7 +109,7 @@ class Measures(Result):
                 raise ValueError(f"group is {shorten(repr(group))}; use one of {listing(curves)}.")
             curves = {group: curves[group]}
         if len(curves) == 1:
-            return self._panel(axes(ax), *next(iter(curves.items())))
+            return self._panel(ax, next(iter(curves)), style)
         if ax is not None or len(curves) > _MAX_PANELS:
             raise ValueError(
                 f"There is no room for {len(curves)} groups; pick one of {listing(curves)} with "
@@ -89,19 +119,27 @@ class Measures(Result):
         rows = math.ceil(len(curves) / columns)
         figure = pyplot().figure(figsize=(4.2 * columns, 3.4 * rows + 0.5), layout="constrained")
         panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(curves))]
-        for panel, (label, curve) in zip(panels, curves.items(), strict=True):
-            self._panel(panel, label, curve)
-            panel.set_xlim(0, max(other["time"].iloc[-1] for other in curves.values()))
-            panel.get_legend().remove()
-        handles = panels[0].get_legend_handles_labels()
-        figure.legend(*handles, loc="outside lower center", ncols=4, edgecolor="none")
+        if (main := style.pop("main", None)) is not None:
+            figure.suptitle(main, parse_math=False)
+        end = max(curve["time"].iloc[-1] for curve in curves.values())
+        shared = {} if {"xscale", "xmin", "xmax"} & set(style) else {"xlim": (0, end)}
+        for panel, label in zip(panels, curves, strict=True):
+            self._panel(panel, label, shared | style | {"legend": False})
+        if style.get("legend", True):
+            handles = panels[0].get_legend_handles_labels()
+            legend = figure.legend(*handles, loc="outside lower center", ncols=4, edgecolor="none")
+            for text in legend.get_texts():
+                text.set_parse_math(False)
         return np.array(panels)
 
-    def _panel(self, ax: "Axes", label: str, curve: pd.DataFrame) -> "Axes":
-        draw_stack(ax, curve["time"], {name: curve[key] for key, name in _LAYERS.items()})
-        ax.plot(curve["time"], 1 - curve["net"], "k--", label="1 − net survival")
-        ax.set_ylim(0, 1)
-        ylabel = "Probability" if self.standard is None else "Age-standardised probability"
-        finish(ax, "Time since diagnosis (years)", ylabel, label)
-        ax.title.set_parse_math(False)
-        return ax
+    def _panel(self, ax: "Axes | None", label: str, style: dict[str, Any]) -> "Axes":
+        curve, xscale = self.curves[label], style.pop("xscale", None)
+        canvas = Canvas(ax, style, days=YEAR, xscale=xscale)
+        canvas.stack(curve["time"], {key: curve[key] for key in ("disease", "other", "alive")})
+        line: dict[str, Any] = {"color": "black", "linestyle": "--"}
+        canvas.curve(curve["time"], 1 - curve["net"], label="1 − net survival", **line)
+        if self._at_risk is not None:
+            days, at_risk = self._at_risk[label]
+            canvas.at_risk(None, days / YEAR, at_risk)
+        ylab = "Probability" if self.standard is None else "Age-standardised probability"
+        return canvas.finish(ylab, label, ylim=(0, 1))

@@ -11,7 +11,7 @@ from survbase._lifetable import YEAR
 from survbase._numerics import ratio, step_values
 from survbase._types import Bools, Floats, Ints
 
-from .._cohort import ROUNDING, Cohort, Standard, bands
+from .._cohort import ROUNDING, Cohort, Standard, bands, distinct
 from ._measures import MEASURES, Course, Plan, course, figures, in_fixed_order, resampled
 from ._net import net_limits
 
@@ -22,7 +22,7 @@ _PLOT_POINTS = 501
 _RISE = 0.2
 
 
-def group_table(
+def tabulate(
     cohort: Cohort, plan: Plan, standard: Standard | None, least: int, person: Ints | None, z: float
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return a group's figures for `plan.rows()`, and its curves if it can be estimated."""
@@ -93,6 +93,13 @@ def _at_risk(cohort: Cohort, days: Floats) -> Ints:
     days = np.where(_reaches(end, days), np.minimum(days, end), days) - ROUNDING
     entered = cohort.n if cohort.entry is None else np.searchsorted(np.sort(cohort.entry), days)
     return entered - np.searchsorted(np.sort(cohort.time), days)
+
+
+def risk_curve(cohort: Cohort, plan: Plan) -> tuple[Floats, Floats]:
+    """Return the days within the plan on which the number at risk changes, and that number."""
+    seen = cohort.time if cohort.entry is None else np.append(cohort.time, cohort.entry)
+    days = distinct(np.minimum(seen, plan.times[-1]))
+    return days, _at_risk(cohort, days).astype(float)
 
 
 def fill_by_bootstrap(

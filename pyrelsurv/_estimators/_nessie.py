@@ -1,7 +1,7 @@
 """`nessie`: how many patients would be left if only the population's mortality acted."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,15 @@ from survbase._errors import names_its_arguments
 from survbase._input import check_cells, r_literal, sort_key, vector
 from survbase._lifetable import YEAR, FollowUp, Grid, Population, RateTable, expected_alive
 from survbase._parallel import progress
-from survbase._results import Result, result
+from survbase._results import Canvas, CurveResult, CurveRows, group_columns, group_table, result
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
 from .._cohort import by_group, groups_of, prepare
 from ._labels import level_labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: relsurv sums expected lifetimes over a century, in half-years.
 _CENTURY = np.arange(201) / 2
@@ -24,17 +27,42 @@ _BLOCK = 2000
 
 @stored("pyrelsurv.ExpectedSampleSize")
 @result
-class ExpectedSampleSize(Result):
-    """Net expected sample sizes. `time` (days) and `sp` run through the groups end to end."""
+class ExpectedSampleSize(CurveResult):
+    """Net expected sample sizes. `to_frame` and `tidy` are in years.
+
+    Attributes
+    ----------
+    n : ndarray
+        The patients in each group.
+    time, sp : ndarray
+        The days, and the number expected alive. The groups lie end to end, as `strata` says.
+    strata : Series or None
+    povp : ndarray
+        Each group's mean expected remaining lifetime, in years.
+    mata : DataFrame
+        One row per group: a column for each time in years, and `c.exp.surv`, which is `povp`.
+    """
 
     n: Ints
     time: Floats
     sp: Floats
     strata: pd.Series | None
-    #: Each group's mean expected remaining lifetime, in years.
     povp: Floats
-    #: One row per group: a column for each time in years, and `c.exp.surv`, which is `povp`.
     mata: pd.DataFrame
+    _groups: pd.DataFrame | None = None
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table = self.to_frame()
+        groups = None if self.strata is None else group_columns(table["group"], self._groups)
+        return CurveRows("expected alive", table["time"], self.sp, groups=groups).pick(times)
+
+    def plot(self, ax: "Axes | None" = None, *, xscale: Any = None, **style: Any) -> "Axes":
+        """Draw the number expected alive in each group. `style` takes what every plot does."""
+        canvas = Canvas(ax, style, days=1, xscale=xscale)
+        for label, rows in self.to_frame().groupby("group", sort=False):
+            name = None if self.strata is None else str(label)
+            canvas.curve(rows["time"] * YEAR, rows["expected"], label=name, marker="o")
+        return canvas.finish("Patients expected alive", ylim=(0, None))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per group and time, in years."""
@@ -123,6 +151,7 @@ def nessie(
         sp=sizes.ravel(),
         strata=None if groups.labels == ("",) else pd.Series(len(years), index=index),
         povp=lifetimes,
+        _groups=group_table(groups).set_axis(labels),
         mata=pd.DataFrame(
             np.column_stack([sizes, lifetimes]), index, [*map(r_literal, years), "c.exp.surv"]
         ),

@@ -10,7 +10,7 @@ from survbase._errors import names_its_arguments, warn
 from survbase._input import check_cells, number
 from survbase._lifetable import Grid, RateTable, survival_sums
 from survbase._numerics import ratio
-from survbase._results import Result, result
+from survbase._results import Result, group_columns, group_table, result
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
@@ -26,8 +26,19 @@ _MAX_COMPARED = 1000
 class NetSurvivalTest(Result):
     """A test that groups have the same net survival.
 
-    `time`, `n_risk`, `n_event` and `n_censor` hold the grid once for each group within each
-    stratum. As in R, `zh` and `covmat` leave out the last group, whose score the others fix.
+    Attributes
+    ----------
+    test_stat, df, p_value
+        The chi-squared statistic, its degrees of freedom and its p-value.
+    zh : Series
+    covmat : DataFrame
+        The scores and their covariance. As in R they leave out the last group, which the rest fix.
+    n : ndarray
+        The patients in each group.
+    time, n_risk, n_event, n_censor : ndarray
+        The grid and the counts on it, once for each group within each stratum.
+    groups : Series
+        The number of times for each group within each stratum.
     """
 
     n: Ints
@@ -35,7 +46,6 @@ class NetSurvivalTest(Result):
     n_risk: Floats
     n_event: Floats
     n_censor: Floats
-    #: The number of times for each group within each stratum.
     groups: pd.Series
     zh: pd.Series
     covmat: pd.DataFrame
@@ -43,6 +53,17 @@ class NetSurvivalTest(Result):
     p_value: float
     df: int
     _table: pd.DataFrame
+    _groups: pd.DataFrame | None = None
+
+    def tidy(self) -> pd.DataFrame:
+        """Return the grouping variables, then each group's `n`, `deaths`, `score` and its error."""
+        table = self._table.drop(columns="group").rename(columns={"std.err": "std.error"})
+        groups = group_columns(self._table["group"].tolist(), self._groups)
+        return groups.join(table, lsuffix="_")
+
+    def glance(self) -> pd.DataFrame:
+        """Return the test as one row: `statistic`, `df` and `p.value`."""
+        return pd.DataFrame({"statistic": [self.test_stat], "df": self.df, "p.value": self.p_value})
 
     def to_frame(self) -> pd.DataFrame:
         """Return each group's score: its weighted excess deaths, less those expected of it."""
@@ -163,6 +184,7 @@ def rs_diff(
         test_stat=statistic,
         p_value=float(chdtrc(size - 1, statistic)),
         df=size - 1,
+        _groups=group_table(groups),
         _table=pd.DataFrame(table).iloc[np.argsort(list(names))].reset_index(drop=True),
     )
 

@@ -13,12 +13,13 @@ from survbase._input import as_factor, integer, number, vector, z_value
 from survbase._lifetable import YEAR, RateTable
 from survbase._numerics import as_observed
 from survbase._parallel import parallel_map, progress, spawn_seeds
+from survbase._results import group_table
 from survbase._types import Data
 
 from .._cohort import groups_of, prepare, read_standard, standard_extras, with_bands
 from ._measures import Plan
 from ._measures_result import Measures
-from ._measures_table import fill_by_bootstrap, group_table
+from ._measures_table import fill_by_bootstrap, risk_curve, tabulate
 
 
 @names_its_arguments
@@ -73,7 +74,8 @@ def rs_measures(
         The same seed gives the same intervals, for any order of rows and number of workers.
     min_patients : int
         A group with fewer patients gets a note in the table in place of its figures. So does a
-        time beyond a group's follow-up, and a group that leaves part of the standard empty.
+        time beyond a group's follow-up, and a group that leaves part of the standard empty. A
+        group that has died out has survival 0 from then on.
     standard : str, dict or array-like, optional
         Standardise every measure by age; see `rs_surv`.
     weights : str or array-like, optional
@@ -139,7 +141,7 @@ def rs_measures(
     parts = cohort.split(groups.codes[cohort.rows], len(groups.labels))
     seeds = spawn_seeds(seed, len(parts))
     estimate = functools.partial(
-        group_table, plan=plan, standard=reference, least=min_patients, person=person, z=z
+        tabulate, plan=plan, standard=reference, least=min_patients, person=person, z=z
     )
     tables, curves = zip(
         *parallel_map(estimate, parts, n_jobs=n_jobs, description="Measures"), strict=True
@@ -155,17 +157,17 @@ def rs_measures(
         columns=["measure", "given", "time"],
     )
     table = pd.concat([layout.join(rows) for rows in tables], ignore_index=True)
+    variables = group_table(groups)
     if groups.labels != ("",):
-        variables = groups.table.rename(
-            columns=lambda k: f"by_{k}" if k in {*table, "group"} else k
-        )
-        variables = variables.loc[variables.index.repeat(len(layout))].reset_index(drop=True)
-        table = pd.concat([table, variables], axis=1)
-        table.insert(0, "group", np.repeat(groups.labels, len(layout)))
+        named = variables.rename(columns=lambda name: name + "_" * (name in {"group", *table}))
+        named = named.loc[named.index.repeat(len(layout))].reset_index(names="group")
+        table = pd.concat([named, table], axis=1)
     return Measures(
         table=table,
         curves={k: v for k, v in zip(groups.labels, curves, strict=True) if v is not None},
         conf_int=float(conf_int),
         n_boot=n_boot,
         standard=None if reference is None else reference.to_series(),
+        _groups=variables,
+        _at_risk={k: risk_curve(v, plan) for k, v in zip(groups.labels, parts, strict=True)},
     )

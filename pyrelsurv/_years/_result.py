@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import names_its_arguments
 from survbase._input import flag, vector
 from survbase._lifetable import YEAR
 from survbase._numerics import steps_until
-from survbase._results import Result, axes, draw_curve, finish, result
+from survbase._results import Canvas, CurveResult, CurveRows, check_time_unit, result
 from survbase._storage import stored
+from survbase._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ _TITLES = {
 
 @stored("pyrelsurv.LifeYears")
 @result
-class LifeYears(Result):
+class LifeYears(CurveResult):
     """A measure of life years against the population. Times are in days and areas in years.
 
     Attributes
@@ -53,6 +53,14 @@ class LifeYears(Result):
     n: int
     events: int
     time_scale: str
+    #: The numbers at risk at the times of the grid, after 0.
+    _at_risk: tuple[Floats, Floats] | None = None
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table = self.years if times is None else self.summary(times)
+        measure = "life years difference" if self.measure == "yd" else "life years lost"
+        spread = (table.get(name) for name in ("est.se", "lower", "upper"))
+        return CurveRows(measure, table["time"], table["est"], *spread)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the measure at each time."""
@@ -70,6 +78,8 @@ class LifeYears(Result):
             step = next((s for s in (1, 2, 5, 10) if span <= 6 * s), 20)
             round_times = np.arange(step, grid[-1] / YEAR, step) * YEAR
             times = np.append(round_times[round_times > grid[0]], grid[-1])
+        else:
+            check_time_unit(vector("times", times), grid[-1], 1)
         at = vector("times", times, at_least=grid[0] * (1 - 1e-10), at_most=grid[-1] * (1 + 1e-10))
         return self.years.iloc[np.maximum(steps_until(grid, at) - 1, 0)].reset_index(drop=True)
 
@@ -89,7 +99,6 @@ class LifeYears(Result):
         return ["\n".join(lines), table.rename(columns={"time": "time (days)"})]
 
 
-@names_its_arguments
 def plot_f(
     years: LifeYears,
     xlab: str | None = None,
@@ -101,6 +110,8 @@ def plot_f(
     show_legend: bool = True,
     *,
     ax: "Axes | None" = None,
+    xscale: float | None = None,
+    **style: Any,
 ) -> "Axes":
     """Plot the observed and the population's probability of death.
 
@@ -117,6 +128,10 @@ def plot_f(
     xlimits, ylimits : pair of float, optional
     show_legend : bool, default True
     ax : matplotlib.axes.Axes, optional
+    xscale : float, optional
+        The days in one unit of the x axis.
+    **style
+        What every plot takes, such as `main`, `labels` and `risk_table=True`.
 
     Returns
     -------
@@ -133,19 +148,15 @@ def plot_f(
     _check_result(years)
     if years.measure != "yd" or years.F_O is None or years.F_P is None:
         raise ValueError(f"plot_f needs measure='yd', not {years.measure!r}; use plot_years.")
-    show_legend = flag("show_legend", show_legend)
-    ax = axes(ax)
+    frame = {"xbreak": xbreak, "ybreak": ybreak, "xlimits": xlimits, "ylimits": ylimits}
+    frame |= {"xlab": xlab, "show_legend": flag("show_legend", show_legend)}
+    canvas = Canvas(ax, frame | style, days=1, xscale=xscale)
     for label, curve in (("Observed", years.F_O), ("Population", years.F_P)):
         prob = curve["prob"]
-        draw_curve(ax, curve["time"] / YEAR, prob, 0 * prob, prob, label=label, step=True)
-    ax.set_ylim(bottom=0)
-    _frame(ax, years, (xlab, ylab), (xbreak, ybreak), (xlimits, ylimits))
-    if not show_legend and (legend := ax.get_legend()):
-        legend.remove()
-    return ax
+        canvas.curve(curve["time"], prob, 0 * prob, prob, label=label, step=True)
+    return _finish(canvas, years, ylab, ylim=(0, None))
 
 
-@names_its_arguments
 def plot_years(
     years: LifeYears,
     xlab: str | None = None,
@@ -159,6 +170,8 @@ def plot_years(
     yminus: bool = False,
     *,
     ax: "Axes | None" = None,
+    xscale: float | None = None,
+    **style: Any,
 ) -> "Axes":
     """Plot a measure of life years against time.
 
@@ -178,6 +191,10 @@ def plot_years(
     yminus : bool, default False
         Change the sign, to show years saved.
     ax : matplotlib.axes.Axes, optional
+    xscale : float, optional
+        The days in one unit of the x axis.
+    **style
+        What every plot takes, such as `main`, `labels` and `risk_table=True`.
 
     Returns
     -------
@@ -201,14 +218,13 @@ def plot_years(
             "With delayed entry, measure='yl2017' is one number for the end of follow-up, "
             "so there is no curve to plot."
         )
-    ax = axes(ax)
+    frame = {"xbreak": xbreak, "ybreak": ybreak, "xlimits": xlimits, "ylimits": ylimits}
+    canvas = Canvas(ax, frame | {"xlab": xlab, "ylab": ylab} | style, days=1, xscale=xscale)
     limits = [sign * table[side] if band else None for side in ("lower", "upper")]
     label = f"Estimate with {100 * years.conf_int:g}% interval" if band else None
-    draw_curve(ax, table["time"] / YEAR, sign * table["est"], *limits, label=label, step=True)
-    ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
-    if ylab is None:
-        ylab = f"Life years {'lost' if sign > 0 else 'saved'} against the population"
-    _frame(ax, years, (xlab, ylab), (xbreak, ybreak), (xlimits, ylimits))
+    canvas.curve(table["time"], sign * table["est"], *limits, label=label, step=True)
+    ylab = f"Life years {'lost' if sign > 0 else 'saved'} against the population"
+    ax = _finish(canvas, years, ylab, reference=0)
     if ymirror and not ax.yaxis_inverted():
         ax.invert_yaxis()
     return ax
@@ -219,14 +235,10 @@ def _check_result(years: object) -> None:
         raise TypeError(f"years is a {type(years).__name__}; give the result of years().")
 
 
-def _frame(ax: "Axes", years: LifeYears, labels: Any, breaks: Any, limits: Any) -> None:
-    ax.margins(x=0)
-    for name, axis, ticks, ends in zip("xy", (ax.xaxis, ax.yaxis), breaks, limits, strict=True):
-        if ticks is not None:
-            axis.set_ticks(vector(f"{name}break", ticks, max_size=1000))
-        if ends is not None:
-            if (pair := vector(f"{name}limits", ends)).size != 2:
-                raise ValueError(f"{name}limits has {pair.size} values; give the two ends.")
-            ax.set(**{f"{name}lim": tuple(pair)})
-    default = "Age (years)" if years.time_scale == "age" else "Time since diagnosis (years)"
-    finish(ax, default if labels[0] is None else labels[0], labels[1])
+def _finish(canvas: Canvas, years: LifeYears, ylab: str, **options: Any) -> "Axes":
+    if years._at_risk is not None:
+        canvas.at_risk(None, *years._at_risk)
+    ax = canvas.finish(ylab, **options)
+    if years.time_scale == "age" and ax.get_xlabel() in ("Time (years)", "Time (months)"):
+        ax.set_xlabel(ax.get_xlabel().replace("Time", "Age"))
+    return ax

@@ -12,7 +12,14 @@ from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
 from survbase._formula import ModelFrame
 from survbase._input import choice, flag, integer, number, vector, warn_dropped, z_value
 from survbase._io import data as shipped_data
-from survbase._lifetable import Population, RateTable, check_reach, check_start, population_frame
+from survbase._lifetable import (
+    Grid,
+    Population,
+    RateTable,
+    check_reach,
+    check_start,
+    population_frame,
+)
 from survbase._numerics import TIMEFIX, merge_near_ties
 from survbase._types import Bools, Data, Floats
 
@@ -140,6 +147,7 @@ def years(
     elif measure == "yl2017":
         # Before the end, the mean would count people who have not yet entered.
         tables = {name: part.tail(1).reset_index(drop=True) for name, part in tables.items()}
+    steps = Grid(times[times > 0])
     return LifeYears(
         **tables,
         measure=measure,
@@ -148,6 +156,7 @@ def years(
         n=cohort.n,
         events=int(cohort.status.sum()),
         time_scale=time_scale,
+        _at_risk=(steps.time, cohort.counts(steps).at_risk),
     )
 
 

@@ -1,5 +1,0 @@
-"""Moved to `pyrelsurv._cohort`."""
-
-from .._cohort import Cohort, groups_of, prepare
-
-__all__ = ["Cohort", "groups_of", "prepare"]
