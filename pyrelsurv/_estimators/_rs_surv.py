@@ -11,7 +11,7 @@ import pandas as pd
 from survbase._errors import ExtrapolationWarning, listing, names_its_arguments, warn
 from survbase._input import choice, number, vector, z_value
 from survbase._lifetable import ISO_DATE, Grid, RateTable
-from survbase._nonparametric import Curve, CurveSummary, SurvivalCurves, curve_fields
+from survbase._nonparametric import Curve, SurvivalCurves, curve_fields
 from survbase._numerics import as_observed, ratio, read_steps
 from survbase._results import group_table, result
 from survbase._storage import stored
@@ -68,7 +68,7 @@ class NetSurvival(SurvivalCurves):
         scale: float = 1,
         extend: bool = False,
         rmean: float | str | None = "common",
-    ) -> CurveSummary:
+    ) -> Any:
         """Read the curves at `times`, in days. The arguments are those of `SurvivalCurves.summary`.
 
         A standardised curve can end long before its patients' follow-up does, so that is warned of.

@@ -229,8 +229,8 @@ def test_crude_curves_answer_to_both_spellings_and_plot():
     assert fit["causeSpec site=rectum"] is fit["causeSpec siterectum=1"]
     ax = fit.plot(curves=[3, "population site=rectum"], conf_int=3)
     assert [line.get_label() for line in ax.lines] == [
-        "Disease, site=rectum",
-        "Other causes, site=rectum",
+        "site=rectum, Disease",
+        "site=rectum, Other causes",
     ]
     assert (len(ax.collections), ax.get_xlabel()) == (1, "Time (years)")
     assert len(fit.plot(curves=[1, 2], stacked=True).collections) == 2
