@@ -5,18 +5,25 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # One thread for each process: the tests and the studies run a process on every core.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test lint docs wheel bench studies record rpy2
+.PHONY: demo test test-lowest test-newest lint docs wheel bench studies record rpy2
 
 demo: .venv/demo-ready  ## the two published analyses; tables here, plots in output/
-	$(BIN)/python -m examples $(ARGS)
+	$(BIN)/survport demo $(ARGS)
 
 test: rpy2  ## all tests; those against R are left out, and counted, where R is missing
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --dist loadfile $(ARGS)
+
+test-lowest:  ## tests/ at the lowest versions that pyproject.toml allows
+	$(ONE_THREAD) PYTHON=$(PYTHON) bash .ci/test-lowest $(ARGS)
+
+test-newest:  ## tests/ on the newest Python, and parity with the newest R; needs micromamba
+	$(ONE_THREAD) bash .ci/test-newest $(ARGS)
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 docs: .venv/dev-ready  ## the manual, in site/
 	$(BIN)/mkdocs build --strict
@@ -35,7 +42,8 @@ record: rpy2  ## rewrite r_parity/recorded; needs mexhaz, pseudo and relsurv 2.3
 
 rpy2: .venv/dev-ready
 	@if command -v R >/dev/null && ! $(BIN)/python -c "import rpy2" 2>/dev/null; then \
-		$(PIP) -e ".[r]" || echo "rpy2 did not build; see docs/development.md."; fi
+		$(PIP) "$$(Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2>=3.6")')" \
+		|| echo "rpy2 did not build; see docs/development.md."; fi
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit('survport needs Python 3.11 or later: make PYTHON=python3.11' if sys.version_info < (3, 11) else 0)"

@@ -25,6 +25,11 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as failed")
 
 
+def pytest_itemcollected(item):
+    if "r_parity" in item.path.parts:
+        item.add_marker("parity")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
@@ -39,3 +44,16 @@ def pytest_terminal_summary(terminalreporter):
     reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
     for reason, count in reasons.items():
         terminalreporter.write_line(f"Left out {count} tests. Each {reason}.", yellow=True)
+    answers = Counter(
+        source
+        for reports in terminalreporter.stats.values()
+        for report in reports
+        if getattr(report, "when", None) == "call"
+        for name, source in report.user_properties
+        if name == "R"
+    )
+    if answers:
+        terminalreporter.write_line(
+            f"Answers of R: {answers['live']:,} live, and {answers['replayed']:,} replayed from "
+            "r_parity/recorded, for packages that are not installed."
+        )

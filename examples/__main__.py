@@ -1,9 +1,7 @@
-"""The demo: both published analyses. Tables are printed, and saved with the plots in a folder."""
+"""`python -m survport_examples` is `survport demo`."""
 
-from . import with_cause_of_death, without_cause_of_death
-from ._report import output_folder
+import sys
 
-folder = output_folder(__doc__)
-with_cause_of_death.main(folder)
-without_cause_of_death.main(folder)
-print(f"\nThe tables and plots are in {folder}.")
+from survport._cli import main
+
+raise SystemExit(main(["demo", *sys.argv[1:]]))

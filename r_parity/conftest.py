@@ -11,6 +11,7 @@ from r_parity.session import Session, r_is_available, split_requirement
 INSTALL_R = "install it as docs/development.md says, then run `make test` again"
 #: The newest versions in Debian 12. Calls that need more are recorded.
 DEBIAN = {"mexhaz": None, "pseudo": None, "relsurv": (2, 2, 9)}
+DEBIAN |= dict.fromkeys(["rstpm2", "flexsurv", "survPen", "eventglm", "cuRe", "biostat3"])
 
 
 def _needs_recording(requirement):
@@ -51,11 +52,13 @@ def r(request, r_session, _recording):
         if not any(map(_needs_recording, packages)):
             if lacking:
                 pytest.skip(f"needs {', '.join(lacking)}: {INSTALL_R}")
+            request.node.user_properties.append(("R", "live"))
             return r_session.call(code, packages, values, timeout)
         calls += 1
         key = key_for(request.node.name, calls, code)
         if lacking and recording:
             pytest.fail(f"recording needs {', '.join(lacking)} in R")
+        request.node.user_properties.append(("R", "replayed" if lacking else "live"))
         if lacking:
             return _recording.answer(key, values)
         answer = r_session.call(code, packages, values, timeout)

@@ -7,6 +7,6 @@ from pymexhaz import *  # noqa: F403
 from pypseudo import *  # noqa: F403
 from pyrelsurv import *  # noqa: F403
 
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 __all__ = sorted({*pymexhaz.__all__, *pypseudo.__all__, *pyrelsurv.__all__})

@@ -5,8 +5,9 @@ import sys
 import pandas as pd
 import pytest
 
-from examples import with_cause_of_death, without_cause_of_death
 from examples.simulation_studies import __main__ as studies
+from survport._demo import _with_cause_of_death as with_cause_of_death
+from survport._demo import _without_cause_of_death as without_cause_of_death
 
 
 def test_the_adjusted_probabilities_are_those_of_the_paper(tmp_path):

@@ -1,21 +1,36 @@
-"""Add the next file of pickled results to tests/stored, for later releases to open."""
+"""Pickle a result of every kind with its figures, or check such a file under other versions.
 
+For a new format: python -m tools.store_results --write tests/stored/format-N.pickle.xz
+"""
+
+import argparse
 import lzma
 import pickle
 import warnings
+from pathlib import Path
 
-from pyrelsurv import SurvportWarning
+import pandas as pd
+
+from survbase import SurvportWarning
 from survbase._results import Result
-from tests.test_data_forms import CALLS, TABLE, plain
-from tests.test_stored_results import FOLDER, behaviour
+from tests.calls import CALLS, TABLE, plain
+from tests.stored_results import assert_opens_whole, behaviour, entries
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    job = parser.add_mutually_exclusive_group(required=True)
+    job.add_argument("--write", type=Path)
+    job.add_argument("--check", type=Path)
+    given = parser.parse_args()
     warnings.simplefilter("ignore", SurvportWarning)
-    results = {name: plain(name) for name in CALLS if isinstance(plain(name), Result)}
-    results["RateTable"] = TABLE.select(sex="male")
-    pickles = {name: pickle.dumps(found) for name, found in results.items()}
-    stored = {name: (saved, behaviour(name, results[name])) for name, saved in pickles.items()}
-    FOLDER.mkdir(exist_ok=True)
-    path = FOLDER / f"format-{len(list(FOLDER.glob('*.xz'))) + 1}.pickle.xz"
-    path.write_bytes(lzma.compress(pickle.dumps(stored)))
-    print(f"Wrote {len(stored)} results to {path}.")
+    if given.write:
+        results = {name: plain(name) for name in CALLS if isinstance(plain(name), Result)}
+        results["RateTable"] = TABLE.select(sex="male")
+        stored = {name: (pickle.dumps(x), behaviour(name, x)) for name, x in results.items()}
+        given.write.write_bytes(lzma.compress(pickle.dumps(stored)))
+        print(f"Stored {len(stored)} results under pandas {pd.__version__}.")
+    else:
+        stored = entries(given.check)
+        for name, entry in stored.items():
+            assert_opens_whole(name, *entry)
+        print(f"Opened {len(stored)} results under pandas {pd.__version__}.")

@@ -104,7 +104,8 @@ def _snapshot(value: Any, text: str) -> Any:
                 value.isetitem(j, value.iloc[:, j].array.copy())
         return value
     if is_polars(value):
-        return value.clone()
+        # A clone would share the buffer of the array that it was made from.
+        return value[np.arange(len(value))] if hasattr(value, "shape") else value.collect()
     if isinstance(value, Mapping):
         return {name: _snapshot(item, text) for name, item in value.items()}
     return value.copy() if isinstance(value, (*_ARRAYS, list)) else value

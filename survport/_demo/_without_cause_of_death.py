@@ -11,7 +11,7 @@ import pandas as pd
 from pypseudo import geese, pseudo_pred, pseudorel
 from pyrelsurv import cmp_rel, data
 
-from ._report import output_folder, panels, save, show
+from ._output import can_draw, panels, save, show
 
 CAUSES = {"causeSpec": "Cancer", "population": "Other causes"}
 YEAR = 365.241
@@ -74,6 +74,8 @@ def main(folder: Path) -> None:
         folder / "colrec_years_lost.csv",
     )
 
+    if not can_draw():
+        return
     figure, (estimated, *modelled) = panels(3)
     crude.plot(estimated, curvlab=list(CAUSES.values()), main="Non-parametric estimates")
     for ax, name in zip(modelled, CAUSES.values(), strict=True):
@@ -86,7 +88,3 @@ def main(folder: Path) -> None:
         ax.spines[["top", "right"]].set_visible(False)
         ax.legend(edgecolor="none")
     save(figure, folder / "colrec_predictions.png")
-
-
-if __name__ == "__main__":
-    main(output_folder(__doc__))

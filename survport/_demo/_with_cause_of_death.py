@@ -12,7 +12,7 @@ import pandas as pd
 
 from pymexhaz import csprob, csprobdif, data, mexhaz, predict_prob
 
-from ._report import output_folder, panels, save, show
+from ._output import can_draw, panels, save, show
 
 CAUSES = ("Plasma-cell malignancy", "Death")
 YEARS, STEPS = 30, 900
@@ -82,6 +82,8 @@ def main(folder: Path) -> None:
         folder / "mgus_differences.csv",
     )
 
+    if not can_draw():
+        return
     figure, axes = panels(3, 2)
     for k, (cause, row) in enumerate(zip(CAUSES, axes, strict=True), 1):
         for name in ("Women", "Men"):
@@ -92,7 +94,3 @@ def main(folder: Path) -> None:
         for ax, title in zip(row, ["by sex", "adjusted", "women minus men"], strict=True):
             ax.set(title=f"{cause}: {title}", xlabel="Years since diagnosis")
     save(figure, folder / "mgus_probabilities.png")
-
-
-if __name__ == "__main__":
-    main(output_folder(__doc__))
