@@ -21,8 +21,8 @@ from ._mexhaz import (
     ranef,
     riskfunc,
 )
-from ._royston_parmar import stcrprep, stpm2, stpm2cr
-from ._standardise import standsurv
+from ._royston_parmar import RoystonParmarSummary, Stpm2crFit, Stpm2Fit, stcrprep, stpm2, stpm2cr
+from ._standardise import Standardised, standsurv
 
 __all__ = [
     "Contrast",
@@ -30,6 +30,10 @@ __all__ = [
     "MexhazFit",
     "MexhazSummary",
     "RatePrediction",
+    "RoystonParmarSummary",
+    "Standardised",
+    "Stpm2Fit",
+    "Stpm2crFit",
     "adjsurv",
     "crr",
     "csprob",

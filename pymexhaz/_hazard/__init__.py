@@ -3,7 +3,7 @@
 from ._causes import check_causes
 from ._people import people_blocks, with_offset
 from ._protocol import FittedHazards, Hazard, HazardAtTimes, HazardFit, HazardValues
-from ._reports import Sightings, check_horizon, check_start, describe_times
+from ._reports import Sightings, check_start, describe_times
 
 __all__ = [
     "FittedHazards",
@@ -13,7 +13,6 @@ __all__ = [
     "HazardValues",
     "Sightings",
     "check_causes",
-    "check_horizon",
     "check_start",
     "describe_times",
     "people_blocks",

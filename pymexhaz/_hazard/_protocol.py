@@ -1,6 +1,6 @@
 """What is asked of a hazard model by whatever works with any of them. Arrays are times x people.
 
-A new kind of model needs a `Hazard`, and on its fit the one method of `HazardFit`.
+A new kind of model needs a `Hazard`, and on its `Fit` the one method of `HazardFit`.
 """
 
 from typing import NamedTuple, Protocol, runtime_checkable

@@ -17,18 +17,6 @@ def describe_times(times: Any) -> str:
     return f"time {low}" if low == high else f"times from {low} to {high}"
 
 
-def check_horizon(times: Any, max_time: float, rule: str = "The model is extrapolated.") -> None:
-    """Warn of times beyond the follow-up."""
-    late = times[times > max_time * (1 + 1e-9)]
-    if late.size:
-        span = f"{late.min():g}" + f" to {late.max():g}" * bool(late.max() > late.min())
-        warn(
-            f"Predictions at time {span} lie beyond the follow-up, which ends at {max_time:g}. "
-            + rule,
-            ExtrapolationWarning,
-        )
-
-
 def check_start(min_time: float, max_time: float) -> None:
     """Warn if survival from time 0 runs through a long stretch that nobody was seen in."""
     if min_time > 0.05 * max_time:

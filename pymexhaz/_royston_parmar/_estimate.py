@@ -22,7 +22,7 @@ from survbase._parallel import progress
 from survbase._types import Floats
 
 from .._hazard import describe_times
-from ._likelihood import Cohort, Derivatives, Likelihood, direct_terms, spans
+from ._likelihood import Derivatives, Likelihood, SortedPatients, direct_terms, spans
 from ._model import Layout, SplineModel
 
 #: About how many patients make the sample of a pilot fit.
@@ -40,17 +40,19 @@ class Estimate:
     iterations: int
 
 
-def weibull_start(layout: Layout, cohort: Cohort, cause: int, at_most: float = 1.0) -> Floats:
+def weibull_start(
+    layout: Layout, patients: SortedPatients, cause: int, at_most: float = 1.0
+) -> Floats:
     """Return parameters with no covariate effects, and η a rising straight line in log time.
 
     They roughly match the number of events, but nobody's probability is above about `at_most`.
     """
-    log_time = np.log(cohort.time)
+    log_time = np.log(patients.time)
     probit = layout.link.name == "probit"
-    eta = 0.7 * (log_time - log_time[-1]) + cohort.rows[:, -1]
+    eta = 0.7 * (log_time - log_time[-1]) + patients.rows[:, -1]
     top = eta.max()
-    events = cohort.weights @ (cohort.status == cause)
-    level = np.log(events / (cohort.weights @ np.exp(eta - top)))
+    events = patients.weights @ (patients.status == cause)
+    level = np.log(events / (patients.weights @ np.exp(eta - top)))
     if at_most < 1:
         level = min(level, np.log(at_most))
     grid = np.linspace(log_time[0] - 1, log_time[-1], 400)
@@ -72,11 +74,15 @@ def check_init(init: Any, names: Sequence[str]) -> Floats:
 
 
 def _search(
-    likelihood: Likelihood, layouts: Sequence[Layout], cohort: Cohort, start: Floats, what: str
+    likelihood: Likelihood,
+    layouts: Sequence[Layout],
+    patients: SortedPatients,
+    start: Floats,
+    what: str,
 ) -> tuple[Maximum, Floats]:
     """Maximise in the coefficients of centred and scaled columns. The matrix maps them back."""
-    sample = slice(None, None, max(1, cohort.time.size // 5000))
-    rows, log_time = cohort.rows[sample], np.log(cohort.time[sample])
+    sample = slice(None, None, max(1, patients.time.size // 5000))
+    rows, log_time = patients.rows[sample], np.log(patients.time[sample])
     scalings = [standardise(layout.matrix(rows, log_time).T)[1] for layout in layouts]
     A = block_diagonal(*(scaling.matrix(0) for scaling in scalings))
 
@@ -95,17 +101,17 @@ def _search(
 
 
 def pilot_start(
-    likelihood: Likelihood, layouts: Sequence[Layout], cohort: Cohort, safe: Floats
+    likelihood: Likelihood, layouts: Sequence[Layout], patients: SortedPatients, safe: Floats
 ) -> Floats:
     """Move the `safe` start of a large direct fit towards the maximum for a sample.
 
     From far away, Newton's steps run into the edge where ΣF = 1 for some patient and creep along
     it, for more steps the more patients there are.
     """
-    if cohort.time.size < 4 * _PILOT:
+    if patients.time.size < 4 * _PILOT:
         return safe
-    few = cohort.every(cohort.time.size // _PILOT)
-    best, A = _search(Likelihood(direct_terms(layouts, few)), layouts, cohort, safe, "a sample")
+    few = patients.every(patients.time.size // _PILOT)
+    best, A = _search(Likelihood(direct_terms(layouts, few)), layouts, patients, safe, "a sample")
     for share in (1, 0.97, 0.9, 0.7) if best.converged else ():
         start = safe + share * (A @ best.estimate - safe)
         with np.errstate(all="ignore"):
@@ -117,13 +123,13 @@ def pilot_start(
 def estimate(
     likelihood: Likelihood,
     layouts: Sequence[Layout],
-    cohort: Cohort,
+    patients: SortedPatients,
     start: Floats,
     what: str,
     names: Sequence[str],
 ) -> Estimate:
     """Maximise, and say if the search failed."""
-    best, A = _search(likelihood, layouts, cohort, start, what)
+    best, A = _search(likelihood, layouts, patients, start, what)
     hint = "Try fewer degrees of freedom" + ", or method='weighted'" * (len(layouts) > 1) + "."
     best.check(what, names, "" if best.status == "runaway" else hint)
     inverse = invert_information(-best.hessian, names)
@@ -134,45 +140,45 @@ def estimate(
     return Estimate(A @ best.estimate, covariance, best.value, best.converged, best.iterations)
 
 
-def influence(likelihood: Likelihood, found: Estimate, cohort: Cohort) -> Floats:
+def influence(likelihood: Likelihood, found: Estimate, patients: SortedPatients) -> Floats:
     """Return how far each cluster, or each row, moves the estimates. Their squares add to V."""
-    scores = likelihood.scores(found.coefficients, cohort.time.size)
-    if cohort.cluster is not None:
-        if not cohort.cluster.any():
+    scores = likelihood.scores(found.coefficients, patients.time.size)
+    if patients.cluster is not None:
+        if not patients.cluster.any():
             raise ValueError("cluster has only one value; a clustered variance needs many.")
-        scores = np.column_stack([np.bincount(cohort.cluster, column) for column in scores.T])
+        scores = np.column_stack([np.bincount(patients.cluster, column) for column in scores.T])
     for part in blocks(*scores.shape):
         scores[part] = scores[part] @ found.covariance
     return scores
 
 
-def check_hazards(model: SplineModel, cohort: Cohort, what: str) -> None:
+def check_hazards(model: SplineModel, patients: SortedPatients, what: str) -> None:
     """Warn if the fitted hazard is negative for anybody while they are under observation."""
     layout, theta = model.layout, model.coefficients
-    first, last = cohort.time[0], cohort.time[-1]
+    first, last = patients.time[0], patients.time[-1]
     grid = np.r_[np.geomspace(first, last, 40), np.linspace(first, last, 20)][:, None]
     slopes = layout.effects_at(theta, layout.basis(np.log(grid[:, 0]), 1))
     when, count = np.zeros(grid.size, dtype=bool), 0
-    for part in blocks(cohort.time.size, grid.size):
-        negative = np.dot(slopes, cohort.rows[part].T[layout.varying[0]]) < 0
+    for part in blocks(patients.time.size, grid.size):
+        negative = np.dot(slopes, patients.rows[part].T[layout.varying[0]]) < 0
         if negative.any():
-            negative &= grid <= cohort.time[part] * (1 + 1e-12)
-            if cohort.entry is not None:
-                negative &= grid > cohort.entry[part]
+            negative &= grid <= patients.time[part] * (1 + 1e-12)
+            if patients.entry is not None:
+                negative &= grid > patients.entry[part]
             when |= negative.any(axis=1)
             count += int(negative.any(axis=0).sum())
     if count:
         warn(
-            f"The fitted {what} is negative for {count:,} of {cohort.time.size:,} patients, at "
+            f"The fitted {what} is negative for {count:,} of {patients.time.size:,} patients, at "
             f"{describe_times(grid[when])}. Fewer degrees of freedom in df or tvc may cure it."
         )
 
 
-def check_total(layouts: Sequence[Layout], theta: Floats, cohort: Cohort) -> None:
+def check_total(layouts: Sequence[Layout], theta: Floats, patients: SortedPatients) -> None:
     """Warn if the probabilities of the causes add to more than 1 at anybody's time of exit."""
-    total = np.zeros(cohort.time.size)
+    total = np.zeros(patients.time.size)
     for part in blocks(total.size, theta.size):
-        rows, log_time = cohort.rows[part], np.log(cohort.time[part])
+        rows, log_time = patients.rows[part], np.log(patients.time[part])
         for layout, span in zip(layouts, spans(layouts), strict=True):
             eta = theta[span] @ layout.matrix(rows, log_time) + rows[:, -1]
             total[part] -= np.expm1(-layout.link(eta)[0])
@@ -180,5 +186,5 @@ def check_total(layouts: Sequence[Layout], theta: Floats, cohort: Cohort) -> Non
         warn(
             f"The fitted probabilities of the causes sum past 1 (to at most {total.max():.3f}) "
             f"for {over.sum():,} of {over.size:,} patients at their times of exit, the earliest "
-            f"being {cohort.time[over][0]:.3g}. Models of the cause-specific hazards avoid this."
+            f"being {patients.time[over][0]:.3g}. Models of the cause-specific hazards avoid this."
         )

@@ -16,7 +16,7 @@ Derivatives = tuple[float, Floats, Floats]
 
 
 @dataclasses.dataclass(frozen=True)
-class Cohort:
+class SortedPatients:
     """The patients, in order of exit. `rows` are as `Layout.rows` gives them."""
 
     rows: Floats
@@ -34,7 +34,7 @@ class Cohort:
         """The first and last times at which anybody is at risk."""
         return 0.0 if self.entry is None else float(self.entry.min()), float(self.time[-1])
 
-    def every(self, step: int) -> "Cohort":
+    def every(self, step: int) -> "SortedPatients":
         """Return an evenly spread sample of the patients."""
         taken = {k: v[::step] for k, v in vars(self).items() if v is not None}
         return dataclasses.replace(self, **taken)
@@ -85,10 +85,12 @@ class Likelihood:
 class Survivors:
     """log S at each person's exit; or −log S at entry, to condition on having lived so long."""
 
-    def __init__(self, layout: Layout, cohort: Cohort, people: Ints, at_entry: bool) -> None:
+    def __init__(
+        self, layout: Layout, patients: SortedPatients, people: Ints, at_entry: bool
+    ) -> None:
         self.people, self.span, self.link = people, slice(None), layout.link
-        time, self.weights = _moment(cohort, people, at_entry)
-        rows = cohort.rows[people]
+        time, self.weights = _moment(patients, people, at_entry)
+        rows = patients.rows[people]
         self.matrix, self.offset = layout.matrix(rows, np.log(time)), rows[:, -1].copy()
 
     def __call__(self, theta: Floats) -> Derivatives:
@@ -101,27 +103,27 @@ class Survivors:
         return self.matrix * (-self.weights * self.link(theta @ self.matrix + self.offset)[1])
 
 
-def _moment(cohort: Cohort, people: Ints, at_entry: bool) -> tuple[Floats, Floats]:
-    if at_entry and cohort.entry is not None:
-        return cohort.entry[people], -cohort.weights[people]
-    return cohort.time[people], cohort.weights[people]
+def _moment(patients: SortedPatients, people: Ints, at_entry: bool) -> tuple[Floats, Floats]:
+    if at_entry and patients.entry is not None:
+        return patients.entry[people], -patients.weights[people]
+    return patients.time[people], patients.weights[people]
 
 
 class Deaths:
     """log(h + expected) + log S at each death, where h = Λ'(η) · (∂η/∂log t) / t."""
 
     def __init__(
-        self, layout: Layout, cohort: Cohort, people: Ints, span: slice = slice(None)
+        self, layout: Layout, patients: SortedPatients, people: Ints, span: slice = slice(None)
     ) -> None:
         self.people, self.span, self.link, self.fixed = people, span, layout.link, layout.fixed
-        rows, time = cohort.rows[people], cohort.time[people]
+        rows, time = patients.rows[people], patients.time[people]
         self.weights, self.offset, log_time = (
-            cohort.weights[people],
+            patients.weights[people],
             rows[:, -1].copy(),
             np.log(time),
         )
         self.matrix, self.slopes = layout.matrix(rows, log_time), layout.slopes(rows, log_time)
-        self.expected = 0.0 if cohort.expected is None else cohort.expected[people] * time
+        self.expected = 0.0 if patients.expected is None else patients.expected[people] * time
         self.constant = float(self.weights @ log_time)
 
     def __call__(self, theta: Floats) -> Derivatives:
@@ -156,12 +158,12 @@ class EventFree:
     """log(1 − ΣF) at each person's exit, or minus that at entry, with a model for each F."""
 
     def __init__(
-        self, layouts: Sequence[Layout], cohort: Cohort, people: Ints, at_entry: bool
+        self, layouts: Sequence[Layout], patients: SortedPatients, people: Ints, at_entry: bool
     ) -> None:
         self.people, self.span, self.link = people, slice(None), layouts[0].link
         self.spans = spans(layouts)
-        time, self.weights = _moment(cohort, people, at_entry)
-        rows = cohort.rows[people]
+        time, self.weights = _moment(patients, people, at_entry)
+        rows = patients.rows[people]
         self.matrix = np.vstack([layout.matrix(rows, np.log(time)) for layout in layouts])
         self.offset = rows[:, -1].copy()
 
@@ -195,30 +197,31 @@ def spans(layouts: Sequence[Layout]) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(ends)))
 
 
-def cause_terms(layout: Layout, cohort: Cohort, cause: int) -> list[Term]:
+def cause_terms(layout: Layout, patients: SortedPatients, cause: int) -> list[Term]:
     """Return the terms of one cause's deaths, of the censored, and of delayed entry."""
     size = layout.size
     terms: list[Term] = [
-        Deaths(layout, cohort, people) for people in cohort.blocks(cohort.status == cause, size)
+        Deaths(layout, patients, people)
+        for people in patients.blocks(patients.status == cause, size)
     ]
-    for chosen, at_entry in _survivals(cohort):
-        terms += [Survivors(layout, cohort, b, at_entry) for b in cohort.blocks(chosen, size)]
+    for chosen, at_entry in _survivals(patients):
+        terms += [Survivors(layout, patients, b, at_entry) for b in patients.blocks(chosen, size)]
     return terms
 
 
-def direct_terms(layouts: Sequence[Layout], cohort: Cohort) -> list[Term]:
+def direct_terms(layouts: Sequence[Layout], patients: SortedPatients) -> list[Term]:
     """Return the terms of the likelihood of all the subdistributions at once."""
     terms: list[Term] = []
     for cause, (layout, span) in enumerate(zip(layouts, spans(layouts), strict=True), 1):
-        dead = cohort.blocks(cohort.status == cause, layout.size)
-        terms += [Deaths(layout, cohort, people, span) for people in dead]
+        dead = patients.blocks(patients.status == cause, layout.size)
+        terms += [Deaths(layout, patients, people, span) for people in dead]
     size = sum(layout.size for layout in layouts)
-    for chosen, at_entry in _survivals(cohort):
-        terms += [EventFree(layouts, cohort, b, at_entry) for b in cohort.blocks(chosen, size)]
+    for chosen, at_entry in _survivals(patients):
+        terms += [EventFree(layouts, patients, b, at_entry) for b in patients.blocks(chosen, size)]
     return terms
 
 
-def _survivals(cohort: Cohort) -> Iterator[tuple[np.ndarray, bool]]:
-    yield cohort.status == 0, False
-    if cohort.entry is not None:
-        yield cohort.entry > 0, True
+def _survivals(patients: SortedPatients) -> Iterator[tuple[np.ndarray, bool]]:
+    yield patients.status == 0, False
+    if patients.entry is not None:
+        yield patients.entry > 0, True

@@ -11,13 +11,11 @@ import math
 
 import numpy as np
 
-from survbase._formula import Design
-from survbase._input import as_table
+from survbase._formula import Design, new_data
 from survbase._numerics import natural_basis
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
-from .._hazard import with_offset
 from ._links import Link
 
 
@@ -104,14 +102,19 @@ class Layout:
         return names
 
     @property
+    def terms(self) -> list[str]:
+        """The term of the formula that each parameter belongs to, or "" for the baseline."""
+        labels = [("", *self.design.term_labels)[self.design.assign[j]] for j in self.columns]
+        return labels[: self.fixed] + [label and f"nph({label})" for label in labels[self.fixed :]]
+
+    @property
     def knots(self) -> Floats:
         """The knots of all the splines, on the log scale."""
         return np.unique([knot for _, spline in self.effects for knot in spline.knots])
 
     def rows(self, data: Data) -> Floats:
         """Return a row for each person: the design, then the offset. NaN marks missing values."""
-        table = as_table(data)
-        return with_offset(self.design.matrix(table), self.design.offset(table))
+        return new_data(data, self.design, name="data", missing="pass").rows
 
     def basis(self, log_time: Floats, deriv: int = 0) -> Floats:
         """Return the function of log time of each spline parameter, or its derivative."""

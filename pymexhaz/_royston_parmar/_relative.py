@@ -8,10 +8,10 @@ import numpy as np
 from survbase import _input
 from survbase._errors import listing
 from survbase._io import data
-from survbase._lifetable import check_ratetable, check_reach, place_complete
+from survbase._lifetable import check_ratetable, check_reach, check_scale, place_complete
 from survbase._types import Floats
 
-from ._predict import Request
+from ._request import Request
 
 #: rstpm2's days in a year.
 DEFAULT_SCALE = 365.24
@@ -73,4 +73,5 @@ def read_relative(
             "with a life table, use standsurv()."
         )
     table = data("survexp.us") if ratetable is None else check_ratetable(ratetable)
+    check_scale(scale, table)
     return Relative(part == "total", name, table, rmap, scale)

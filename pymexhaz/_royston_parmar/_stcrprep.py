@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._errors import listing
+from survbase._errors import listing, names_its_arguments
 from survbase._formula import model_frame, names_in
 from survbase._input import as_factor, r_format, to_pandas
 from survbase._types import Data, Floats, Ints
 
-from ._cohort import cause_names, tidy_times
-from ._likelihood import Cohort
+from ._likelihood import SortedPatients
+from ._study import cause_names, tidy_times
 from ._weights import Observation, observations
 
 #: The most rows in a result.
@@ -21,6 +21,7 @@ MAX_ROWS = 20_000_000
 _COLUMNS = ("row", "failcode", "tstart", "tstop", "status", "weight")
 
 
+@names_its_arguments
 def stcrprep(
     formula: str,
     data: Data,
@@ -70,6 +71,14 @@ def stcrprep(
     ----------
     Geskus (2011). Cause-specific cumulative incidence estimation and the Fine and Gray model
     under both left truncation and right censoring. Biometrics 67.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = {"time": [1, 2, 3, 4], "cause": [2, 0, 1, 0]}
+    >>> rows = sp.stcrprep("Surv(time, cause) ~ 1", d, trans=1)
+    >>> rows.query("row == 0")[["tstop", "weight"]].round(2).to_numpy().tolist()
+    [[1.0, 1.0], [2.0, 1.0], [4.0, 0.67]]
     """
     every = None if every is None else _input.number("every", every, above=0)
     extras = {"cengroup": cengroup}
@@ -90,12 +99,12 @@ def stcrprep(
 
     time, entry = tidy_times(y)
     group = None if cengroup is None else as_factor(frame.extras["cengroup"]).codes.astype(np.intp)
-    cohort = Cohort(np.empty(0), time, y.status, entry, np.ones(frame.n), group=group)
-    groups = [(people, curve, _cuts(curve, every)) for people, curve in observations(cohort)]
+    patients = SortedPatients(np.empty(0), time, y.status, entry, np.ones(frame.n), group=group)
+    groups = [(people, curve, _cuts(curve, every)) for people, curve in observations(patients)]
     parts, room = [], MAX_ROWS
     for code in dict.fromkeys(causes.index(cause) + 1 for cause in wanted):
         start = np.zeros(frame.n) if entry is None else entry
-        pieces = [(np.arange(frame.n), start, time, y.status == code, cohort.weights)]
+        pieces = [(np.arange(frame.n), start, time, y.status == code, patients.weights)]
         for people, curve, cuts in groups:
             others = people[(y.status[people] > 0) & (y.status[people] != code)]
             pieces.append(_later_rows(others, time[others], curve, cuts, room))

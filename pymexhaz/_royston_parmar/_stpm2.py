@@ -8,16 +8,17 @@ import numpy as np
 
 from survbase import _input
 from survbase._errors import did_you_mean, warn
+from survbase._results import remembers_call
 from survbase._types import Data
 
-from ._cohort import read_study
 from ._estimate import check_hazards, check_init, estimate, influence, weibull_start
-from ._fit import shared_fields
 from ._likelihood import Likelihood, cause_terms
 from ._links import make_link
 from ._model import Layout, SplineModel
-from ._results import Stpm2Fit
+from ._result import Stpm2Fit
+from ._shared_result import shared_fields
 from ._smooth import one_spline_each
+from ._study import check_frequencies, read_study
 
 _TUNING = {"control", "coxph_formula", "bhazinit", "maxkappa", "optimiser", "reltol"}
 _TUNING |= {"robust_initial", "trace", "use_gr", "timeVar", "time0Var"}
@@ -26,6 +27,7 @@ _OFF = dict.fromkeys(["cure", "frailty", "copula", "penalised", "baseoff", "recu
 _OFF |= {"log_time_transform": True}
 
 
+@remembers_call("pymexhaz.stpm2")
 def stpm2(
     formula: str,
     data: Data,
@@ -82,7 +84,7 @@ def stpm2(
         g is log(−log S), log((1 − S)/S), −Φ⁻¹(S), or log((S^−θ − 1)/θ) with θ = `theta_AO`.
     robust : bool, optional
         Use the sandwich variance, within `cluster` if there is one. Without it, `weights` count
-        as frequencies.
+        as frequencies, and fractions get a warning unless this is false.
     init : array-like, optional
         Starting values.
     na_action : {"na.omit", "na.fail"}, optional
@@ -98,12 +100,19 @@ def stpm2(
     Returns
     -------
     Stpm2Fit
-        With `summary`, `predict` and `plot`; `standsurv`, `AIC`, `BIC` and `lrtest` take it.
+        With `summary`, `tidy`, `predict` and `plot`; `standsurv`, `AIC` and `lrtest` take it.
 
     References
     ----------
     Royston and Parmar (2002). Flexible parametric proportional-hazards and proportional-odds
     models for censored survival data. Statistics in Medicine 21.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.stpm2("Surv(futime, death) ~ age + sex", sp.data("mgus2"), df=3)
+    >>> fit.predict({"age": [60, 80], "sex": ["F", "F"]}, times=120).round(2).tolist()
+    [0.71, 0.3]
     """
     link = make_link(link_type, theta_AO)
     robust = None if robust is None else _input.flag("robust", robust)
@@ -112,13 +121,15 @@ def stpm2(
     study = read_study(
         formula, data, extras, competing=False, subset=subset, na_action=na_action, context=context
     )
-    cohort, smoother = study.cohort, study.smoother(1)
-    if cohort.cluster is not None and not robust:
+    patients, smoother = study.patients, study.smoother(1)
+    if patients.cluster is not None and not robust:
         problem = "With cluster but without robust=True, rstpm2 fits a frailty, and stpm2 cannot"
         if robust is not None:
             raise ValueError(f"{problem}. Use robust=True, or mexhaz() with random=.")
         warn(f"{problem}: it gives a clustered variance. For a frailty, use mexhaz() with random=.")
         robust = True
+    if robust is None:
+        check_frequencies(patients.weights)
 
     if smooth_formula is None:
         effects = smoother.from_arguments(df, knots, bknots, tvc)
@@ -131,19 +142,19 @@ def stpm2(
         effects += smoother.from_formula("tvc_formula", tvc_formula, context)
     layout = Layout(study.design, one_spline_each(study.design.names, effects), link)
 
-    likelihood = Likelihood(cause_terms(layout, cohort, 1))
-    start = weibull_start(layout, cohort, 1) if init is None else check_init(init, layout.names)
-    found = estimate(likelihood, [layout], cohort, start, "stpm2", layout.names)
+    likelihood = Likelihood(cause_terms(layout, patients, 1))
+    start = weibull_start(layout, patients, 1) if init is None else check_init(init, layout.names)
+    found = estimate(likelihood, [layout], patients, start, "stpm2", layout.names)
     covariance = found.covariance
     if robust:
-        moves = influence(likelihood, found, cohort)
+        moves = influence(likelihood, found, patients)
         covariance = moves.T @ moves
-    excess = cohort.expected is not None and bool(cohort.expected.any())
-    model = SplineModel(layout, found.coefficients, covariance, *cohort.span, excess)
-    check_hazards(model, cohort, "excess hazard" if excess else "hazard")
+    excess = patients.expected is not None and bool(patients.expected.any())
+    model = SplineModel(layout, found.coefficients, covariance, *patients.span, excess)
+    check_hazards(model, patients, "excess hazard" if excess else "hazard")
     return Stpm2Fit(
         **shared_fields(study, link, layout.names, found, covariance, bool(robust)),
-        n_events=int(np.count_nonzero(cohort.status)),
+        n_events=int(np.count_nonzero(patients.status)),
         _model=model,
     )
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing
+from survbase._results import remembers_call
 from survbase._types import Data, Floats
 
-from ._cohort import Study, read_study
 from ._estimate import (
     Estimate,
     check_hazards,
@@ -21,15 +21,17 @@ from ._estimate import (
     pilot_start,
     weibull_start,
 )
-from ._fit import shared_fields
 from ._likelihood import Likelihood, cause_terms, direct_terms, spans
 from ._links import make_link
 from ._model import Layout, SplineModel, SubdistributionModel
-from ._results import Stpm2crFit
+from ._result import Stpm2crFit
+from ._shared_result import shared_fields
 from ._smooth import one_spline_each
+from ._study import Study, check_frequencies, read_study
 from ._weights import competing_terms, observations
 
 
+@remembers_call("pymexhaz.stpm2cr")
 def stpm2cr(
     formula: str,
     data: Data,
@@ -86,6 +88,15 @@ def stpm2cr(
     References
     ----------
     Mozumder, Rutherford and Lambert (2021). BMC Medical Research Methodology 21.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> d["cause"] = (2 * d.death).where(d.pstat == 0, 1) * (d.ptime <= 120)
+    >>> fit = sp.stpm2cr("Surv(pmin(ptime, 120), cause) ~ sex", d, df=2)
+    >>> fit.predict({"sex": ["F"]}, times=120).round(2).tolist()
+    [0.07, 0.47]
     """
     weighted = _input.choice("method", method, ["direct", "weighted"]) == "weighted"
     link = make_link(link_type, theta_AO)
@@ -95,13 +106,15 @@ def stpm2cr(
     study = read_study(
         formula, data, extras, competing=True, subset=subset, na_action=na_action, context=context
     )
-    cohort, causes = study.cohort, study.causes
-    if not weighted and not cohort.weights[cohort.status == 0].any():
+    patients, causes = study.patients, study.causes
+    if not weighted and not patients.weights[patients.status == 0].any():
         raise ValueError(
             "Nobody is censored, and in the direct likelihood only the censored keep the "
             "probabilities of the causes from summing past 1. Use method='weighted'."
         )
-    needed = weighted or cohort.cluster is not None
+    needed = weighted or patients.cluster is not None
+    if robust is None and not needed:
+        check_frequencies(patients.weights)
     robust = needed if robust is None else _input.flag("robust", robust)
     if needed and not robust:
         raise ValueError("robust is False, but weights and clusters need the sandwich variance.")
@@ -118,24 +131,24 @@ def stpm2cr(
         found = _weighted(study, layouts, start, names)
         covariance = found.covariance
     else:
-        likelihood = Likelihood(direct_terms(layouts, cohort))
+        likelihood = Likelihood(direct_terms(layouts, patients))
         if init is None:
-            start = pilot_start(likelihood, layouts, cohort, start)
-        found = estimate(likelihood, layouts, cohort, start, "stpm2cr", names)
-        moves = influence(likelihood, found, cohort) if robust else None
+            start = pilot_start(likelihood, layouts, patients, start)
+        found = estimate(likelihood, layouts, patients, start, "stpm2cr", names)
+        moves = influence(likelihood, found, patients) if robust else None
         covariance = found.covariance if moves is None else moves.T @ moves
 
     models = {}
     for name, layout, span in zip(causes, layouts, spans(layouts), strict=True):
         own = found.coefficients[span], covariance[span, span]
-        models[name] = SplineModel(layout, *own, *cohort.span)
-        check_hazards(models[name], cohort, f"subdistribution hazard of {name!r}")
-    check_total(layouts, found.coefficients, cohort)
+        models[name] = SplineModel(layout, *own, *patients.span)
+        check_hazards(models[name], patients, f"subdistribution hazard of {name!r}")
+    check_total(layouts, found.coefficients, patients)
     return Stpm2crFit(
         **shared_fields(study, link, names, found, covariance, robust),
         method="weighted" if weighted else "direct",
         causes=causes,
-        n_events=pd.Series(np.bincount(cohort.status)[1:], causes),
+        n_events=pd.Series(np.bincount(patients.status)[1:], causes),
         _model=SubdistributionModel(models, covariance),
     )
 
@@ -156,13 +169,13 @@ def _by_cause(name: str, value: Any, causes: Sequence[str]) -> list[Any]:
 
 def _start(study: Study, layouts: Sequence[Layout]) -> Floats:
     """Start where each cause has less than its share of the deaths, so that ΣF < 1."""
-    cohort = study.cohort
-    deaths = np.bincount(cohort.status, cohort.weights)[1:]
+    patients = study.patients
+    deaths = np.bincount(patients.status, patients.weights)[1:]
     shares = deaths / deaths.sum() * 0.9
     if layouts[0].link.name == "probit":
         shares = shares**1.5 / 2
     return np.concatenate(
-        [weibull_start(m, cohort, j + 1, shares[j]) for j, m in enumerate(layouts)]
+        [weibull_start(m, patients, j + 1, shares[j]) for j, m in enumerate(layouts)]
     )
 
 
@@ -170,17 +183,17 @@ def _weighted(
     study: Study, layouts: Sequence[Layout], start: Floats, names: Sequence[str]
 ) -> Estimate:
     """Fit the causes one by one. They share patients, so the sandwich spans them all."""
-    cohort, parts = study.cohort, []
-    groups = observations(cohort)
-    units = cohort.time.size if cohort.cluster is None else int(cohort.cluster.max()) + 1
+    patients, parts = study.patients, []
+    groups = observations(patients)
+    units = patients.time.size if patients.cluster is None else int(patients.cluster.max()) + 1
     moves = np.empty((units, len(names)))
     for cause, (layout, span) in enumerate(zip(layouts, spans(layouts), strict=True), 1):
         likelihood = Likelihood(
-            cause_terms(layout, cohort, cause) + competing_terms(layout, cohort, cause, groups)
+            cause_terms(layout, patients, cause) + competing_terms(layout, patients, cause, groups)
         )
         what = f"stpm2cr for {study.causes[cause - 1]!r}"
-        parts.append(estimate(likelihood, [layout], cohort, start[span], what, names[span]))
-        moves[:, span] = influence(likelihood, parts[-1], cohort)
+        parts.append(estimate(likelihood, [layout], patients, start[span], what, names[span]))
+        moves[:, span] = influence(likelihood, parts[-1], patients)
         del likelihood
     return Estimate(
         np.concatenate([part.coefficients for part in parts]),

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from survbase._input import z_value
-from survbase._numerics import interval
 from survbase._results import Result, result
 from survbase._storage import stored
 from survbase._types import Bools
@@ -15,7 +13,16 @@ from ._model import Layout
 @stored("pymexhaz.RoystonParmarSummary")
 @result
 class RoystonParmarSummary(Result):
-    """Wald tests, and the hazard or odds ratios of the effects that are constant over time."""
+    """Wald tests, and the hazard or odds ratios of the effects that are constant over time.
+
+    Attributes
+    ----------
+    coefficients : DataFrame
+        Estimates, standard errors, z and p.
+    ratios : DataFrame
+        `Estimate`, `lower` and `upper`.
+    loglik : float
+    """
 
     coefficients: pd.DataFrame
     ratios: pd.DataFrame
@@ -40,11 +47,3 @@ class RoystonParmarSummary(Result):
 def constant_effects(layout: Layout) -> Bools:
     """Mark the parameters that have a ratio. That of a term in `tvc` holds at one time only."""
     return ~np.isin(layout.columns, layout.varying[0]) & (layout.link.ratio is not None)
-
-
-def ratio_table(table: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Exponentiate estimates and their limits."""
-    limits = interval(table["Estimate"], table["Std. Error"], z_value("level", level))
-    with np.errstate(over="ignore"):
-        values = np.exp(np.column_stack([table["Estimate"], *limits]))
-    return pd.DataFrame(values, table.index, ["Estimate", "lower", "upper"])

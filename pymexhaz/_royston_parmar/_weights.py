@@ -23,7 +23,7 @@ from survbase._numerics import (
 )
 from survbase._types import Floats, Ints
 
-from ._likelihood import Cohort, Derivatives, Term
+from ._likelihood import Derivatives, SortedPatients, Term
 from ._model import Layout
 
 #: Λ is interpolated at this many nodes, over stretches of log time no longer than this.
@@ -78,16 +78,18 @@ def observation(
     return Observation(np.r_[sets.time[changes][:-1], end], level[changes])
 
 
-def observations(cohort: Cohort) -> list[tuple[Ints, Observation]]:
+def observations(patients: SortedPatients) -> list[tuple[Ints, Observation]]:
     """Return the people with any weight in each censoring group, and the group's K."""
-    group = np.zeros(cohort.time.size, dtype=np.intp) if cohort.group is None else cohort.group
+    group = (
+        np.zeros(patients.time.size, dtype=np.intp) if patients.group is None else patients.group
+    )
     found = []
     for everybody in group_rows(group, int(group.max()) + 1):
-        people = everybody[cohort.weights[everybody] > 0]
+        people = everybody[patients.weights[everybody] > 0]
         if people.size:
-            entry = None if cohort.entry is None else cohort.entry[people]
-            dead, weights = cohort.status[people] > 0, cohort.weights[people]
-            curve = observation(cohort.time[people], dead, entry, weights, cohort.time.max())
+            entry = None if patients.entry is None else patients.entry[people]
+            dead, weights = patients.status[people] > 0, patients.weights[people]
+            curve = observation(patients.time[people], dead, entry, weights, patients.time.max())
             found.append((people, curve))
     return found
 
@@ -145,17 +147,17 @@ class KeptAtRisk:
 
 
 def competing_terms(
-    layout: Layout, cohort: Cohort, cause: int, groups: list[tuple[Ints, Observation]]
+    layout: Layout, patients: SortedPatients, cause: int, groups: list[tuple[Ints, Observation]]
 ) -> list[Term]:
     """Return the terms of everybody who died of a cause other than `cause`."""
     terms: list[Term] = []
     for members, curve in groups:
-        status = cohort.status[members]
+        status = patients.status[members]
         people = members[(status > 0) & (status != cause)]
         if not people.size:
             continue
-        step = curve.step(cohort.time[people])
-        factor = cohort.weights[people] / curve.level[step]
+        step = curve.step(patients.time[people])
+        factor = patients.weights[people] / curve.level[step]
         log_time, drop = np.log(curve.time), -np.diff(curve.level, append=0.0)
         nodes, shared = np.empty(0), np.empty(0)
         # From the last stretch back, so that the later ones are known when they are needed.
@@ -167,7 +169,7 @@ def competing_terms(
             for part in blocks(last - first, nodes.size, 1 << 16):
                 block = slice(first + part.start, first + part.stop)
                 who, own = people[block], ahead[step[block] - low].T.copy()
-                rows = np.asfortranarray(cohort.rows[who])
+                rows = np.asfortranarray(patients.rows[who])
                 terms.append(KeptAtRisk(layout, rows, who, factor[block], basis, own, shared))
             shared = np.r_[ahead[0], shared]
     return terms

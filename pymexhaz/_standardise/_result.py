@@ -1,83 +1,29 @@
 """Standardised measures as tables and plots."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from survbase import _input, _results
+from survbase import _input
 from survbase._errors import listing
-from survbase._numerics import delta_covariance, delta_variance, interval, two_sided_p
-from survbase._results import Result, result
+from survbase._numerics import delta_covariance
+from survbase._results import Canvas, CurveResult, CurveRows, result
 from survbase._storage import stored
 from survbase._types import Floats
 
-from .._mexhaz._prediction import MAX_CURVES, TIME_LABEL
+from ._tables import MEASURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-class Measure(NamedTuple):
-    """A measure's name, the scale of its intervals, and its unit as a power of time."""
-
-    label: str
-    scale: str
-    power: int = 0
-
-
-MEASURES = {
-    "survival": Measure("survival", "log-log"),
-    "failure": Measure("probability of death", "cloglog"),
-    "hazard": Measure("hazard", "log", -1),
-    "cif": Measure("crude probability", "cloglog"),
-    "lyl": Measure("life time lost", "log", 1),
-    "rmst": Measure("restricted mean survival time", "log", 1),
-    "rmft": Measure("restricted mean failure time", "log", 1),
-    "net_survival": Measure("net survival", "log-log"),
-    "lle": Measure("loss in life expectancy", "plain", 1),
-}
-
-
-def tidy(
-    found: Mapping[str, Floats],
-    causes: Sequence[str],
-    times: Floats,
-    covariance: Floats,
-    z: float,
-    scale: str,
-    reference: str | None = None,
-) -> pd.DataFrame:
-    """Turn values and gradients into a row for each setting, cause and time."""
-    both = np.stack(list(found.values())).reshape(-1, 1 + len(covariance))
-    estimate, se = both[:, 0], np.sqrt(delta_variance(both[:, 1:], covariance))
-    # Negative excess hazards can take an estimate off its scale; a plain interval still holds.
-    lower, upper = (
-        np.where(np.isnan(limit), plain, limit)
-        for limit, plain in zip(
-            interval(estimate, se, z, scale), interval(estimate, se, z), strict=True
-        )
-    )
-    setting, cause, time = np.indices((len(found), len(causes), times.size)).reshape(3, -1)
-    table = pd.DataFrame(
-        {
-            "at": np.array(list(found))[setting],
-            "cause": np.array(causes)[cause],
-            "time": times[time],
-        }
-    ).assign(estimate=estimate, se=se, lower=lower, upper=upper)
-    if reference is not None:
-        table.insert(1, "reference", reference)
-        with np.errstate(all="ignore"):
-            distance = np.log(estimate) * estimate if scale == "log" else estimate
-            table["p_value"] = two_sided_p(distance / se)
-    return table
+#: The causes of an excess hazard and of a life table, as every tidy table names them.
+_RELATIVE = {"causeSpec": "disease", "population": "other"}
 
 
 @stored("pymexhaz.Standardised")
 @result
-class Standardised(Result):
+class Standardised(CurveResult):
     """The result of `standsurv`.
 
     Attributes
@@ -107,6 +53,11 @@ class Standardised(Result):
         label = MEASURES[self.measure].label
         return (("excess " if self.measure == "hazard" else "net ") if self._net else "") + label
 
+    @property
+    def _causes(self) -> list[str]:
+        """The causes, for a measure that is split by cause."""
+        return list(self.results["cause"].unique()) if self.measure in ("cif", "lyl") else []
+
     def covariance(self) -> pd.DataFrame:
         """Return the covariance of the rows of `results`, for contrasts of your own."""
         _input.check_cells("The covariance", len(self._gradient), len(self._gradient))
@@ -117,6 +68,14 @@ class Standardised(Result):
         """Return `results`."""
         return self.results
 
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table = self.results
+        figures = (table[name] for name in ("time", "estimate", "se", "lower", "upper"))
+        cause = table["cause"] if self._causes else None
+        if cause is not None and self._causes == list(_RELATIVE):
+            cause = cause.map(_RELATIVE)
+        return CurveRows(self._label, *figures, groups={"at": table["at"]}, cause=cause).pick(times)
+
     def _sections(self) -> list[str | pd.DataFrame]:
         sizes = list(dict.fromkeys(self.n.values()))
         whom = (
@@ -125,7 +84,7 @@ class Standardised(Result):
             else f"standardised over {' / '.join(f'{n:,}' for n in sizes)} rows"
         )
         heading = f"{self._label.capitalize()}, {whom}, with {100 * self.level:g}% intervals"
-        hidden = [] if self.measure in ("cif", "lyl") else ["cause"]
+        hidden = [] if self._causes else ["cause"]
         sections = [heading, self.results.drop(columns=hidden)]
         if self.contrasts is not None:
             sections += [f"{str(self.contrast).capitalize()}s", self.contrasts.drop(columns=hidden)]
@@ -143,10 +102,13 @@ class Standardised(Result):
     ) -> "Axes":
         """Draw a curve with its band for each setting and cause, or for those named.
 
-        `unit` names the unit of time for the axes, such as "years". `style` goes to `Axes.plot`.
+        `unit` names the unit of time for the axes, such as "years". `style` holds what all plots
+        take: `xlab`, `ylab`, `main`, `xlim`, `ylim`, `labels`, and the keywords of `Axes.plot`.
         """
-        ax = _draw(ax, _select(self.results, at, cause), ci, style)
-        return self._finish(ax, self._label, unit)
+        table = _select(self.results, at, cause)
+        names = table["at"] if table["at"].nunique() > 1 else ""
+        canvas = self._curves(ax, table.assign(at=names), ci, style)
+        return canvas.finish(**self._axes(self._label, unit))
 
     def plot_contrasts(
         self,
@@ -163,16 +125,20 @@ class Standardised(Result):
             raise ValueError("There are no contrasts; call standsurv with contrast=.")
         table, ratio = _select(self.contrasts, at, cause), self.contrast == "ratio"
         names = table["at"] + (" / " if ratio else " − ") + table["reference"]
-        ax = _draw(ax, table.assign(at=names), ci, style, always=True)
-        ax.axhline(float(ratio), color="0.5", linewidth=0.8)
+        canvas = self._curves(ax, table.assign(at=names), ci, style)
         label = f"{'ratio of' if ratio else 'difference in'} {self._label}"
-        return self._finish(ax, label, unit, unitless=ratio)
+        return canvas.finish(**self._axes(label, unit, unitless=ratio), reference=float(ratio))
 
     def plot_stacked(
-        self, ax: "Axes | None" = None, *, at: str | None = None, unit: str | None = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        at: str | None = None,
+        unit: str | None = None,
+        **style: Any,
     ) -> "Axes":
         """Pile the causes of one setting on one another, with survival making up the rest."""
-        if self.measure not in ("cif", "lyl"):
+        if not self._causes:
             raise ValueError(f"Only 'cif' and 'lyl' add up over causes, not {self.measure!r}.")
         table = _select(self.results, at, None)
         if table["at"].nunique() > 1:
@@ -184,21 +150,24 @@ class Standardised(Result):
         }
         time = np.unique(table["time"])
         rest = (time if self.measure == "lyl" else 1.0) - sum(layers.values())
-        ax = _results.axes(ax)
-        _results.draw_stack(ax, time, layers | {"none (alive)": np.maximum(rest, 0)})
+        canvas = Canvas(ax, style)
+        canvas.stack(time, layers | {"alive": np.maximum(rest, 0)})
         label = "probability" if self.measure == "cif" else "time lost and lived"
-        ax = self._finish(ax, label, unit, title=table["at"].iloc[0] if len(self.n) > 1 else None)
-        if (legend := ax.get_legend()) is not None:
-            legend.set_loc("upper left")
-        return ax
+        main = table["at"].iloc[0] if len(self.n) > 1 else None
+        return canvas.finish(**self._axes(label, unit), main=main)
 
-    def _finish(
-        self, ax: "Axes", label: str, unit: str | None, unitless: bool = False, title: Any = None
-    ) -> "Axes":
+    def _curves(self, ax: "Axes | None", table: pd.DataFrame, ci: bool, style: Any) -> Canvas:
+        band = _input.flag("ci", style.pop("conf_int", ci))
+        canvas, causes = Canvas(ax, style, conf_int=band, causes=self._causes), self._causes
+        for (label, cause), rows in table.groupby(["at", "cause"], sort=False):
+            figures = (rows[name] for name in ("time", "estimate", "lower", "upper"))
+            canvas.curve(*figures, label=str(label), cause=cause if len(causes) > 1 else None)
+        return canvas
+
+    def _axes(self, label: str, unit: str | None, unitless: bool = False) -> dict[str, Any]:
         if unit and not unitless and (power := MEASURES[self.measure].power):
             label += f" ({unit if power > 0 else 'per ' + unit.removesuffix('s')})"
-        xlabel = f"Time ({unit})" if unit else TIME_LABEL
-        return _results.finish(ax, xlabel, label[0].upper() + label[1:], title)
+        return {"xlab": f"Time ({unit})" if unit else None, "ylab": label[0].upper() + label[1:]}
 
 
 def _select(table: pd.DataFrame, at: Any, cause: Any) -> pd.DataFrame:
@@ -213,20 +182,3 @@ def _select(table: pd.DataFrame, at: Any, cause: Any) -> pd.DataFrame:
     if table.empty:
         raise ValueError("There is no finite time to plot; give times.")
     return table.sort_values("time", kind="stable")
-
-
-def _draw(
-    ax: "Axes | None", table: pd.DataFrame, ci: bool, style: Any, always: bool = False
-) -> "Axes":
-    curves = list(table.groupby(["at", "cause"], sort=False))
-    if len(curves) > MAX_CURVES:
-        raise ValueError(f"That is {len(curves):,} curves; choose at most {MAX_CURVES} with at=.")
-    shown = (always or table["at"].nunique() > 1, table["cause"].nunique() > 1)
-    ax, given = _results.axes(ax), style.pop("label", None)
-    for key, rows in curves:
-        label = ": ".join(part for part, show in zip(key, shown, strict=True) if show)
-        band = (rows["lower"], rows["upper"]) if _input.flag("ci", ci) else ()
-        _results.draw_curve(
-            ax, rows["time"], rows["estimate"], *band, label=given or label or None, **style
-        )
-    return ax

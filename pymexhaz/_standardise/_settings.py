@@ -1,29 +1,32 @@
 """From `data`, `at` and `weights` to the people whom each setting averages over."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survbase import _input
-from survbase._errors import did_you_mean, listing, shorten
-from survbase._formula import names_in, parse, parse_arguments, per_row
-from survbase._input import Table, as_float, as_table, is_missing, is_polars
-from survbase._lifetable import RateTable, axis_columns, place_complete
-from survbase._types import Bools, Data, Floats, Ints
+from survbase._errors import listing
+from survbase._formula import (
+    apply_setting,
+    complete_rows,
+    names_in,
+    new_table,
+    parse,
+    parse_arguments,
+    per_row,
+)
+from survbase._input import Table, as_float, as_table, is_missing
+from survbase._lifetable import Population, RateTable, axis_columns, check_reach, place_complete
+from survbase._types import Bools, Floats, Ints
 
 from .._hazard import Sightings
-from .._mexhaz._model import complete_rows
-from .._royston_parmar._predict import with_values
 from ._measures import Averager
 from ._population import Background
 from ._system import System
-
-MAX_SETTINGS = 10_000
-#: The name of the setting that changes nothing.
-OBSERVED = "observed"
+from ._ties import check_ties
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,17 +37,18 @@ class LifeTable:
     rmap: Any
     scale: float
 
-    @property
-    def variables(self) -> list[str]:
-        """The columns of the data that it reads."""
+    def sources(self, columns: Container[str] | None = None) -> list[tuple[str, ...]]:
+        """List the names that each axis is read from, among `columns` if those are given."""
         rmap = parse_arguments(self.rmap) if isinstance(self.rmap, str) else self.rmap or {}
-        names = [axis for axis in self.table.dimid if rmap.get(axis) is None]
-        for source in rmap.values():
-            if isinstance(source, str):
-                names += [source, *_names_in_text(source)]
-            elif isinstance(self.rmap, str):
-                names += names_in(source)
-        return names
+        found = []
+        for axis in self.table.dimid:
+            source = rmap.get(axis)
+            if source is None or isinstance(source, str):
+                names = [axis] if source is None else [source, *_names_in_text(source)]
+            else:
+                names = list(names_in(source)) if isinstance(self.rmap, str) else []
+            found.append(tuple(dict.fromkeys(x for x in names if columns is None or x in columns)))
+        return found
 
 
 def _names_in_text(text: str) -> list[str]:
@@ -65,37 +69,6 @@ class Setting:
     pattern: Ints
 
 
-def read_at(at: Any) -> dict[str, Any]:
-    """Name the settings. Each is a dict of values, or a data frame of its own."""
-    if at is None:
-        return {OBSERVED: {}}
-    if isinstance(at, Mapping) and not any(map(_is_setting, at.values())):
-        at = [at]
-    if isinstance(at, list | tuple) and all(isinstance(each, Mapping) for each in at):
-        names = [_describe(each) for each in at]
-        if len(set(names)) < len(names):
-            names = [f"at{k + 1}" for k in range(len(at))]
-        at = dict(zip(names, at, strict=True))
-    if not isinstance(at, Mapping) or not at or not all(map(_is_setting, at.values())):
-        raise TypeError(
-            f"at is {shorten(repr(at))}; give named settings, as in "
-            "{'women': {'sex': 'F'}, 'men': {'sex': 'M'}}."
-        )
-    if len(at) > MAX_SETTINGS:
-        raise ValueError(f"at has {len(at):,} settings; the limit is {MAX_SETTINGS:,}.")
-    return {str(name): setting for name, setting in at.items()}
-
-
-def _is_setting(value: Any) -> bool:
-    frame = is_polars(value) and hasattr(value, "collect_schema")
-    return frame or isinstance(value, Mapping | pd.DataFrame)
-
-
-def _describe(values: Mapping[str, Any]) -> str:
-    parts = [f"{k}=..." if np.ndim(v) else f"{k}={v}" for k, v in values.items()]
-    return ", ".join(parts) or OBSERVED
-
-
 @dataclasses.dataclass(frozen=True)
 class Reader:
     """Reads what the models, the weights and the life table need of each row."""
@@ -104,48 +77,58 @@ class Reader:
     weights: Any
     life: LifeTable | None
     context: Mapping[str, Any] | None
+    #: Whether the measure is net of the life table, and so does not depend on it.
+    net: bool
+    #: The latest place in the life table, under any setting so far, of each set of rows.
+    _places: dict[Any, Any] = dataclasses.field(default_factory=dict)
 
-    def settings(self, data: Data, at: Mapping[str, Any]) -> Iterator[Setting]:
+    @property
+    def variables(self) -> list[str]:
+        """The columns that a setting may change."""
+        axes = [] if self.life is None else self.life.sources()
+        return [*self.system.variables, *itertools.chain(*axes)]
+
+    def settings(self, data: Table | None, at: Mapping[str, Any]) -> Iterator[Setting]:
         """Yield the settings in turn. Those that change `data` all use the same rows of it."""
         changes = {name: values for name, values in at.items() if isinstance(values, Mapping)}
         if changes:
-            base = as_table({"row": [0]} if data is None else data)
-            self._check_used(changes)
-            if data is None:
-                self._check_complete(changes)
-            gaps = [
-                self._gaps(self._assign(base, name, values)) for name, values in changes.items()
-            ]
+            base = new_table(data, "data", ())
+            for values in changes.values() if data is None else ():
+                if unset := [name for name in self.system.variables if name not in values]:
+                    raise ValueError(f"Give data to average over, or set {listing(unset)} in at.")
+            gaps = [self._gaps(apply_setting(base, *setting)) for setting in changes.items()]
             shared = complete_rows("data", *gaps)
+            self._check_ties(base, changes)
         for name, values in at.items():
             if name in changes:
-                yield self._setting(name, self._assign(base, name, values), shared, len(at) > 1)
+                table = apply_setting(base, name, values)
+                yield self._setting(name, table, shared, len(at) > 1)
             else:
                 table = as_table(values, f"at[{name!r}]")
                 yield self._setting(name, table, complete_rows(table.name, self._gaps(table)), True)
 
-    def _check_used(self, changes: Mapping[str, Mapping[str, Any]]) -> None:
-        used = [*self.system.variables, *([] if self.life is None else self.life.variables)]
-        for column in (column for values in changes.values() for column in values):
-            if column not in used:
-                raise ValueError(
-                    f"at sets {column!r}, which no model uses.{did_you_mean(str(column), used)} "
-                    f"The models read {listing(self.system.variables) or 'no columns'}."
-                )
+    def check_reach(self, time: float) -> None:
+        """Warn, once for all the settings read, of people whom `time` takes past the life table."""
+        if self.life is not None and not self.net:
+            places = tuple(map(np.concatenate, zip(*self._places.values(), strict=True)))
+            check_reach(Population(self.life.table, places), time * self.life.scale)
 
-    def _check_complete(self, changes: Mapping[str, Mapping[str, Any]]) -> None:
-        for values in changes.values():
-            if unset := [name for name in self.system.variables if name not in values]:
-                raise ValueError(f"Give data to average over, or set {listing(unset)} in at.")
-
-    def _assign(self, base: Table, name: str, values: Mapping[str, Any]) -> Table:
-        if not base.n:
-            raise ValueError("data has no rows.")
-        table = with_values(base, values)
-        for column in values:
-            if is_missing(table.column(column)).all():
-                raise ValueError(f"The setting {name!r} gives {column!r} a missing value.")
-        return table
+    def _check_ties(self, base: Table, changes: Mapping[str, Mapping[str, Any]]) -> None:
+        if not any(changes.values()):
+            return
+        inputs: dict[tuple[str, ...], Any] = {
+            (v,): base.column(v) for v in self.system.variables if v in base
+        }
+        free = len(inputs)
+        if self.life is not None and not self.net:
+            # Columns that only the settings supply are needed to evaluate rmap.
+            name, values = next(iter(changes.items()))
+            table = apply_setting(base, name, {k: v for k, v in values.items() if k not in base})
+            axes = axis_columns(table, self.life.table, self.life.rmap, self.context, "data")
+            labels = (f"rmap's {axis}" for axis in self.life.table.dimid)
+            for names, label, axis in zip(self.life.sources(table), labels, axes, strict=True):
+                inputs.setdefault(names or (label,), axis)
+        check_ties(changes, inputs, free)
 
     def _weights(self, table: Table) -> Floats:
         if self.weights is None:
@@ -176,6 +159,9 @@ class Reader:
             people = place_complete(table, self.life.table, self.life.rmap, self.context, keep)[0]
             background = Background(people, self.life.scale)
             columns += people.positions
+            whose = table.name, keep.tobytes()
+            before = self._places.get(whose, people.positions)
+            self._places[whose] = tuple(map(np.maximum, before, people.positions))
         first, pattern = _patterns(columns)
         shares = np.bincount(pattern, weights[keep] / weights[keep].max())
         averager = Averager(

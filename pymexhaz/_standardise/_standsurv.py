@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from survbase import _input
-from survbase._errors import UnitsWarning, listing, warn
-from survbase._lifetable import RateTable, check_days, check_ratetable, check_reach
+from survbase._errors import listing, names_its_arguments, warns_once
+from survbase._formula import check_horizon, read_at
+from survbase._lifetable import RateTable, check_days, check_ratetable, check_scale
 from survbase._numerics import SCALES
 from survbase._parallel import progress
+from survbase._results import check_time_unit
 from survbase._types import Data, Floats
 
-from .._hazard import check_horizon, check_start
+from .._hazard import check_start
 from ._measures import Averager, average, quotient
-from ._result import MEASURES, Standardised, tidy
-from ._settings import LifeTable, Reader, read_at
+from ._result import Standardised
+from ._settings import LifeTable, Reader
 from ._system import EXTRAPOLATIONS, System, read_system
+from ._tables import MEASURES, tabulate
 
 MAX_TIMES = 100_000
 #: With a life table each time costs a panel of nodes.
@@ -28,6 +31,8 @@ _RULES = {
 }
 
 
+@names_its_arguments
+@warns_once()
 def standsurv(
     models: Any,
     data: Data = None,
@@ -72,7 +77,9 @@ def standsurv(
     at : dict, optional
         Named settings, such as `{"women": {"sex": "F"}, "men": {"sex": "M"}}`. A value may also
         be an array with an entry for each row, and a setting may be a data frame to average over
-        in place of `data`. One setting, or a list of them, is named for you.
+        in place of `data`. One setting, or a list of them, is named for you. `{"sex": ["F", "M"]}`
+        is a setting for each value, unless the list is as long as `data`: then it gives each row
+        its own.
     contrast : {"difference", "ratio"}, optional
         Compare each setting with the one named `reference`, which by default is the first.
     weights : str or array-like, optional
@@ -102,6 +109,15 @@ def standsurv(
     References
     ----------
     Mozumder, Rutherford and Lambert (2021). BMC Medical Research Methodology 21.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> d = sp.data("mgus2")
+    >>> fit = sp.stpm2("Surv(futime, death) ~ age + sex", d)
+    >>> by_sex = sp.standsurv(fit, d, times=120, at={"sex": ["F", "M"]}, contrast="difference")
+    >>> by_sex.results.estimate.round(2).tolist()
+    [0.49, 0.38]
     """
     measure = _input.choice("measure", measure, MEASURES)
     z, marginal = _input.z_value("level", level), _input.flag("marginal", marginal)
@@ -115,9 +131,12 @@ def standsurv(
     system = read_system(models, marginal, rule)
     life = _life_table(system, measure, ratetable, rmap, scale)
     times = _times(times, measure, system.max_time, life is not None)
-    if life is not None and life.scale == 1 and times.max() < system.max_time / 50:
-        check_days(times, "of times")
-    settings, causes = read_at(at), _causes(system, measure, life is not None)
+    check_time_unit(times, system.max_time, None if life is None else life.scale)
+    table = None if data is None else _input.as_table(data)
+    reader = Reader(system, weights, life, context, measure == "net_survival")
+    rows = 1 if table is None else table.n
+    settings = read_at(at, reader.variables, rows=rows, frames=True, spell=str)
+    causes = _causes(system, measure, life is not None)
     contrast, reference = _comparison(contrast, reference, list(settings))
     _input.check_cells("The result", len(settings), len(causes), times.size, len(system.covariance))
     if extrapolate is None:
@@ -126,29 +145,27 @@ def standsurv(
     check_start(system.min_time, system.max_time)
 
     found, sizes = {}, {}
-    prepared = Reader(system, weights, life, context).settings(data, settings)
+    prepared = reader.settings(table, settings)
     for setting in progress(prepared, "Settings", len(settings)) if len(settings) > 2 else prepared:
-        found[setting.name] = _evaluate(
-            measure, setting.averager, times, len(causes), not extrapolate
-        )
+        found[setting.name] = _evaluate(measure, setting.averager, times, len(causes))
         setting.averager.sightings.report(setting.pattern)
         sizes[setting.name] = setting.pattern.size
+    if extrapolate is None and np.isfinite(times).any():
+        reader.check_reach(times[np.isfinite(times)].max())
     contrasts = None
     if contrast is not None and reference is not None:
         with np.errstate(all="ignore"):
             compare = quotient if contrast == "ratio" else np.subtract
             others = {k: compare(v, found[reference]) for k, v in found.items() if k != reference}
         scale_of = "log" if contrast == "ratio" else "plain"
-        contrasts = tidy(others, causes, times, system.covariance, z, scale_of, reference)
+        contrasts = tabulate(others, causes, times, system.covariance, z, scale_of, reference)
 
-    notes = []
-    if system.has_random:
-        notes.append(f"Random intercepts are {'averaged over' if marginal else 'set to 0'}.")
+    notes = list(system.notes)
     if times.max() > system.max_time * (1 + 1e-9):
         notes.append(f"After time {system.max_time:g}, where follow-up ends, {_RULES[rule]}.")
     return Standardised(
         measure=measure,
-        results=tidy(found, causes, times, system.covariance, z, conf_scale),
+        results=tabulate(found, causes, times, system.covariance, z, conf_scale),
         contrast=contrast,
         contrasts=contrasts,
         n=sizes,
@@ -184,10 +201,9 @@ def _life_table(
             f"Follow-up ends at {system.max_time:g}, which does not look like days. Give scale, "
             "the days in one unit of the fit's time: 365.241 for years, or 1 for days."
         )
-    if days == 12:
-        warn("scale is the days in one unit of time: for months it is 30.44, not 12.", UnitsWarning)
+    check_scale(days, ratetable := check_ratetable(ratetable))
     check_days(np.array([np.ceil(system.max_time * days)]), "follow-up times scale")
-    return LifeTable(check_ratetable(ratetable), rmap, days)
+    return LifeTable(ratetable, rmap, days)
 
 
 def _times(times: Any, measure: str, max_time: float, table: bool) -> Floats:
@@ -223,15 +239,10 @@ def _comparison(contrast: Any, reference: Any, names: list[str]) -> tuple[str | 
     return contrast, names[0] if reference is None else str(reference)
 
 
-def _evaluate(measure: str, people: Averager, times: Floats, causes: int, report: bool) -> Floats:
+def _evaluate(measure: str, people: Averager, times: Floats, causes: int) -> Floats:
     """Return the measure at the user's times, which may repeat and hold 0 or infinity."""
-    background, finite = people.background, np.isfinite(times)
-    if background is not None:
-        if report and finite.any() and measure != "net_survival":
-            reached = times[finite].max() * background.scale
-            check_reach(background.people, reached)
-        if not finite.all():
-            times = np.where(finite, times, background.lifetime())
+    if people.background is not None and np.isinf(times).any():
+        times = np.where(np.isinf(times), people.background.lifetime(), times)
     found = np.zeros((causes, times.size, 1 + len(people.system.covariance)))
     found[..., 0] = measure in ("survival", "net_survival")
     distinct, place = np.unique(times[times > 0], return_inverse=True)

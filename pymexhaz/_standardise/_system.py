@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from survbase._errors import UnitsWarning, listing, warn
+from survbase._errors import listing, warn
 from survbase._numerics import PerPerson, block_diagonal
 from survbase._types import Floats
 
-from .._hazard import Hazard, HazardValues
-from .._mexhaz._model import HazardModel
-from .._royston_parmar._model import SplineModel, SubdistributionModel
-from ._hazards import Held, Mexhaz
+from .._hazard import FittedHazards, Hazard, HazardFit, HazardValues, check_causes
+from ._extrapolation import Held
 
 #: The share of its last value that a hazard keeps after follow-up. None follows the formula.
 EXTRAPOLATIONS = {"model": None, "constant": 1.0, "cure": 0.0}
@@ -26,15 +24,20 @@ class System:
 
     causes: dict[str, Hazard]
     covariance: Floats
-    #: The number of parameters of each model.
-    sizes: tuple[int, ...]
     #: Whether F = 1 − exp(−H) for each cause. That is so of a single cause, too.
     subdistribution: bool
-    #: Whether the only model is one of an excess hazard.
-    excess: bool
-    #: The latest of the times at which each model first had anybody at risk.
-    min_time: float
-    has_random: bool = False
+    #: A value of `EXTRAPOLATIONS`.
+    share: float | None
+    notes: tuple[str, ...]
+
+    @property
+    def excess(self) -> bool:
+        """Whether the only model is one of an excess hazard."""
+        return [model.excess for model in self.causes.values()] == [True]
+
+    @property
+    def min_time(self) -> float:
+        return max(model.min_time for model in self.causes.values())
 
     @property
     def max_time(self) -> float:
@@ -42,7 +45,8 @@ class System:
 
     @property
     def breaks(self) -> Floats:
-        return np.concatenate([model.breaks for model in self.causes.values()])
+        ends = [] if self.share is None else [model.max_time for model in self.causes.values()]
+        return np.concatenate([*(model.breaks for model in self.causes.values()), ends])
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -53,90 +57,69 @@ class System:
         models = list(self.causes.values())
         return [model.rows(data) for model in (models[:1] if self.subdistribution else models)]
 
-    def on(self, times: Floats) -> "Evaluator":
-        return Evaluator(self, times)
+    def on(self, times: Floats) -> "SystemAtTimes":
+        return SystemAtTimes(self, times)
 
 
 def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
     """Take a fit, or a dict or list of fits with one for each cause."""
-    share = EXTRAPOLATIONS[extrapolate]
-
-    def prepared(model: Any) -> Hazard:
-        hazard = Mexhaz(model, marginal) if isinstance(model, HazardModel) else model
-        return hazard if share is None else Held(hazard, share)
-
-    if isinstance(joint := getattr(models, "_model", None), SubdistributionModel):
-        sizes = tuple(model.coefficients.size for model in joint.causes.values())
-        causes = {name: prepared(model) for name, model in joint.causes.items()}
-        start = next(iter(joint.causes.values())).min_time
-        return System(causes, joint.covariance, sizes, True, False, start)
-    if isinstance(models, Mapping):
-        fits = {str(name): fit for name, fit in models.items()}
-    elif isinstance(models, list | tuple):
-        fits = {str(k): fit for k, fit in enumerate(models, 1)}
-    else:
-        fits = {"": models}
+    if isinstance(models, list | tuple):
+        models = dict(enumerate(models, 1))
+    fits = (
+        {str(k): fit for k, fit in models.items()} if isinstance(models, Mapping) else {"": models}
+    )
     if not fits:
         raise ValueError("models is empty; give a fit, or a dict with a fit for each cause.")
-    found = {name: _model_of(name, fit) for name, fit in fits.items()}
-    if len({id(model) for model in found.values()}) < len(found):
-        raise ValueError(f"The same fit is given for two of {listing(found)}; give one per cause.")
-    parts = list(found.values())
-    _check_compatible(found)
+    found = {name: _hazards_of(name, fit, marginal) for name, fit in fits.items()}
+    causes = {cause or name: h for name, part in found.items() for cause, h in part.causes.items()}
+    if len(fits) > 1:
+        if len(set(map(id, fits.values()))) < len(fits):
+            raise ValueError(
+                f"The same fit is given for two of {listing(fits)}; give one per cause."
+            )
+        check_causes(fits)
+        if excess := [name for name, model in causes.items() if model.excess]:
+            warn(
+                f"The fit for {listing(excess)} is of an excess hazard, so the population's deaths "
+                "count only if another fit holds them. For those of a life table, give it by "
+                "itself, with ratetable."
+            )
     return System(
-        {name: prepared(model) for name, model in found.items()},
-        block_diagonal(*(model.covariance for model in parts)),
-        tuple(model.coefficients.size for model in parts),
-        len(parts) == 1,
-        len(parts) == 1 and parts[0].excess,
-        max(model.min_time for model in parts),
-        any(getattr(model, "sd", 0) for model in parts),
+        causes,
+        block_diagonal(*(part.covariance for part in found.values())),
+        len(fits) == 1,
+        EXTRAPOLATIONS[extrapolate],
+        tuple(dict.fromkeys(part.note for part in found.values() if part.note)),
     )
 
 
-def _check_compatible(models: Mapping[str, HazardModel | SplineModel]) -> None:
-    """Warn of models that are unlikely to be the causes of death of one cohort."""
-    ends = [model.max_time for model in models.values()]
-    if max(ends) > 6 * min(ends):
-        warn(
-            f"The follow-up of {listing(models)} ends at {', '.join(f'{t:g}' for t in ends)}. "
-            "Check that all the fits have the same unit of time.",
-            UnitsWarning,
-        )
-    if len(models) > 1 and (excess := [name for name, model in models.items() if model.excess]):
-        warn(
-            f"The fit for {listing(excess)} is of an excess hazard, so the population's deaths "
-            "count only if another fit holds them. For those of a life table, give it by itself, "
-            "with ratetable."
-        )
-
-
-def _model_of(name: str, fit: Any) -> HazardModel | SplineModel:
-    model, what = getattr(fit, "_model", None), f"models[{name!r}]" if name else "models"
-    if isinstance(model, SubdistributionModel):
-        raise TypeError(f"{what} is an stpm2cr fit, which holds every cause; give it by itself.")
-    if not isinstance(model, HazardModel | SplineModel):
+def _hazards_of(name: str, fit: Any, marginal: bool) -> FittedHazards:
+    what = f"models[{name!r}]" if name else "models"
+    if not isinstance(fit, HazardFit):
         raise TypeError(
             f"{what} is of type {type(fit).__name__}; give a fit from mexhaz(), stpm2() or "
             "stpm2cr(), or a dict with a fit for each cause."
         )
-    if getattr(fit, "recurrent", False):
-        raise ValueError(f"{what} is a model of recurrent events, which has no survival function.")
-    return model
+    found = fit._hazards(marginal)
+    if name and len(found.causes) > 1:
+        raise TypeError(f"{what} is a fit that holds every cause; give it by itself.")
+    return found
 
 
-class Evaluator:
+class SystemAtTimes:
     """A system made ready for one set of times."""
 
     def __init__(self, system: System, times: Floats) -> None:
         self.system = system
-        self._predictors = [model.on(times) for model in system.causes.values()]
-        self.width = max(predictor.width for predictor in self._predictors)
+        models, share = system.causes.values(), system.share
+        self._ready = [m.on(times) if share is None else Held(m, times, share) for m in models]
+        self._sizes = tuple(model.coefficients.size for model in models)
+        self.width = max(ready.width for ready in self._ready)
 
     def state(self, rows: Sequence[Floats]) -> "State":
-        curves = [p.values(rows[k % len(rows)]) for k, p in enumerate(self._predictors)]
+        curves = [p.values(rows[k % len(rows)]) for k, p in enumerate(self._ready)]
         kind = Subdistributions if self.system.subdistribution else CauseSpecific
-        return kind(curves, self.system.sizes)
+        return kind(curves, self._sizes)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -77,7 +77,8 @@ def test_weibull_causes_of_one_shape_have_a_closed_form(shape):
     )
     times = np.quantile(d.time, [0.01, 0.5, 1])
     half = (1 - first.predict(D, times=times) ** 2).groupby("time").mean() / 2
-    assert_allclose(estimates([first, second], D, times, "cif"), [half, half], rtol=1e-9)
+    with pytest.warns(SurvportWarning, match="same deaths"):
+        assert_allclose(estimates([first, second], D, times, "cif"), [half, half], rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -160,10 +161,10 @@ def test_a_random_intercept_is_averaged_over():
 def test_settings_weights_and_forms_of_data():
     fit, options = system("excess stpm2")
     of = functools.partial(estimates, fit, times=TIMES, measure="cif", **options)
-    men = of(D.assign(sex="male"))
+    men, older = of(D.assign(sex="male")), {"x": D.x + 1, "age": D.age + 10}
     assert_allclose(of(D, at=SEXES)[2:], men)
     assert_allclose(of(D, at={"sex": "male"}), men)
-    assert_allclose(of(D, at=[{"x": D.x + 1}]), of(D.assign(x=D.x + 1)))
+    assert_allclose(of(D, at=[older]), of(D.assign(**older)))
     assert_allclose(of(None, at={"few": FEW}), of(FEW))
     assert_allclose(of(D, weights="w - 1"), of(D.loc[D.index.repeat(D.w - 1)]))
     assert_allclose(of(pl.from_pandas(D.iloc[::-1])), of(D), rtol=1e-12)
@@ -201,12 +202,12 @@ def test_the_tables():
 def test_plots():
     out = standsurv(system("stpm2")[0], FEW, measure="lyl", at=SEXES, contrast="ratio")
     ax = out.plot(cause="heart", unit="years")
-    assert [line.get_label() for line in ax.lines] == list(SEXES)
+    assert [line.get_label() for line in ax.lines] == ["women, heart", "men, heart"]
     assert_allclose(
         ax.lines[1].get_ydata(), out.results.query("at == 'men' and cause == 'heart'").estimate
     )
     assert ax.get_ylabel() == "Life time lost (years)"
-    assert out.plot_contrasts().lines[0].get_label() == "men / women: cancer"
+    assert out.plot_contrasts().lines[0].get_label() == "men / women, cancer"
     assert len(out.plot_stacked(at="men").collections) == 4
     with pytest.raises(ValueError, match="one setting"):
         out.plot_stacked()
@@ -223,7 +224,11 @@ def test_negative_hazards_are_reported_and_the_parts_still_add_up():
 
 def test_years_are_not_taken_for_days_in_silence():
     fit = stpm2("Surv(time * 365.241, code > 0) ~ x", D, df=1, bhazard="rate / 365.241")
-    with pytest.warns(UnitsWarning, match="looks like years"):
+    with pytest.warns(UnitsWarning, match="If these are years"):
+        standsurv(fit, FEW, [1, 5])
+    with pytest.warns(UnitsWarning, match="If these are years"):
+        fit.predict(FEW, times=[1, 5])
+    with pytest.warns(UnitsWarning, match="If these are years"):
         standsurv(fit, FEW, [1, 5], "cif", ratetable=life_table(), rmap=RMAP)
 
 
@@ -281,9 +286,6 @@ def test_bad_input(name, options, message):
 
 def test_fits_that_do_not_belong_together():
     cancer, excess = system("stpm2")[0]["cancer"], system("excess stpm2")[0]
-    in_months = stpm2("Surv(time * 12, code > 1) ~ x", D)
-    with pytest.warns(UnitsWarning, match="ends at 10, 120"):
-        standsurv([cancer, in_months], FEW, 5, "cif")
     with pytest.warns(SurvportWarning, match="'b' is of an excess hazard"):
         standsurv({"a": cancer, "b": excess}, FEW, 5, "cif")
     with pytest.warns(UnitsWarning, match="30.44"):
@@ -296,3 +298,12 @@ def test_only_the_ratios_of_the_weights_matter():
     fit = system("single")[0]
     huge, plain = (standsurv(fit, D, 5, weights=D.w * k).results.estimate for k in (1e307, 1))
     assert_allclose(huge, plain)
+
+
+def test_tidy_tables():
+    out = standsurv(system("excess stpm2")[0], FEW, [1, 5], "cif", at=SEXES, **TABLE)
+    table, last = out.tidy(5), out.results.query("time == 5")
+    assert list(table)[:4] == ["at", "measure", "cause", "time"]
+    assert table.cause.tolist() == ["disease", "other"] * 2
+    assert_allclose(table.iloc[:, 3:], last.iloc[:, 2:])
+    assert "cause" not in standsurv(system("single")[0], FEW, 5).tidy()

@@ -9,13 +9,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from pymexhaz import AIC, lrtest, mexhaz, standsurv, stpm2
-from pymexhaz._royston_parmar._predict import KINDS
+from pymexhaz import AIC, lrtest, mexhaz, standsurv, stpm2, stpm2cr
+from pymexhaz._royston_parmar._kinds import KINDS
 from survbase._errors import (
     ConvergenceWarning,
     DroppedRowsWarning,
     ExtrapolationWarning,
     SurvportWarning,
+    UnitsWarning,
 )
 from tests.pymexhaz.competing import RMAP, YEAR, cohort, life_table, numerical_se
 
@@ -142,7 +143,8 @@ def test_shapes_of_predictions(fit):
     full = fit.predict(NEW, grid=True, seqLength=5, full=True)
     assert list(full) == ["x", "stage", "time", "Estimate"]
     assert_allclose(full.time[::3], np.linspace(*fit.knots["baseline"][[0, -1]], 5)[1:])
-    assert fit.predict(NEW.assign(x=[0, np.nan, 1])).isna().tolist() == [False, True, False]
+    with pytest.warns(SurvportWarning, match="1 rows? of newdata ha"):
+        assert fit.predict(NEW.assign(x=[0, np.nan, 1])).isna().tolist() == [False, True, False]
     assert_allclose(fit.predict(), fit.predict(D))
 
 
@@ -176,7 +178,8 @@ def test_warnings_say_where():
         fit.predict(NEW, times=[5, 11, 20])
     with pytest.warns(SurvportWarning, match=r"negative at time 2, for 1 of 3 rows \(1\)"):
         fit.predict(NEW.assign(x=[0, 100, 0]), "hazard")
-    with pytest.warns(SurvportWarning, match="excess hazard is negative for .* times from"):
+    negative = pytest.warns(SurvportWarning, match="excess hazard is negative for .* times from")
+    with negative, pytest.warns(UnitsWarning, match="imply at least"):
         stpm2("Surv(time, code == 1) ~ 1", D, df=4, bhazard="0.3 * (time > 4)")
     with pytest.warns(DroppedRowsWarning, match="1 of 600 rows that leave at time 0"):
         assert stpm2(DEAD, D.assign(time=D.time.where(D.index > 0, 0))).n_obs == 599
@@ -306,3 +309,47 @@ def test_new_values_in_another_order_are_refused(fit):
         fit.predict(NEW, "hr", exposed={"x": NEW.x[::-1]})
     with pytest.raises(ValueError, match="another order"):
         standsurv(fit, NEW, 2, at={"older": {"x": NEW.x[::-1]}})
+
+
+@pytest.mark.parametrize(
+    ("fitter", "formula"), [(stpm2, DEAD), (stpm2cr, "Surv(time, cause) ~ sex")]
+)
+def test_fractional_weights_need_a_choice_of_variance(fitter, formula):
+    with pytest.warns(SurvportWarning, match="fractions.*robust=True"):
+        warned = fitter(formula, D, weights="w * 2.5", df=1)
+    counts, sampled = (fitter(formula, D, "w * 2.5", df=1, robust=k) for k in (False, True))
+    assert_allclose(warned.vcov, counts.vcov)
+    assert (sampled.std_errors > 1.5 * counts.std_errors).all()
+
+
+def test_rates_and_scale_in_another_unit(excess):
+    with pytest.warns(UnitsWarning, match="bhazard.*per day"):
+        stpm2(DEAD, D, df=1, bhazard="rate / 365.241")
+    table = {"ratetable": life_table(), "rmap": RMAP, "type_relsurv": "total"}
+    with pytest.warns(UnitsWarning, match="30.44"):
+        excess.predict(D[:2], scale=12, **table)
+
+
+def test_the_verbs_of_every_fit():
+    fit = stpm2(DEAD, D, df=2, tvc={"stage": 2})
+    assert_allclose(fit.tidy()["std.error"], fit.std_errors)
+    row = fit.glance().iloc[0]
+    assert_allclose(list(row[["nevent", "AIC", "BIC"]]), [(D.code > 0).sum(), fit.aic, fit.bic])
+    tests = fit.drop1()
+    assert tests.Df.to_dict() == {"x": 1, "nph(stage)": 4}
+    assert tests.Chisq["x"] == pytest.approx((fit.coef["x"] / fit.std_errors["x"]) ** 2)
+    again = stpm2(DEAD + " + sex", D, knots=[2], tvc={"stage": 2})
+    assert fit.update("~ . + sex", knots=[2]).loglik == again.loglik
+    causes = stpm2cr("Surv(time, cause) ~ sex", D, df=1)
+    assert causes.drop1().Df.to_dict() == {"sex": 3}
+    assert causes.glance().nevent.item() == row.nevent
+
+
+def test_likelihoods_that_do_not_compare(excess):
+    with pytest.warns(SurvportWarning, match="different expected rates"):
+        AIC(excess, excess.update(bhazard="0.8 * rate"))
+    with pytest.warns(SurvportWarning, match="not nested.*knots"):
+        lrtest(stpm2(DEAD, D, df=2), stpm2(DEAD, D, df=3))
+    assert lrtest(stpm2(DEAD, D, df=2), stpm2(DEAD, D, df=4)).df == 2
+    with pytest.warns(SurvportWarning, match="different kinds"):
+        AIC(stpm2(DEAD, D), stpm2cr("Surv(time, cause) ~ sex", D, df=1))

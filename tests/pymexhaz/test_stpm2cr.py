@@ -11,16 +11,16 @@ from numpy.testing import assert_allclose
 
 from pymexhaz import standsurv, stcrprep, stpm2, stpm2cr
 from pymexhaz._royston_parmar import (
-    _cohort,
     _estimate,
     _likelihood,
     _links,
     _model,
     _stcrprep,
+    _study,
     _weights,
 )
 from pymexhaz._royston_parmar._estimate import weibull_start
-from pymexhaz._royston_parmar._predict import CAUSE_KINDS
+from pymexhaz._royston_parmar._kinds import CAUSE_KINDS
 from survbase._errors import SurvportWarning
 from tests.pymexhaz.competing import CAUSES, cohort, numerical_se
 
@@ -33,7 +33,7 @@ NEW = pd.DataFrame({"x": [0.5, -1], "sex": ["male", "female"], "time": [2.0, 7.0
 @pytest.mark.parametrize("kind", ["excess", "direct", "weighted"])
 def test_derivatives_against_finite_differences(kind, link):
     extras = {"weights": "w", "bhazard": "rate" if kind == "excess" else None}
-    study = _cohort.read_study(
+    study = _study.read_study(
         "Surv(entry, time, cause) ~ x + sex",
         D,
         extras,
@@ -42,7 +42,7 @@ def test_derivatives_against_finite_differences(kind, link):
         na_action=None,
         context=None,
     )
-    people, link = study.cohort, _links.make_link(*link)
+    people, link = study.patients, _links.make_link(*link)
     shapes = [
         study.smoother(k).from_arguments(3, None, None, {"x": 2, "sex": 1}) for k in (1, 2, 3)
     ]

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._results import result
+from survbase._results import LogLikelihood, result
 from survbase._storage import stored
 from survbase._types import Data
 
-from ._fit import RoystonParmarFit
+from ._kinds import CAUSE_KINDS, EXCESS_SCALES, KINDS, MATRICES, Kind
 from ._model import SplineModel, SubdistributionModel
-from ._predict import CAUSE_KINDS, EXCESS_SCALES, KINDS, MATRICES, Kind
 from ._quantities import CausePoints, Points
 from ._relative import DEFAULT_SCALE, read_relative
+from ._shared_result import RoystonParmarFit
 
 
 @stored("pymexhaz.Stpm2Fit")
@@ -134,7 +134,14 @@ class Stpm2Fit(RoystonParmarFit):
 class Stpm2crFit(RoystonParmarFit):
     """The result of `stpm2cr`: the components of `Stpm2Fit`, with names of the form `cause:term`.
 
-    For the weighted method, `loglik` is the sum of the causes' pseudo-likelihoods.
+    Attributes
+    ----------
+    method : {"direct", "weighted"}
+    causes : tuple of str
+    n_events : Series
+        The deaths from each cause.
+    loglik : float
+        For the weighted method, the sum of the causes' pseudo-likelihoods.
     """
 
     method: str
@@ -149,6 +156,9 @@ class Stpm2crFit(RoystonParmarFit):
     @property
     def _kinds(self) -> dict[str, Kind]:
         return CAUSE_KINDS
+
+    def _log_likelihood(self) -> LogLikelihood:
+        return super()._log_likelihood()._replace(kind=f"{self.method} subdistribution")
 
     def _describe(self) -> tuple[str, str, str]:
         counts = ", ".join(f"{cause} {count:,}" for cause, count in self.n_events.items())

@@ -3,30 +3,38 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._formula import Node, evaluate, names_in
-from survbase._input import as_float, as_table
-from survbase._numerics import wald_table
-from survbase._results import Result, result
-from survbase._types import Data, Floats
+from survbase._formula import Node
+from survbase._results import (
+    Canvas,
+    Fingerprint,
+    Fit,
+    LikelihoodRatioTest,
+    LogLikelihood,
+    check_time_unit,
+    lrtest,
+    result,
+)
+from survbase._storage import patient_data
+from survbase._types import Bools, Data, Floats, Ints
 
 from .._hazard import FittedHazards
-from .._mexhaz._compare import LikelihoodRatioTest, lrtest
-from .._mexhaz._drawing import current_axes
-from . import _predict
-from ._cohort import Study
 from ._estimate import Estimate
+from ._kinds import LINKS, Kind
 from ._links import Link
 from ._model import SplineModel
-from ._plots import draw
-from ._predict import LINKS, Kind, People, Request
+from ._plots import draw, one_person
+from ._predict import check_request, predictions
 from ._relative import Relative
-from ._summary import RoystonParmarSummary, constant_effects, ratio_table
+from ._request import Request, Subjects, read_exposed, read_people
+from ._study import Study
+from ._summary import RoystonParmarSummary, constant_effects
+from ._tables import tabulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,33 +42,52 @@ if TYPE_CHECKING:
 _PREDICT_OPTIONS = ["cause", "exposed", "var", "level", "link"]
 _PREDICT_OPTIONS += ["type_relsurv", "ratetable", "rmap", "scale"]
 _PARTS = {"excess": "net of population mortality", "total": "all causes", "other": "population"}
+#: The old arguments that a new one makes meaningless in `update`.
+_REPLACES = {
+    "df": ("knots", "smooth_formula"),
+    "knots": ("df", "smooth_formula"),
+    "smooth_formula": ("df", "knots", "bknots"),
+    "link_type": ("theta_AO",),
+}
+
+
+class Exits(NamedTuple):
+    """The patients of a fit in order of exit, with their positions among the labels of the data."""
+
+    rows: Floats
+    time: Floats
+    order: Ints
+    labels: pd.Index
+    dead: Bools
 
 
 def shared_fields(
     study: Study, link: Link, names: Sequence[str], found: Estimate, vcov: Floats, robust: bool
 ) -> dict[str, Any]:
     """Return the fields of `RoystonParmarFit`."""
-    cohort, frame = study.cohort, study.frame
-    events = cohort.time[cohort.status > 0]
+    patients, frame = study.patients, study.frame
+    dead, rate = patients.status > 0, patients.expected
+    events, rate = patients.time[dead], rate if rate is not None and rate.any() else None
     return {
         "formula": frame.formula.text,
         "link_type": link.name,
         "coefficients": pd.Series(found.coefficients, list(names)),
         "vcov": pd.DataFrame(vcov, list(names), list(names)),
         "loglik": found.loglik,
-        "n_obs": cohort.time.size,
+        "n_obs": patients.time.size,
         "robust": robust,
         "converged": found.converged,
         "iterations": found.iterations,
         "_time": study.time,
         "_time_label": study.time_label,
         "_events_span": (float(events[0]), float(events[-1])),
-        "_patients": (cohort.rows, cohort.time, study.order, frame.index, cohort.status > 0),
+        "_patients": Exits(patients.rows, patients.time, study.order, frame.index, dead),
+        "_fingerprint": Fingerprint.of(patients.time, dead, patients.entry, rate),
     }
 
 
 @result
-class RoystonParmarFit(Result):
+class RoystonParmarFit(Fit):
     """What the fits of one hazard and of the subdistributions have in common."""
 
     formula: str
@@ -75,8 +102,7 @@ class RoystonParmarFit(Result):
     _time: Node | None
     _time_label: str
     _events_span: tuple[float, float]
-    #: The design, times, positions, labels and deaths of the patients. It is never pickled.
-    _patients: tuple[Any, ...] | None
+    _patients: Exits | None = patient_data(pickled=False)
 
     @property
     def _parts(self) -> dict[str, SplineModel]:
@@ -89,10 +115,6 @@ class RoystonParmarFit(Result):
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError
-
-    @property
-    def _pseudo_likelihood(self) -> bool:
-        return self.robust
 
     @property
     def coef(self) -> pd.Series:
@@ -124,18 +146,36 @@ class RoystonParmarFit(Result):
             for column, spline in model.layout.effects
         }
 
-    def without_data(self) -> Self:
-        """Return a copy with nothing about any one patient. Pickling does the same."""
-        return dataclasses.replace(self, _patients=None)
+    def _overview(self) -> dict[str, Any]:
+        events = int(np.sum(self["n_events"]))
+        return {"nobs": self.n_obs, "nevent": events, "converged": self.converged}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_patients": None}
+    def _log_likelihood(self) -> LogLikelihood:
+        model = next(iter(self._parts.values()))
+        scale, excess = model.layout.link.scale, model.excess
+        return LogLikelihood(
+            self.loglik, self.n_par, self.n_obs, "full", scale, excess, self.robust
+        )
 
-    def __deepcopy__(self, memo: Any = None) -> Self:
-        """A copy, unlike a pickle, keeps the patients."""
-        return self
+    def _term_columns(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for cause, model in self._parts.items():
+            for term, name in zip(model.layout.terms, model.layout.names, strict=True):
+                if term:
+                    found.setdefault(term, []).append(f"{cause}:" * bool(cause) + name)
+        return found
 
-    __copy__ = __deepcopy__
+    def _span(self) -> tuple[Floats, Floats] | None:
+        if self._patients is None:
+            return None
+        rows, time = self._patients.rows, self._patients.time
+        return time, np.vstack(
+            [m.layout.matrix(rows, np.log(time)) for m in self._parts.values()]
+        ).T
+
+    def _changed(self, arguments: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        stale = {"init"}.union(*(_REPLACES.get(name, ()) for name in changes)) - set(changes)
+        return {name: value for name, value in arguments.items() if name not in stale}
 
     def _hazards(self, marginal: bool) -> FittedHazards:
         return FittedHazards(dict(self._parts), self.vcov.to_numpy())
@@ -147,8 +187,12 @@ class RoystonParmarFit(Result):
     def summary(self, level: float = 0.95) -> RoystonParmarSummary:
         """Tabulate the coefficients, and the ratios of the effects that do not vary with time."""
         layouts = [model.layout for model in self._parts.values()]
-        table = wald_table(self.coefficients, self.std_errors, list(self.coefficients.index))
-        ratios = ratio_table(table[np.concatenate([constant_effects(m) for m in layouts])], level)
+        table = self._coefficient_table("Estimate", "Std. Error", "z value", "Pr(>|z|)")
+        _input.z_value("level", level)
+        ratios = self._coefficient_table(
+            "Estimate", "", "", "", "lower", "upper", level=level, exponentiate=True
+        )
+        ratios = ratios[np.concatenate([constant_effects(layout) for layout in layouts])]
         link, (title, kind, events) = layouts[0].link, self._describe()
         name = f"{kind}{link.ratio}s".capitalize()
         notes = [
@@ -188,18 +232,17 @@ class RoystonParmarFit(Result):
             times = np.linspace(*self._events_span, length)[1:]
         elif times is not None:
             times = _input.vector("times", times, at_least=0)
-        if newdata is None and times is not None and not model.variables:
-            newdata = {"row": [0]}
-        if newdata is not None:
-            people = _predict.read_people(model, newdata, self._time, times is None)
+            check_time_unit(times, model.max_time)
+        if newdata is not None or (times is not None and not model.variables):
+            people = read_people(model, newdata, self._time, times is None)
         elif self._patients is None:
             raise ValueError("This fit was saved without its patients' data; give newdata.")
         else:
             rows, time, order, index, _ = self._patients
             back = np.argsort(order)
-            people = People(rows[back], index[order[back]], time[back] if times is None else None)
-        request = Request(people, _predict.read_exposed(model, people, kind, exposed, var), times)
-        _predict.check_request(request, kind, self._parts)
+            people = Subjects(rows[back], index[order[back]], time[back] if times is None else None)
+        request = Request(people, read_exposed(model, people, kind, exposed, var), times)
+        check_request(request, kind, self._parts)
         return request
 
     def _table(
@@ -217,10 +260,10 @@ class RoystonParmarFit(Result):
         scale = kind.scale if link is None else LINKS[_input.choice("link", link, LINKS)]
         kind = dataclasses.replace(kind, scale=scale if se_fit else "plain")
         z = _input.z_value("level", level)
-        found = _predict.predictions(request, kind, points, self.vcov.to_numpy())
+        found = predictions(request, kind, points, self.vcov.to_numpy())
         if relative is not None:
             found = *relative(request, *found[:2]), None
-        table = _predict.tabulate(request, found, kind, z, self._time_label, full)
+        table = tabulate(request, found, kind, z, self._time_label, full)
         if se_fit:
             return table
         return table.drop(columns=["lower", "upper"]) if full else table["Estimate"]
@@ -253,8 +296,8 @@ class RoystonParmarFit(Result):
             Mark the event times.
         **options
             The other arguments of `predict`, such as `var` and `level`; R's `xlab`, `ylab`,
-            `main`, `xlim`, `ylim`, `log`, `line_col`, `ci_col`, `lty` and `lwd`; and the keywords
-            of `Axes.plot`.
+            `main`, `xlim`, `ylim`, `log`, `line_col`, `ci_col`, `lty` and `lwd`; `labels`; and the
+            keywords of `Axes.plot`.
         """
         add, rug = _input.flag("add", add), _input.flag("rug", rug)
         if rug and self._patients is None:
@@ -262,26 +305,23 @@ class RoystonParmarFit(Result):
         name = _input.choice("type", type or next(iter(self._kinds)), self._kinds)
         asked = {key: options.pop(key) for key in _PREDICT_OPTIONS if key in options}
         if times is None:
-            newdata, times = self._plot_times(newdata)
+            grid = np.linspace(*self._events_span, 300)[1:]
+            newdata, times = one_person(newdata, self._time) or (newdata, grid)
         table = self.predict(newdata, name, times=times, se_fit=True, **asked)
         label = self._kinds[name].label
         if any(model.excess for model in self._parts.values()):
             part = _input.choice("type_relsurv", asked.get("type_relsurv", "excess"), _PARTS)
             label += f" ({_PARTS[part]})"
-        events = self._patients[1][self._patients[4]] if rug and self._patients else None
-        ci = not add if ci is None else ci
-        return draw(current_axes(ax) if add else ax, table, label, ci, events, options)
+        events = self._patients.time[self._patients.dead] if rug and self._patients else None
+        if asked.get("cause") is not None:
+            cause = _input.choice("cause", str(asked["cause"]), self._parts)
+            table = pd.concat({cause: table}, names=["cause"])
+        ci = _input.flag("ci", not add if ci is None else ci)
+        canvas = Canvas(
+            ax, options | {"add": add}, conf_int=ci, causes=[*filter(None, self._parts)]
+        )
+        return draw(canvas, table, label, events)
 
     def lines(self, newdata: Data = None, type: str | None = None, **options: Any) -> "Axes":
         """Add curves to the current axes, or to `ax`. The arguments are those of `plot`."""
         return self.plot(newdata, type, add=True, **options)
-
-    def _plot_times(self, newdata: Data) -> tuple[Data, Floats]:
-        """Return one person and their times, if that is what the rows are; or else a grid."""
-        if newdata is not None and self._time is not None:
-            table, timing = as_table(newdata, "newdata"), set(names_in(self._time))
-            frame = table.to_frame()
-            alike = (frame.drop(columns=list(timing), errors="ignore").nunique() <= 1).all()
-            if table.n > 1 and alike and timing <= set(table.names):
-                return frame.iloc[:1], as_float(evaluate(self._time, table), self._time_label)
-        return newdata, np.linspace(*self._events_span, 300)[1:]

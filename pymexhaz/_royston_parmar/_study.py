@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._errors import DroppedRowsWarning, warn
+from survbase._errors import warn
 from survbase._formula import Call, Design, ModelFrame, Node, deparse, model_frame
-from survbase._input import Surv, as_factor, as_float
+from survbase._input import Surv, as_factor, as_float, check_expected, warn_dropped
 from survbase._numerics import TIMEFIX, check_full_rank, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
 from .._hazard import with_offset
-from ._likelihood import Cohort
+from ._likelihood import SortedPatients
 from ._smooth import Smoother
 
 
@@ -25,8 +25,8 @@ class Study:
 
     frame: ModelFrame
     design: Design
-    cohort: Cohort
-    #: The position in `frame` of each member of the cohort.
+    patients: SortedPatients
+    #: The position in `frame` of each of the patients.
     order: Ints
     #: The names of the causes, for competing risks.
     causes: tuple[str, ...]
@@ -40,11 +40,11 @@ class Study:
     def smoother(self, cause: int) -> Smoother:
         """Return what places the splines of a cause, counted from 1."""
         whose = f" of {self.causes[cause - 1]!r}" if self.causes else ""
-        dead = self.cohort.status == cause
-        if not self.cohort.weights[dead].any():
+        dead = self.patients.status == cause
+        if not self.patients.weights[dead].any():
             advice = "Drop that level of the event." if whose else "Check the event in Surv()."
             raise ValueError(f"There are no events{whose}, so there is nothing to fit. {advice}")
-        return Smoother(self.design, self.time_label, np.log(self.cohort.time[dead]), whose)
+        return Smoother(self.design, self.time_label, np.log(self.patients.time[dead]), whose)
 
 
 def read_study(
@@ -85,17 +85,14 @@ def read_study(
 
     time, entry = tidy_times(y)
     order = np.argsort(time)[np.count_nonzero(time == 0) :]
-    if order.size < frame.n:
-        if not order.size:
-            raise ValueError("Every follow-up time is 0.")
-        warn(
-            f"Dropped {frame.n - order.size:,} of {frame.n:,} rows that leave at time 0, which a "
-            "model in log time cannot hold. To keep their events, give them half a day or so.",
-            DroppedRowsWarning,
-        )
+    if not order.size:
+        raise ValueError("Every follow-up time is 0.")
+    why = "that leave at time 0, which a model in log time cannot hold"
+    advice = "To keep their events, give them half a day or so."
+    warn_dropped(time == 0, why, y.status, advice=advice)
     design, matrix = frame.design()
     weights = _amounts(values, "weights", order)
-    cohort = Cohort(
+    patients = SortedPatients(
         rows=with_offset(matrix, frame.offset).take(order, axis=0),
         time=time[order],
         status=y.status[order],
@@ -105,9 +102,22 @@ def read_study(
         cluster=_codes(values, "cluster", order),
         group=_codes(values, "cengroup", order),
     )
-    used = slice(None) if cohort.weights.all() else cohort.weights > 0
-    check_full_rank(cohort.rows[used, :-1], design.names)
-    return Study(frame, design, cohort, order, causes, _exit_time(frame.formula.response, y))
+    if patients.expected is not None:
+        dead = patients.status > 0
+        check_expected("bhazard", patients.expected, patients.time, dead, patients.entry)
+    used = slice(None) if patients.weights.all() else patients.weights > 0
+    check_full_rank(patients.rows[used, :-1], design.names)
+    return Study(frame, design, patients, order, causes, _exit_time(frame.formula.response, y))
+
+
+def check_frequencies(weights: Floats) -> None:
+    """Warn of weights that cannot be counts of people, where the variance takes them for such."""
+    if (odd := weights[np.abs(weights - np.rint(weights)) > 1e-6]).size:
+        warn(
+            f"weights holds fractions, such as {odd[0]:.3g}, but the standard errors take weights "
+            "for counts of people. For sampling or inverse-probability weights, give robust=True; "
+            "for counts, robust=False."
+        )
 
 
 def cause_names(y: Surv) -> tuple[str, ...]:
