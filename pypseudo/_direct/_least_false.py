@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyrelsurv._simulation import Scenario
-from survbase._errors import shorten
+from survbase._errors import names_its_arguments, shorten
 from survbase._formula import model_frame, parse_formula
 from survbase._input import choice, vector
 from survbase._types import Data
@@ -20,6 +20,7 @@ from ._model import Covariates, MeanStructure
 _CAUSES = {"causeSpec": "cancer", "population": "other"}
 
 
+@names_its_arguments
 def least_false(
     scenario: Scenario,
     formula: str,
@@ -53,6 +54,15 @@ def least_false(
     -------
     Series
         Under the names that `pseudoglm` gives its coefficients.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> people, baseline = sp.data("colrec").head(50), sp.GeneralisedWeibull(2, 1.6, 0.05)
+    >>> table, rmap = sp.data("slopop"), {"year": "diag"}
+    >>> truth = sp.Scenario(baseline, {"sex": 0.3}, table, rmap, subdistribution=True)
+    >>> sp.least_false(truth, "~ sex", people, times=2, link="cloglog").round(3).tolist()[1]
+    0.3
     """
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario is {shorten(repr(scenario))}; give a Scenario.")

@@ -9,6 +9,7 @@ from pyrelsurv._cohort import Cohort
 from survbase._errors import listing
 from survbase._input import check_cells, choice, r_format, vector
 from survbase._numerics import as_observed, steps_until
+from survbase._results import check_time_unit
 from survbase._types import Bools, Floats, Ints
 
 from .._jackknife import (
@@ -87,6 +88,8 @@ class Outcome:
         at = np.unique(vector("times", times, above=0, max_size=MAX_TIMES))
         slack = 0.0 if self.cohort is None else self.precision
         self.strata.check_followed(self._read_at(at, measure)[-1], self.scale, slack)
+        days = None if self.cohort is None else self.scale
+        check_time_unit(at, self.time.max() / self.scale, days)
         return at
 
     def _read_at(self, times: Floats, measure: Measure) -> Floats:

@@ -1,14 +1,17 @@
 """The result of predicting from a direct model."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from survbase._input import flag
-from survbase._nonparametric import Sheet
-from survbase._results import Result, result
+from survbase._lifetable import YEAR
+from survbase._results import Canvas, CurveResult, CurveRows, result
 from survbase._storage import patient_data, stored
+from survbase._types import Floats
 
+from .._jackknife import CAUSES
 from ._predict import FIGURES
 
 if TYPE_CHECKING:
@@ -25,11 +28,18 @@ def _unlabelled(prediction: Any) -> pd.DataFrame:
 
 @stored("pypseudo.DirectPrediction")
 @result
-class DirectPrediction(Result):
-    """Estimates with limits: one row per person or setting, cause and time."""
+class DirectPrediction(CurveResult):
+    """The result of `predict` or `standardise` on a `DirectFit`.
+
+    Attributes
+    ----------
+    results : DataFrame
+        `estimate`, `std.err`, `lower` and `upper`, by person or setting, cause and time.
+    contrasts : DataFrame or None
+        Each later setting against the first, if a contrast was asked for.
+    """
 
     results: pd.DataFrame = patient_data(left=_unlabelled)
-    #: Each later setting against the first, if a contrast was asked for.
     contrasts: pd.DataFrame | None = None
     _title: str
     _contrast: str | None = None
@@ -38,6 +48,17 @@ class DirectPrediction(Result):
     def to_frame(self) -> pd.DataFrame:
         """Return `results`."""
         return self.results
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table = self.results
+        measure = re.split(r" \(|,", self._title.removeprefix("Standardised "))[0].lower()
+        cause = table.get("cause")
+        if cause is not None and cause.isin(CAUSES).all():
+            cause = cause.map(dict(zip(CAUSES, ("disease", "other"), strict=True)))
+        figures = (table[name] for name in ("time", *FIGURES))
+        return CurveRows(measure, *figures, groups=table.filter(["row", "at"]), cause=cause).pick(
+            times
+        )
 
     def _sections(self) -> list[str | pd.DataFrame]:
         more = [] if self.contrasts is None else [f"{self._contrast}s".capitalize(), self.contrasts]
@@ -54,36 +75,45 @@ class DirectPrediction(Result):
         """Draw the curves, or with `contrast` their contrasts, and return the axes.
 
         The model is defined only at its times, which are marked; straight lines join them.
-        `style` is as in the plot of `survfit`.
+        `style` holds the keywords that all plots share, such as `xlab`, `main` and `labels`.
         """
         table = self.contrasts if flag("contrast", contrast) else self.results
         if table is None:
             raise ValueError("There are no contrasts; use standardise(at=..., contrast=...).")
-        keys = [c for c in table.columns if c not in ("time", *FIGURES) and table[c].nunique() > 1]
+        keys = [c for c in table.filter(["row", "at", "cause"]) if table[c].nunique() > 1]
         curves = list(table.groupby(keys, sort=False)) if keys else [((), table)]
         if len(curves) > MAX_CURVES:
             raise ValueError(
                 f"There are {len(curves):,} curves; the limit for a plot is {MAX_CURVES}. Predict "
                 "for fewer rows, or standardise."
             )
-        conf_int, sheet = flag("conf_int", conf_int), Sheet(ax, style)
-        ax = sheet.ax
-        names = [
-            ", ".join(f"row {v}" if k == "row" else str(v) for k, v in zip(keys, key, strict=True))
-            for key, _ in curves
-        ]
-        lone = table["time"].nunique() == 1
-        for place, (name, (_, rows)) in enumerate(zip(names, curves, strict=True)):
-            band = [rows["lower"], rows["upper"]] if conf_int else []
-            x, label = ([place], None) if lone else (rows["time"], name or None)
-            sheet.curve(x, rows["estimate"], *band, marker="o", label=label)
-        xlabel = self._time_label
+        # With one time, the estimates stand side by side, each above its name.
+        lone, xlab = table["time"].nunique() == 1, self._time_label
+        days, style = YEAR if xlab == "Time (years)" else None, {"legend": not lone} | style
+        canvas = Canvas(ax, style, conf_int=conf_int, days=days, timed=not lone)
+        for place, (key, rows) in enumerate(curves):
+            own = dict(zip(keys, key, strict=True))
+            canvas.curve(
+                [place] if lone else rows["time"],
+                *(rows[name] for name in ("estimate", "lower", "upper")),
+                label=f"row {own['row']}" if "row" in own else own.get("at"),
+                cause=own.get("cause") if keys or "cause" not in rows else rows["cause"].iloc[0],
+                marker="o",
+            )
         if lone:
-            ax.set_xticks(range(len(names)), names, parse_math=False)
-            ax.set_xlim(-0.5, len(names) - 0.5)
-            xlabel = xlabel.replace("Time", f"At time {table['time'].iloc[0]:.5g}", 1)
-        if not contrast:
-            return sheet.finish(xlabel, self._title.replace(" (cause", "\n(cause"))
-        ax.axhline(self._contrast == "ratio", color="0.5", linewidth=0.8)
-        against = "" if "at" in keys else f": {table['at'].iloc[0]}"
-        return sheet.finish(xlabel, str(self._contrast).capitalize() + against, self._title)
+            xlab = xlab.replace("Time", f"At time {table['time'].iloc[0]:.5g}", 1)
+            canvas.ax.set_xlim(-0.5, len(curves) - 0.5)
+        if contrast:
+            against = "" if "at" in keys else f": {table['at'].iloc[0]}"
+            ylab, none = (
+                str(self._contrast).capitalize() + against,
+                float(self._contrast == "ratio"),
+            )
+            ax = canvas.finish(ylab, self._title, xlab=xlab, reference=none)
+        else:
+            ax = canvas.finish(self._title.replace(" (cause", "\n(cause"), xlab=xlab)
+        if lone:
+            drawn = [line for line in ax.lines if line.get_gid() == "curve"][-len(curves) :]
+            names = [str(line.get_label()).replace(", ", "\n") if keys else "" for line in drawn]
+            ax.set_xticks(range(len(curves)), names, parse_math=False)
+        return ax

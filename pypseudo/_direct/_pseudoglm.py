@@ -11,9 +11,8 @@ from survbase._formula import ModelFrame, model_frame
 from survbase._formula import strata as crossed
 from survbase._input import check_cells, choice, flag, integer, number, z_value
 from survbase._lifetable import YEAR, RateTable, check_scale
-from survbase._nonparametric import scaled_unit
 from survbase._numerics import merge_near_ties
-from survbase._results import remembers_call
+from survbase._results import remembers_call, scaled_unit
 from survbase._types import Data
 
 from .._gee import Control
@@ -111,6 +110,14 @@ def pseudoglm(
     ----------
     Andersen, Klein and Rosthøj (2003), Biometrika 90. Kipourou, Pohar Perme, Rachet and Belot
     (2022), Biostatistics 23.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> mg = sp.data("mgus2")
+    >>> fit = sp.pseudoglm("Surv(futime, death) ~ age + sex", mg, "rmst", times=10, scale=12)
+    >>> fit.effects["difference in years lived"].round(2).to_dict()
+    {'age': -0.1, 'sexM': -0.89}
     """
     what, link = read_measure(measure, link)
     corstr = choice("corstr", corstr, ("independence", "exchangeable", "ar1", "unstructured"))

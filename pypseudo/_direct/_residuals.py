@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survbase._input import as_factor, as_float
-from survbase._results import PALETTE, axes, finish
+from survbase._results import Canvas
 from survbase._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -36,28 +36,21 @@ def binned_means(column: Any, residuals: Floats, bins: int) -> pd.DataFrame:
 
 
 def draw_residuals(
-    ax: "Axes | None", means: dict[str, pd.DataFrame], z: float, xlabel: str, title: str
+    canvas: Canvas, means: dict[str, pd.DataFrame], z: float, xlab: str, main: str
 ) -> "Axes":
     """Draw one line of local means for each label, with error bars."""
-    ax = axes(ax)
-    ax.axhline(0, color="0.5", linewidth=0.8)
     for k, (label, table) in enumerate(means.items()):
         levels = not pd.api.types.is_numeric_dtype(table["x"])
         x = np.arange(len(table), dtype=float) if levels else table["x"].to_numpy()
         if levels:
-            ax.set_xticks(x, table["x"], parse_math=False)
-            ax.set_xlim(-0.5, len(x) - 0.5)
+            canvas.ax.set_xticks(x, table["x"], parse_math=False)
+            canvas.ax.set_xlim(-0.5, len(x) - 0.5)
         # Shifted a little, so that the bars of different times do not hide one another.
         shift = (k - (len(means) - 1) / 2) / len(means) * (0.4 if levels else 0.04 * np.ptp(x))
-        ax.errorbar(
-            x + shift,
-            table["mean"],
-            z * table["se"],
-            color=PALETTE[k % len(PALETTE)],
-            marker="o",
-            markersize=4,
-            linestyle="none" if levels else "-",
-            elinewidth=0.7,
-            label=label,
-        )
-    return finish(ax, xlabel, "Mean pseudo-residual", title)
+        look: dict[str, Any] = {"linestyle": "none"} if levels else {}
+        canvas.curve(x + shift, table["mean"], label=label, marker="o", markersize=4, **look)
+    ax = canvas.finish("Mean pseudo-residual", main, xlab=xlab, reference=0)
+    drawn = [line for line in ax.lines if line.get_gid() == "curve"][-len(means) :]
+    for line, table in zip(drawn, means.values(), strict=True):
+        ax.errorbar(*line.get_data(), z * table["se"], fmt="none", color=line.get_color(), lw=0.7)
+    return ax

@@ -10,7 +10,7 @@ import pandas as pd
 from survbase._formula import new_table, per_row, read_at
 from survbase._input import Table, as_float, choice, integer, z_value
 from survbase._numerics import delta_covariance
-from survbase._results import Fit, format_number, result, tidy_coefficients
+from survbase._results import Canvas, Fit, format_number, result, tidy_coefficients
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
@@ -52,6 +52,8 @@ class DirectFit(Fit):
         What is modelled. There are no causes for a measure that counts all deaths.
     strata : list of str
         The strata within which the pseudo-observations were computed.
+    fitted_values : DataFrame
+        A row for each person, and a column for each cause and time.
     alpha : Series
         The parameters of the working correlation `corstr`.
     """
@@ -101,6 +103,15 @@ class DirectFit(Fit):
         """The effects of the covariates on their natural scale, with limits and p-values."""
         shown = self._model.source > 0
         return self._effects(self.coefficients[shown], self.vcov.loc[shown, shown], self.effect)
+
+    @property
+    def fitted_values(self) -> pd.DataFrame | None:
+        """The fitted measure of each person, by cause and time, while the fit holds its people."""
+        if self._patients is None:
+            return None
+        mean = self._model.fitted(self._patients.x, self.coefficients.to_numpy())[1]
+        cells = self._model.cell_table()
+        return pd.DataFrame(mean, self._patients.table.index, cells.set_index([*cells]).index)
 
     def _effects(self, beta: pd.Series, covariance: Any, name: str) -> pd.DataFrame:
         table = tidy_coefficients(beta, covariance, True, self.conf_int, self.link != "identity")
@@ -171,7 +182,7 @@ class DirectFit(Fit):
     def _sections(self) -> list[str | pd.DataFrame]:
         return [self._heading(), self.effects if len(self.effects) else self.summary().coefficients]
 
-    def _rows(self, newdata: Data) -> Table:
+    def _people(self, newdata: Data) -> Table:
         return self._data("Give newdata.").table if newdata is None else new_table(newdata)
 
     def _prediction(self, prefix: str, **parts: Any) -> DirectPrediction:
@@ -190,7 +201,7 @@ class DirectFit(Fit):
             self._model,
             self.coefficients.to_numpy(),
             self.vcov.to_numpy(),
-            self._rows(newdata),
+            self._people(newdata),
             _predict.chosen_cells(self._model, times),
             z_value("conf_int", self.conf_int),
         )
@@ -220,7 +231,7 @@ class DirectFit(Fit):
         weights
             Weights of the rows: a column name, an expression or an array.
         """
-        table, variables = self._rows(newdata), self._model.covariates.variables
+        table, variables = self._people(newdata), self._model.covariates.variables
         if contrast is not None:
             contrast = choice("contrast", contrast, ("difference", "ratio"))
         if weights is not None:
@@ -269,6 +280,7 @@ class DirectFit(Fit):
         cause: str | None = None,
         times: Any = None,
         bins: int = 8,
+        **style: Any,
     ) -> "Axes":
         """Draw local means of the residuals at each time. Under the model they stay near 0.
 
@@ -293,4 +305,5 @@ class DirectFit(Fit):
         label = against if isinstance(against, str) else getattr(against, "name", None) or "Value"
         xlabel = f"Linear predictor ({self.link} link)" if against is None else label
         title = model.measure.title + (f" (cause: {self.causes[k]})" if self.causes else "")
-        return draw_residuals(ax, means, z_value("conf_int", self.conf_int), xlabel, title)
+        canvas = Canvas(ax, style, timed=False)
+        return draw_residuals(canvas, means, z_value("conf_int", self.conf_int), xlabel, title)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import warn
+from survbase._errors import names_its_arguments, warn
 from survbase._input import number
 from survbase._results import Result, result, tidy_coefficients
 from survbase._storage import stored
@@ -15,6 +15,7 @@ from ._geeglm_result import Geeglm
 from ._result import Geese, chi_squared
 
 
+@names_its_arguments
 def QIC(object: Geeglm, *others: Geeglm, tol: float = float(np.finfo(float).eps)) -> Any:
     """Compute the quasi-likelihood information criterion of `geeglm` fits. Smaller is better.
 
@@ -38,6 +39,13 @@ def QIC(object: Geeglm, *others: Geeglm, tol: float = float(np.finfo(float).eps)
     References
     ----------
     Pan (2001). Akaike's information criterion in generalized estimating equations. Biometrics 57.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> small = sp.geeglm("death ~ sex", "binomial", sp.data("mgus2"))
+    >>> sp.QIC(small, small.update("~ . + age"))["QIC"].round(1).tolist()
+    [1701.0, 1486.5]
     """
     fits, tol = (object, *others), number("tol", tol, at_least=0, below=1)
     if not all(isinstance(fit, Geeglm) for fit in fits):
@@ -97,6 +105,7 @@ class CoefficientChange(Result):
         return ["Coefficients of the first fit less those of the second", self.to_frame()]
 
 
+@names_its_arguments
 def compCoef(fit0: Geese | Geeglm, fit1: Geese | Geeglm) -> CoefficientChange:
     """Compare the coefficients that two fits to the same clusters share.
 
@@ -116,6 +125,13 @@ def compCoef(fit0: Geese | Geeglm, fit1: Geese | Geeglm) -> CoefficientChange:
     ----------
     Allison (1995). The impact of random predictors on comparisons of coefficients between models.
     American Journal of Sociology 100.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> crude = sp.geeglm("death ~ sex", "binomial", sp.data("mgus2"))
+    >>> sp.compCoef(crude, crude.update("~ . + age")).delta.round(2).to_dict()
+    {'(Intercept)': 5.38, 'sexM': -0.17}
     """
     first, second = (getattr(fit, "geese", fit) for fit in (fit0, fit1))
     if not (isinstance(first, Geese) and isinstance(second, Geese)):

@@ -76,6 +76,13 @@ def geeglm(
     ----------
     Halekoh, Højsgaard and Yan (2006). The R package geepack for generalized estimating
     equations. Journal of Statistical Software 15(2).
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.geeglm("death ~ sex", "binomial", sp.data("mgus2"), id="id")
+    >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
+    [2.034, 1.247]
     """
     if data is None and not isinstance(family, str):
         raise TypeError("The second argument of geeglm is family, as in R; write data=...")

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _results
 from survbase._input import choice, flag
-from survbase._results import Result, result
+from survbase._results import Canvas, Result, result
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats, Ints
 
@@ -256,15 +255,14 @@ class Geeglm(GeeFit):
             residual *= np.sqrt(self.weights.to_numpy() / VARIANCES[self.family["family"]](mean))
         return self._by_row(residual / slope if type == "working" else residual, type)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Plot the Pearson residuals against the fitted values, with their local mean."""
         fitted, residual = self.fitted_values.to_numpy(), self.residuals().to_numpy()
-        ax = _results.axes(ax)
+        canvas = Canvas(ax, style, timed=False)
         dots = {"markersize": 3, "color": "0.55", "alpha": 0.5, "rasterized": len(fitted) > 5000}
-        ax.plot(fitted, residual, ".", label="Observation", **dots)  # type: ignore[arg-type]
-        ax.axhline(0, color="black", linewidth=0.8)
-        _results.draw_curve(ax, *_local_means(fitted, residual), label="Local mean")
-        return _results.finish(ax, "Fitted value", "Pearson residual")
+        canvas.ax.plot(fitted, residual, ".", label="Observation", **dots)  # type: ignore[arg-type]
+        canvas.curve(*_local_means(fitted, residual), label="Local mean")
+        return canvas.finish("Pearson residual", xlab="Fitted value", reference=0)
 
 
 def _local_means(x: Floats, y: Floats) -> tuple[Floats, Floats]:

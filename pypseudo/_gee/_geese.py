@@ -105,6 +105,14 @@ def geese(
     ----------
     Yan and Fine (2004). Estimating equations for association structures. Statistics in
     Medicine 23.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> mg = sp.data("mgus2")
+    >>> mg["months"] = sp.pseudomean(mg.futime, mg.death, tmax=120)
+    >>> sp.geese("months ~ sex", data=mg, id="id").beta.round(1).to_dict()
+    {'(Intercept)': 84.7, 'sexM': -8.6}
     """
     if data is None and not isinstance(sformula, str):
         raise TypeError("The second argument of geese is sformula, as in R; write data=...")
@@ -190,6 +198,13 @@ def geese_fit(
     Returns
     -------
     Geese
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> x = {"one": [1] * 6, "dose": [0, 1, 0, 1, 0, 1]}
+    >>> sp.geese_fit(x, y=[1, 3, 2, 5, 3, 4], id=[1, 1, 2, 2, 3, 3]).beta.round(3).to_dict()
+    {'one': 2.0, 'dose': 2.0}
     """
     options = model_options(
         control,

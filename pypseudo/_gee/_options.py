@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from survbase._errors import did_you_mean, listing, shorten
+from survbase._errors import did_you_mean, listing, names_its_arguments, shorten
 from survbase._input import choice, flag, integer, number
 
 from ._correlation import STRUCTURES
@@ -18,6 +18,7 @@ _ALIASES = {"gamma": "Gamma", "quasibinomial": "binomial", "quasipoisson": "pois
 _FAMILY = re.compile(r"(\w+)(?:\((?:(?:link=)?(['\"]?)(\w+)\2)?\))?")
 
 
+@names_its_arguments
 def geese_control(
     epsilon: float = 1e-4,
     maxit: int = 25,
@@ -47,6 +48,13 @@ def geese_control(
     -------
     dict
         The settings, under R's names.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> control = sp.geese_control(jack=True)
+    >>> list(sp.geese("age ~ sex", data=sp.data("mgus2"), control=control).summary().mean)
+    ['estimate', 'san.se', 'ajs.se', 'wald', 'p']
     """
     settings = {
         "trace": flag("trace", trace),

@@ -89,6 +89,13 @@ def ordgee(
     ----------
     Heagerty and Zeger (1996). Marginal regression models for clustered ordinal measurements.
     Journal of the American Statistical Association 91.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> formula = "ordered((age > 65) + (age > 75)) ~ sex"
+    >>> sp.ordgee(formula, data=sp.data("mgus2"), exact=True).beta.round(2).to_dict()
+    {'Inter:0': 0.95, 'Inter:1': -0.4, 'sexM': -0.22}
     """
     link = choice("mean_link", mean_link, ["logit", "probit", "cloglog"])
     corstr = choice(

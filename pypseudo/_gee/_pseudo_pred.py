@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import listing, warn
+from survbase._errors import listing, names_its_arguments, warn
 from survbase._formula import complete_rows, new_table
 from survbase._input import Table, vector, z_value
 from survbase._numerics import delta_variance, interval, mean_over_people
@@ -17,6 +17,7 @@ from ._links import LINKS
 from ._result import Geese
 
 
+@names_its_arguments
 def pseudo_pred(
     fit: Any = None,
     data: Data = None,
@@ -57,6 +58,16 @@ def pseudo_pred(
     References
     ----------
     Kipourou, Pohar Perme, Rachet and Belot (2022). Biostatistics 23.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> mg = sp.data("mgus2")
+    >>> values = sp.pseudoci(mg.futime, mg.death, tmax=[60, 120]).to_frame()
+    >>> rows = values.assign(sex=mg.sex.repeat(2).to_numpy())
+    >>> fit = sp.geese("pseudo ~ factor(tpseudo) + sex", data=rows, mean_link="log", jack=True)
+    >>> sp.pseudo_pred(fit, mg.assign(sex="F"), [60, 120])["cpd"].round(3).tolist()
+    [0.306, 0.525]
     """
     if mod is not None and fit is not None:
         raise TypeError("mod is another name for fit; give only one of them.")

@@ -52,6 +52,13 @@ def relRisk(
     Returns
     -------
     Geese
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> fit = sp.relRisk("death ~ sex", id="id", data=sp.data("mgus2"))
+    >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
+    [0.67, 1.07]
     """
     share = 1 / number("ncopy", ncopy, above=2)
     options = model_options(control, {}, "binomial(log)", corstr=corstr, scale_fix=True)

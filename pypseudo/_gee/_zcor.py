@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survbase._errors import names_its_arguments
 from survbase._input import check_cells, check_same_order, choice, integer, r_format, vector
 from survbase._types import Floats, Ints
 
@@ -82,6 +83,7 @@ class WavePairs:
         return (self.of_pairs(group) == np.arange(len(self.names))[:, None, None]).astype(float)
 
 
+@names_its_arguments
 def genZcor(clusz: Any, waves: Any, corstrv: int | str) -> pd.DataFrame:
     """Build the design matrix of a working correlation, to adapt for `corstr="userdefined"`.
 
@@ -100,6 +102,12 @@ def genZcor(clusz: Any, waves: Any, corstrv: int | str) -> pd.DataFrame:
         Empty for independence; a column of ones with a row for each cluster for exchangeable and
         ar1; otherwise a row for each pair of rows, (1, 2), (1, 3), ..., cluster by cluster, and
         an indicator column for each pair of waves.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> sp.genZcor([3, 2], [1, 2, 3, 1, 3], "unstructured").sum().to_dict()
+    {'alpha.1:2': 1.0, 'alpha.1:3': 2.0, 'alpha.2:3': 1.0}
     """
     if isinstance(corstrv, str):
         corstr = choice("corstrv", corstrv, STRUCTURES)
@@ -122,6 +130,7 @@ def genZcor(clusz: Any, waves: Any, corstrv: int | str) -> pd.DataFrame:
     return pd.DataFrame(design, columns=pairs.names, copy=False)
 
 
+@names_its_arguments
 def fixed2Zcor(cor_fixed: Any, id: Any, waves: Any) -> Floats:
     """Turn a known correlation matrix into the `zcor` of a fit with `corstr="fixed"`.
 
@@ -137,6 +146,13 @@ def fixed2Zcor(cor_fixed: Any, id: Any, waves: Any) -> Floats:
     ndarray
         The correlation of each pair of rows, (1, 2), (1, 3), ..., with the clusters in the order
         in which they first appear.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> known = [[1, 0.5, 0.2], [0.5, 1, 0.4], [0.2, 0.4, 1]]
+    >>> sp.fixed2Zcor(known, id=[1, 1, 1, 2, 2], waves=[1, 2, 3, 1, 3]).tolist()
+    [0.5, 0.2, 0.4, 0.2]
     """
     check_same_order({"id": id, "waves": waves})
     known = matrix("cor_fixed", cor_fixed, "")[0]

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import ExtrapolationWarning, listing, warn
+from survbase._errors import ExtrapolationWarning, listing, names_its_arguments, warn
 from survbase._input import check_cells, number, vector
 from survbase._nonparametric import cause_codes, follow_up_times, vector_columns
 from survbase._numerics import as_observed, merge_near_ties
+from survbase._results import check_time_unit
 from survbase._types import Floats, Ints
 
 from ._core import CauseJackknife
@@ -19,6 +20,7 @@ from ._times import beyond
 MAX_CAUSES = 1000
 
 
+@names_its_arguments
 def pseudoci(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) -> PseudoByCause:
     """Compute pseudo-observations of the cumulative incidence of each cause.
 
@@ -35,6 +37,7 @@ def pseudoci(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) ->
         The times t, none beyond the last follow-up. They are sorted. By default, every event time.
     cencode
         The value of `event` that means censored, if it is neither 0 nor a word such as "censored".
+        Give 0 if nobody is censored.
 
     Returns
     -------
@@ -44,6 +47,13 @@ def pseudoci(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) ->
     References
     ----------
     Klein and Andersen (2005), Biometrics 61.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> values = sp.pseudoci([1, 2, 3, 4, 5], [1, 0, 2, 1, 0], tmax=4)
+    >>> values.pseudo["cause1"]["time.4"].round(3).tolist()
+    [1.0, 0.333, -0.167, 1.333, -0.167]
     """
     times, status, causes = _read(time, event, cencode)
     at, read_at = _time_points(tmax, times, status, len(causes))
@@ -55,6 +65,7 @@ def pseudoci(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) ->
     return PseudoByCause(time=at, cause=causes, pseudo=pseudo, _measure="cumulative incidence")
 
 
+@names_its_arguments
 def pseudoyl(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) -> PseudoByCause:
     """Compute pseudo-observations of the time lost to each cause, ∫₀^tmax F(t) dt.
 
@@ -73,6 +84,13 @@ def pseudoyl(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) ->
     References
     ----------
     Andersen (2013), Statistics in Medicine 32.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> lost = sp.pseudoyl([1, 2, 3, 4, 5], [1, 0, 2, 1, 0], tmax=5)
+    >>> lost.pseudo["cause1"].round(3).tolist()
+    [4.0, 0.333, -0.167, 1.333, -0.167]
     """
     times, status, causes = _read(time, event, cencode)
     at = _horizon(tmax, times, status)
@@ -82,6 +100,7 @@ def pseudoyl(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) ->
     return PseudoByCause(time=at, cause=causes, pseudo=pseudo, _measure="time lost")
 
 
+@names_its_arguments
 def pseudosurv(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) -> PseudoSurvival:
     """Compute pseudo-observations of the Kaplan-Meier estimate, n·S(t) − (n − 1)·S⁻ⁱ(t).
 
@@ -100,6 +119,13 @@ def pseudosurv(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) 
     References
     ----------
     Andersen, Klein and Rosthøj (2003), Biometrika 90.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> values = sp.pseudosurv([1, 2, 3, 4, 5], [1, 0, 1, 1, 0], tmax=3)
+    >>> values.pseudo["time.3"].round(3).tolist()
+    [0.0, 0.667, -0.333, 1.167, 1.167]
     """
     times, status, _ = _read(time, event, cencode, binary=True)
     at, read_at = _time_points(tmax, times, status, 1)
@@ -107,6 +133,7 @@ def pseudosurv(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) 
     return PseudoSurvival(time=at, pseudo=by_time(np.subtract(1, dead, out=dead), at, _index(time)))
 
 
+@names_its_arguments
 def pseudomean(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) -> Floats:
     """Compute pseudo-observations of the restricted mean survival time, ∫₀^tmax S(t) dt.
 
@@ -125,6 +152,12 @@ def pseudomean(time: Any, event: Any, tmax: Any = None, *, cencode: Any = None) 
     References
     ----------
     Andersen, Hansen and Klein (2004), Lifetime Data Analysis 10.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> sp.pseudomean([1, 2, 3, 4, 5], [1, 0, 1, 1, 0], tmax=5).round(3).tolist()
+    [1.0, 4.0, 2.5, 4.0, 5.5]
     """
     times, status, _ = _read(time, event, cencode, binary=True)
     at = _horizon(tmax, times, status)
@@ -168,6 +201,8 @@ def _time_points(tmax: Any, time: Floats, status: Ints, n_causes: int) -> tuple[
             f"tmax holds {at[-1]:g}, which is beyond the last follow-up time, {time.max():g}. "
             "Give earlier times, in the units of time."
         )
+    if tmax is not None:
+        check_time_unit(at, time.max(), name="tmax")
     check_cells("The pseudo-observations (people x tmax x causes)", len(time), len(at), n_causes)
     return at, read_at
 
@@ -175,6 +210,8 @@ def _time_points(tmax: Any, time: Floats, status: Ints, n_causes: int) -> tuple[
 def _horizon(tmax: Any, time: Floats, status: Ints) -> Floats:
     (time,) = merge_near_ties(time)
     at = time[status > 0].max() if tmax is None else number("tmax", tmax, at_least=0)
+    if tmax is not None and at < time.max():
+        check_time_unit(at, time.max(), name="tmax")
     if beyond(at, time.max()) and (status[time == time.max()] == 0).any():
         warn(
             f"tmax is {at:g}, which is beyond the last follow-up time, {time.max():g}. The values "

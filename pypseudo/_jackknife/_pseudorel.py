@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pyrelsurv._cohort import groups_of, prepare
-from survbase._errors import warn
+from survbase._errors import names_its_arguments, warn
 from survbase._input import check_cells, number, vector
 from survbase._lifetable import YEAR, RateTable, check_days, check_scale
 from survbase._numerics import as_observed
+from survbase._results import check_time_unit
 from survbase._types import Data
 
 from ._life_table import CAUSES, crude_values
@@ -20,6 +21,7 @@ from ._strata import Strata
 from ._times import beyond, event_quantiles
 
 
+@names_its_arguments
 def pseudorel(
     formula: str,
     data: Data,
@@ -72,6 +74,14 @@ def pseudorel(
     References
     ----------
     Kipourou, Pohar Perme, Rachet and Belot (2022), Biostatistics 23.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> colrec, rmap = sp.data("colrec"), {"year": "diag"}
+    >>> values = sp.pseudorel("Surv(time, stat) ~ 1", colrec, times=[1, 5], rmap=rmap)
+    >>> values.cpr["causeSpec"].mean().round(3).tolist()
+    [0.313, 0.534]
     """
     scale, precision = number("scale", scale, above=0), number("precision", precision, above=0)
     limit = math.inf if tau is None else number("tau", tau, above=0)
@@ -97,6 +107,8 @@ def pseudorel(
             f"times holds {at[-1]:g}, which is day {at[-1] * scale:g}, but the curves end at tau = "
             f"{limit:g}. tau is in days; give at least {at[-1] * scale:g}."
         )
+    if times is not None:
+        check_time_unit(at, max(strata.ends) / scale, scale)
     check_cells("The pseudo-observations (people x times x causes)", cohort.n, len(at), 2)
 
     parts = [crude_values(part, days, limit, precision) for part in strata.split(cohort)]

@@ -1,4 +1,4 @@
-"""geeglm with its methods, the comparisons of fits, relRisk and ordgee."""
+"""geeglm and its methods."""
 
 import pickle
 
@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pypseudo import QIC, compCoef, geeglm, geese, ordgee, relRisk
-from pypseudo._gee._ordinal import joint
-from survbase._errors import ConvergenceWarning, SurvportWarning
+from pypseudo import geeglm
 from tests.pypseudo.gee_data import panel
 
 TIGHT = {"epsilon": 1e-11, "maxit": 200}
@@ -84,100 +82,7 @@ def test_the_plot_shows_pearson_residuals(d):
     assert ax.get_ylabel() == "Pearson residual"
 
 
-def test_qic(d):
-    fits = [geeglm("Gamma ~ 1", "Gamma", d), geeglm("Gamma ~ x", "Gamma", d, corstr="exch")]
-    table = QIC(*fits)
-    assert table["Quasi Lik"].iloc[0] == pytest.approx(-len(d) * (1 + np.log(d.Gamma.mean())))
-    assert_allclose(table.iloc[1], QIC(fits[1]))
-    assert_allclose(
-        QIC(geeglm("Gamma ~ I(x * 1e9)", "Gamma", d, corstr="exch")), table.iloc[1], 1e-5
-    )
-    with pytest.warns(SurvportWarning, match="different numbers of rows"):
-        QIC(fits[0], geeglm("Gamma ~ 1", "Gamma", d[1:]))
-
-
-def test_compcoef_matches_clusters_by_id_and_coefficients_by_name(d):
-    small = geese("gaussian ~ x + treated", data=d)
-    plain = compCoef(small, geese("gaussian ~ x + treated + site", data=d))
-    mixed = compCoef(small, geeglm("gaussian ~ site + treated + x", data=d[::-1]))
-    assert_allclose(mixed.to_frame().iloc[:, 1:], plain.to_frame().iloc[:, 1:])
-    with pytest.raises(ValueError, match="one fit only"):
-        compCoef(small, geese("gaussian ~ x", data=d[d.id > 1]))
-
-
-def test_relrisk_keeps_a_certain_event_inside_the_range(d):
-    sure = d.assign(y=np.where(d.treated, 1, d.binomial), id="P" + d.id.astype(str))
-    fit = relRisk("y ~ treated", data=sure, ncopy=200)
-    risks = sure.groupby("treated").y.mean() * 0.99 + 0.005
-    assert_allclose(np.exp(fit.beta.cumsum()), risks, rtol=1e-6)
-
-
-@pytest.mark.parametrize("odds", [0.01, 0.9995, 1.0, 7.0, 500.0])
-def test_joint_probabilities_have_their_odds_ratio_and_slopes(odds):
-    a, b, h = np.array(0.3), np.array(0.8), 1e-6
-    pair = joint(a, b, odds)
-    both = pair.covariance + a * b
-    assert both * (1 - a - b + both) / ((a - both) * (b - both)) == pytest.approx(odds)
-    moved = [(a, b, odds * np.exp(h)), (a + h, b, odds), (a, b + h, odds)]
-    slopes = [(joint(*point).covariance - pair.covariance) / h for point in moved]
-    assert_allclose(pair[1:], slopes, atol=1e-5)
-
-
-def test_exact_ordinal_fit_of_a_saturated_pair():
-    # With an intercept for each wave and cut, and an odds ratio for each two cuts, the estimates
-    # are those of the observed table.
-    d = panel(400, sizes=(2,))
-    z = np.tile(np.eye(9), (400, 1))
-    fit = ordgee("grade ~ 1", data=d, z=z, corstr="user", int_const=False, exact=True, **TIGHT)
-    above = d.grade.to_numpy().reshape(400, 2, 1) > np.arange(1, 4)
-    assert_allclose(1 / (1 + np.exp(-fit.beta)), above.mean(axis=0).ravel())
-    a, b = above[:, 0, :, None], above[:, 1, None, :]
-    odds = (a & b).sum(0) * (~a & ~b).sum(0) / ((a & ~b).sum(0) * (~a & b).sum(0))
-    assert_allclose(fit.alpha, np.log(odds).ravel())
-
-
-def test_exact_ordinal_fit_is_symmetric_and_near_its_jackknife(d):
-    options = {"corstr": "exch", "exact": True, "epsilon": 1e-8}
-    fit = ordgee("grade ~ x", data=d, jack=True, j1s=True, **options)
-    mirror = ordgee("grade ~ x", data=d.sample(frac=1, random_state=1), rev=True, **options)
-    assert_allclose([*-mirror.beta, *mirror.alpha], [*fit.beta, *fit.alpha], rtol=1e-6)
-    assert_allclose(mirror.valpha, fit.valpha, rtol=1e-6)
-    assert_allclose(fit.vbeta_ajs, fit.vbeta_j1s, rtol=1e-5)
-    assert_allclose(fit.valpha_ajs, fit.valpha_j1s, rtol=0.1)
-
-
-def test_two_ordinal_levels_are_logistic_regression_with_weights_and_offset(d):
-    ordinal = ordgee("binomial ~ x + offset(exposure)", data=d, weights="w", **TIGHT)
-    binary = geese("binomial ~ x + offset(exposure)", data=d, weights="w", family="binomial")
-    assert_allclose(ordinal.summary().mean, binary.summary().mean, rtol=1e-6)
-
-
-def test_geepacks_ordinal_covariance_is_watched():
-    d = panel(200, sizes=(3, 2, 3), seed=5)
-    with pytest.warns(SurvportWarning, match="'alpha' lie over 3 standard errors"):
-        assert ordgee("grade ~ x + treated", data=d, corstr="exch").alpha.item() < 0
-    with pytest.warns(ConvergenceWarning, match="exact=True"):
-        assert (ordgee("grade ~ x + treated", data=d, corstr="un").alpha > 0.5).all()
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_relrisk_converges_where_risks_reach_one(seed):
-    rng = np.random.default_rng(seed)
-    x, z = rng.uniform(size=400), rng.normal(size=400)
-    y = rng.uniform(size=400) < np.exp(-1.2 + 1.3 * x)
-    data = {"id": np.arange(400) // 4, "x": x, "z": z, "y": y}
-    risk = relRisk("y ~ x + z", data=data).predict(data, "response").to_numpy()
-    score = (0.998 * y + 0.001 - risk) / (1 - risk)
-    assert_allclose([score.sum(), score @ x, score @ z], 0, atol=1e-5)
-    paired = relRisk("y ~ x + z", data=data, corstr="exch", control={"maxit": 100})
-    assert not paired.error and paired.predict(data, "response").max() < 1
-
-
-def test_rounding_does_not_decide_whether_relrisk_converges():
-    # Here scoring overshoots twentyfold, and wanders chaotically unless Newton's method takes over.
-    rng = np.random.default_rng(1)
-    x, z = rng.uniform(size=400), rng.normal(size=400)
-    data = {"id": np.arange(400) // 4, "z": z, "y": rng.uniform(size=400) < np.exp(-1.2 + 1.3 * x)}
-    nudged = [x * (1 + 2e-16 * rng.integers(-1, 2, 400)) for _ in range(6)]
-    fits = [relRisk("y ~ x + z", data=data | {"x": x}, corstr="exch") for x in nudged]
-    assert np.ptp([fit.beta for fit in fits], axis=0).max() < 1e-9
+def test_no_label_stays_without_the_data(d):
+    named = d.assign(id="person" + d.id.astype(str)).set_axis("person" + d.index.astype(str))
+    fit = geeglm("gaussian ~ x", data=named)
+    assert b"person" in pickle.dumps(fit) and b"person" not in pickle.dumps(fit.without_data())

@@ -1,5 +1,6 @@
 """Direct regression in one call."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import pypseudo as pp
 from pypseudo import geese, pseudoci, pseudoglm, pseudorel
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning, UnitsWarning
 from tests.pypseudo.refits import YEAR, registry
 
 TIMES = [0.3, 0.8, 1.5]
@@ -193,7 +194,7 @@ def test_the_residual_plot_shows_a_missing_square():
         assert_allclose(
             residuals.residual, (d.time <= 1) - fit.predict().results.estimate, atol=1e-9
         )
-        return fit.plot_residuals("x").containers[0].lines[0].get_ydata().astype(float)
+        return fit.plot_residuals("x").lines[0].get_ydata().astype(float)
 
     wrong = local_means("x")
     assert min(wrong[0], wrong[-1]) > 0.2 and wrong[3] < -0.1
@@ -274,3 +275,59 @@ def test_plots_take_labels_and_refuse_an_empty_covariate(fit):
     assert (ax.get_xlabel(), ax.get_ylim(), ax.lines[1].get_color()) == ("Years", (0, 1), "blue")
     with pytest.raises(ValueError, match="missing for everybody"):
         fit.plot_residuals(np.full(fit.n, np.nan))
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_a_year_includes_its_twelfth_month(table):
+    patients = registry(400, 5)
+    patients["months"] = np.ceil(patients.days / 30.4375)
+    options = {"ratetable": pp.data("slopop")} if table else {"scale": YEAR}
+    fit = pseudoglm("Surv(months * 30.4375, dead) ~ 1", patients, "surv", times=1, **options)
+    curve = pp.survfit("Surv(months, dead) ~ 1", patients).summary([11, 12]).surv
+    assert curve[0] > curve[1] == pytest.approx(fit.coefficients.item())
+    assert list(fit.times) == [1]
+
+
+def test_times_in_single_precision(d, fit):
+    single = fit.update(data=d.astype({"time": np.float32}))
+    assert_allclose(single.coefficients, fit.coefficients)
+
+
+def test_units_that_look_wrong():
+    patients = registry(300, 3).assign(dead=1)
+    patients.loc[0, "days"] = 1
+    with pytest.warns(UnitsWarning, match="If these are years"):
+        pseudoglm("Surv(days, dead) ~ 1", patients, "surv", times=[1, 5])
+    with pytest.warns(UnitsWarning, match="for months"):
+        pseudoglm("Surv(days, dead) ~ 1", patients, times=5, ratetable=pp.data("slopop"), scale=12)
+
+
+def test_the_verbs_of_every_fit(d, fit):
+    assert_allclose(fit.confint(), fit.to_frame()[["lower", "upper"]])
+    assert fit.glance().loc[0, ["nobs", "nevent"]].tolist() == [500, (d.event == "cancer").sum()]
+    both = fit.update("~ . + nph(arm)", cause="all")
+    assert both.drop1().Df.to_dict() == {"x": 2, "nph(arm)": 6}
+    assert pp.fitted(both).index.equals(d.index)
+    assert_allclose(np.ravel(pp.fitted(both)), both.predict().results.estimate)
+    assert copy.deepcopy(fit).residuals().equals(fit.residuals())
+
+
+def test_predictions_are_tidy_and_lose_their_labels(d, fit):
+    means = fit.standardise(at={"arm": ["a", "b"]})
+    got = means.tidy(0.8)
+    assert list(got)[:4] == ["at", "measure", "cause", "time"]
+    assert set(got.measure) == {"crude probability of death"}
+    assert_allclose(got.iloc[:, 3:], means.results.query("time == 0.8").iloc[:, 2:])
+    own = fit.predict(d[:3].rename(index="person{}".format))
+    assert list(own.tidy(0.8).row) == ["person0", "person2", "person4"]
+    assert b"person" not in pickle.dumps(own.without_data())
+
+
+def test_weights_in_another_order_are_refused(d, fit):
+    with pytest.raises(ValueError, match="another order"):
+        fit.standardise(weights=d.time.sort_values())
+
+
+def test_one_time_is_drawn_by_name(fit):
+    ax = fit.standardise(times=0.8, at={"arm": ["a", "b"]}).plot(labels=["A", "B"])
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["A", "B"]

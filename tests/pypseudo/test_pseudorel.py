@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pypseudo import data, pseudorel
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, UnitsWarning
 from tests.pypseudo.refits import YEAR, crude_refits, registry
 
 FORMULA = "Surv(days, dead) ~ 1"
@@ -137,3 +137,23 @@ def test_a_cohort_without_deaths_is_pointed_out(slopop):
     with pytest.warns(UserWarning, match="no events"):
         po = pseudorel(FORMULA, registry(20, 1).assign(dead=0), slopop, [1])
     assert_allclose(po.cpr["causeSpec"], -po.cpr["population"])
+
+
+def test_a_year_includes_its_twelfth_month(slopop):
+    patients = registry(400, 5).assign(dead=1)
+    months = np.ceil(patients.days / 30.4375)
+    got = pseudorel(FORMULA, patients.assign(days=months * 30.4375), slopop, 1, YEAR)
+    assert (months == 12).any() and (got.times[0], got.tau) == (1, YEAR)
+    assert_allclose(sum(got.cpr.values()).iloc[:, 0], months <= 12, atol=1e-9)
+
+
+def test_a_scale_of_twelve_is_not_months(slopop):
+    pseudorel(FORMULA, registry(50, 1), slopop, 12, scale=YEAR / 12)
+    with pytest.warns(UnitsWarning, match="for months"):
+        pseudorel(FORMULA, registry(50, 1), slopop, 5, scale=12)
+
+
+def test_values_stay_without_the_data_and_labels_do_not(slopop):
+    got = pseudorel(FORMULA, registry(50, 1).rename(index="person{}".format), slopop, 1, 1000)
+    assert got.without_data().to_frame().equals(got.to_frame())
+    assert b"person7" not in pickle.dumps(got.without_data())

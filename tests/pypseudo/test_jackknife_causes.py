@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pypseudo import pseudoci, pseudomean, pseudosurv, pseudoyl
-from survbase._errors import ExtrapolationWarning
+from survbase._errors import ExtrapolationWarning, UnitsWarning
 from tests.pypseudo.refits import incidence_and_area, jackknife
 
 PEOPLE = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 3)), min_size=1, max_size=10).filter(
@@ -128,3 +128,25 @@ def test_a_horizon_beyond_the_follow_up_warns_unless_all_are_dead():
 def test_bad_input(function, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         function(*arguments)
+
+
+def test_a_time_in_single_precision_is_the_time_that_was_meant():
+    time, event = np.arange(1, 21) / 10, np.arange(20) % 3
+    single = pseudoci(time.astype(np.float32), event, [0.1, 1.1]).pseudo["cause1"]
+    pd.testing.assert_frame_equal(single, pseudoci(time, event, [0.1, 1.1]).pseudo["cause1"])
+
+
+@pytest.mark.parametrize("function", [pseudoci, pseudoyl, pseudosurv, pseudomean])
+def test_years_asked_of_days(function):
+    days, event = np.arange(1, 4000, 10), np.arange(400) % 2
+    function(days, event, 1826)
+    with pytest.warns(UnitsWarning, match="If these are years"):
+        function(days, event, 5)
+
+
+def test_values_stay_without_the_data_and_labels_do_not():
+    time = pd.Series([1.0, 2, 3], ["ann", "bob", "eve"])
+    for values in (pseudoci(time, [1, 0, 1]), pseudosurv(time, [1, 0, 1])):
+        bare = values.without_data()
+        assert bare.to_frame().equals(values.to_frame())
+        assert b"bob" in pickle.dumps(values) and b"bob" not in pickle.dumps(bare)

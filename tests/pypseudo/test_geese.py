@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pypseudo import fixed2Zcor, geese, geese_control, geese_fit, genZcor, pseudo_pred
+from pypseudo import fixed2Zcor, geese, geese_control, geese_fit, genZcor
 from pypseudo._gee import _blocks
 from pypseudo._gee._links import LINKS
 from pypseudo._gee._products import Products
-from survbase._errors import DroppedRowsWarning, SurvportWarning
+from survbase._errors import DroppedRowsWarning
 from tests.pypseudo.gee_data import panel
 from tests.pypseudo.gee_oracle import cluster_terms, covariances
 
@@ -239,36 +239,21 @@ def test_printing_pickling_and_tracing(d, capsys):
     assert_allclose(pickle.loads(bare).predict(d, se_fit=True), fit.predict(d, se_fit=True))
 
 
-@pytest.mark.parametrize("link", ["identity", "log", "logit", "cloglog"])
-def test_population_predictions_against_a_numerical_delta_method(link):
-    long = panel(300).rename(columns={"wave": "tpseudo"})
-    people = long[long.tpseudo == 1].drop(columns="tpseudo")
-    fit = geese("pseudo ~ as.factor(tpseudo) + x", data=long, mean_link=link, jack=True)
-    inverse, g = (lambda eta: LINKS[link].inverse(np.asarray(eta))[0]), LINKS[link].link
-
-    def average(beta):
-        return g(inverse(beta[0] + beta[2] + beta[4] * people.x).mean())
-
-    beta = fit.beta.to_numpy()
-    gradient = np.array([average(beta + h) - average(beta - h) for h in 1e-6 * np.eye(5)]) / 2e-6
-    half = 1.6448536269514722 * np.sqrt(gradient @ fit.vbeta_ajs.to_numpy() @ gradient)
-    got = pseudo_pred(fit, people, [3, 1], conf_int=0.9)
-    assert_allclose(got.loc[3], inverse(average(beta) + np.array([0, -half, half])), rtol=1e-7)
+def test_series_in_another_order_are_refused(d):
+    shuffled, x = d.sort_values("x"), d[["x", "w"]]
+    with pytest.raises(ValueError, match="another order"):
+        geese_fit(x, shuffled.gaussian, d.id)
+    with pytest.raises(ValueError, match="another order"):
+        geese("gaussian ~ x", data=d, weights=shuffled.w)
+    with pytest.raises(ValueError, match="another order"):
+        fixed2Zcor(np.eye(4), d.id, shuffled.wave)
 
 
-def test_population_predictions_find_the_time_and_report_gaps(d):
-    fit = geese("pseudo ~ factor(wave) + x", data=d, jack=True)
-    named = pseudo_pred(fit, d, [1, 2], time="wave")
-    pd.testing.assert_frame_equal(pseudo_pred(fit, d[["x"]], [1, 2]), named)
-    for data, times in [(d, [1, 2]), (d[["x"]], 2)]:
-        with pytest.raises(ValueError, match="time="):
-            pseudo_pred(fit, data, times)
-    with pytest.warns(SurvportWarning, match="only labels"):
-        pseudo_pred(fit, d, 2)
-    with pytest.raises(ValueError, match=r"2\.5"):
-        pseudo_pred(fit, d, 2.5, time="wave")
-    with pytest.warns(DroppedRowsWarning, match="1 of 2"):
-        pseudo_pred(fit, {"x": [0.1, np.nan]}, [1, 2])
-    with pytest.warns(SurvportWarning, match="sandwich"):
-        timeless = pseudo_pred(geese("pseudo ~ x", data=d), d)
-    assert timeless.cpd.item() == pytest.approx(d.pseudo.mean())
+def test_the_verbs_of_every_fit(d):
+    fit = geese("gaussian ~ x", data=d, corstr="ar1", jack=True).update("~ . + site")
+    assert_same(fit, geese("gaussian ~ x + site", data=d, corstr="ar1", jack=True))
+    wald = fit.beta**2 / np.diag(fit.vbeta)
+    assert_allclose(fit.tidy().statistic, wald)
+    assert_allclose(fit.drop1().loc["x"], [1, wald["x"], fit.summary().mean.p["x"]])
+    assert fit.glance().loc[0, ["nobs", "n.clusters", "converged"]].tolist() == [len(d), 150, True]
+    assert fit.model.mean_link == fit.summary().model.mean_link == "identity"
