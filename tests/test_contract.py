@@ -93,7 +93,8 @@ def test_every_plot_takes_the_same_labels(name):
     for found in results(name):
         if hasattr(found, "plot") and not isinstance(found, Fit):
             ax = plt.subplots()[1]
-            found.plot(ax=ax, xlab="x", ylab="y", main="$5 or $6", ylim=(-1, 2))
+            one = {"var": 1} if "var" in inspect.signature(found.plot).parameters else {}
+            found.plot(ax=ax, **one, xlab="x", ylab="y", main="$5 or $6", ylim=(-1, 2))
             assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_ylim()) == ("x", "y", (-1, 2))
             assert ax.has_data()
 

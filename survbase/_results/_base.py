@@ -11,9 +11,11 @@ import pandas as pd
 
 from .._errors import did_you_mean, listing, names_its_arguments
 from .._storage import strip
+from ._curve_times import cut_short
 
 T = TypeVar("T")
 
+_MOST_ROWS = 60
 COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
@@ -112,14 +114,20 @@ class Result:
         """Return the lines of text and the tables of the printed form, in order."""
         return [self.to_frame()]
 
+    def _shown(self) -> Iterator[str | pd.DataFrame]:
+        for part in self._sections():
+            yield part
+            if not isinstance(part, str) and len(part) > _MOST_ROWS:
+                yield cut_short("", _MOST_ROWS, len(part), "rows")
+
     def __repr__(self) -> str:
-        parts = [p if isinstance(p, str) else p.to_string(**_style(p)) for p in self._sections()]
+        parts = [p if isinstance(p, str) else p.to_string(**_style(p)) for p in self._shown()]
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
         return "\n".join(
             f"<pre>{html.escape(p)}</pre>" if isinstance(p, str) else p.to_html(**_style(p))
-            for p in self._sections()
+            for p in self._shown()
         )
 
 
@@ -130,7 +138,7 @@ def _style(table: pd.DataFrame) -> dict[str, Any]:
             "float_format": format_number,
             "na_rep": "NA",
             "index": not counted,
-            "max_rows": 60,
+            "max_rows": _MOST_ROWS,
         }
         if len(table)
         else {}

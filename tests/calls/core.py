@@ -175,7 +175,7 @@ DERIVED = {
     "lrtest": lambda: mx.lrtest(fitted("stpm2").update("~ . - sex"), fitted("stpm2")),
     "timepoints": lambda: ps.timepoints(fitted("cuminc"), [1, 3]),
     "one incidence": lambda: next(iter(fitted("cuminc").curves.values())),
-    "one crude curve": lambda: next(iter(fitted("cmp_rel").curves.values())),
+    "one crude curve": lambda: fitted("cmp_rel late").causeSpec,
     "each person": lambda: mx.predict_prob(both_causes(cohort()[:3]), pop=False),
     "both causes": lambda: both_causes(cohort()),
     "csprobdif": lambda: mx.csprobdif(
