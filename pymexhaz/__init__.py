@@ -7,8 +7,17 @@ import survbase
 from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
-from ._crude import csprob, csprobdif, cumIncidence_CS, predict_prob
-from ._finegray import crr
+from ._crude import (
+    AverageProbabilities,
+    CauseSpecific,
+    IndividualProbabilities,
+    ProbabilityDifferences,
+    csprob,
+    csprobdif,
+    cumIncidence_CS,
+    predict_prob,
+)
+from ._finegray import FineGrayFit, FineGrayPrediction, FineGraySummary, crr
 from ._mexhaz import (
     Contrast,
     HazardPrediction,
@@ -25,10 +34,17 @@ from ._royston_parmar import RoystonParmarSummary, Stpm2crFit, Stpm2Fit, stcrpre
 from ._standardise import Standardised, standsurv
 
 __all__ = [
+    "AverageProbabilities",
+    "CauseSpecific",
     "Contrast",
+    "FineGrayFit",
+    "FineGrayPrediction",
+    "FineGraySummary",
     "HazardPrediction",
+    "IndividualProbabilities",
     "MexhazFit",
     "MexhazSummary",
+    "ProbabilityDifferences",
     "RatePrediction",
     "RoystonParmarSummary",
     "Standardised",

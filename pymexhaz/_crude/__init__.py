@@ -1,5 +1,15 @@
 """Crude probabilities from two cause-specific hazard models."""
 
-from ._csprob import csprob, csprobdif, cumIncidence_CS, predict_prob
+from ._csprob import CauseSpecific, csprob, csprobdif, cumIncidence_CS, predict_prob
+from ._result import AverageProbabilities, IndividualProbabilities, ProbabilityDifferences
 
-__all__ = ["csprob", "csprobdif", "cumIncidence_CS", "predict_prob"]
+__all__ = [
+    "AverageProbabilities",
+    "CauseSpecific",
+    "IndividualProbabilities",
+    "ProbabilityDifferences",
+    "csprob",
+    "csprobdif",
+    "cumIncidence_CS",
+    "predict_prob",
+]

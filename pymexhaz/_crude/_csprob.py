@@ -9,13 +9,13 @@ from survbase import _input
 from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
 from survbase._formula import complete_rows, new_table
 from survbase._numerics import block_diagonal, delta_variance, interval
-from survbase._results import Result, result
+from survbase._results import CurveResult, CurveRows, check_time_unit, result
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
 from .._hazard import check_causes, check_start, people_blocks
 from .._mexhaz import ROUNDING, HazardModel, MexhazFit, survival_model
-from ._results import AverageProbabilities, IndividualProbabilities, ProbabilityDifferences
+from ._result import AverageProbabilities, IndividualProbabilities, ProbabilityDifferences
 from ._trapezoid import CompetingHazards
 
 MAX_STEPS = 100_000
@@ -25,15 +25,33 @@ _MOST_LOST, _MOST_SHARE_LOST = 0.01, 0.05
 
 @stored("pymexhaz.CauseSpecific")
 @result
-class CauseSpecific(Result):
-    """Two models applied to a population. `predict_prob` reads the probabilities from it."""
+class CauseSpecific(CurveResult):
+    """Two models applied to a population. `predict_prob` reads the probabilities from it.
+
+    Its `tidy`, `to_frame` and `plot` are those of the average.
+
+    Attributes
+    ----------
+    time : ndarray
+        The grid, which has `frag` steps.
+    n : int
+        The number of people. `without_data` drops their covariates, and keeps the average.
+    """
 
     time: Floats
     frag: int
     n: int
     _models: tuple[HazardModel, HazardModel]
-    _rows: tuple[Floats, Floats] | None = patient_data()
+    _people: tuple[Floats, Floats] | None = patient_data()
     _average: tuple[Floats, Floats]
+    _labels: pd.Index | None = patient_data(default=None)
+
+    @staticmethod
+    def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
+        return {"_people" if name == "_rows" else name: x for name, x in state.items()}
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        return predict_prob(self, pop=True)._rows(times)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the average probabilities, with a row for each cause and time."""
@@ -42,6 +60,10 @@ class CauseSpecific(Result):
     def plot(self, *args: Any, **kwargs: Any) -> Any:
         """Plot the average probabilities."""
         return predict_prob(self, pop=True).plot(*args, **kwargs)
+
+    def lines(self, *args: Any, **options: Any) -> Any:
+        """Add them to the current plot, or to `ax`."""
+        return self.plot(*args, add=True, **options)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return predict_prob(self, pop=True)._sections()
@@ -92,7 +114,7 @@ def csprob(
     >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
     >>> applied = sp.csprob(d, pcm, death, time_max=10, frag=500)
     >>> applied.tidy(times=10)["estimate"].round(3).tolist()
-    []
+    [0.064, 0.53]
     """
     if df is not None and data_df is not None:
         raise TypeError("df and data_df are two names of one argument; give only one.")
@@ -136,7 +158,7 @@ def cumIncidence_CS(
     >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
     >>> man = sp.cumIncidence_CS(pcm, death, 10, 500, {"sex": ["M"]})
     >>> man["CPr.1"][-1:].round(3).tolist()
-    []
+    [0.06]
     """
     level = 1 - _input.number("alpha", alpha, above=0, below=1)
     fits = {"model1": model1, "model2": model2}
@@ -168,6 +190,8 @@ def _apply(
             "extrapolated from there on.",
             ExtrapolationWarning,
         )
+    else:
+        check_time_unit(time_max, end, name="time_max")
     table = new_table(data[1], data[0], first.variables + second.variables)
     if single and table.n > 1:
         raise ValueError(f"{data[0]} has {table.n:,} rows; give one, or use csprob() for many.")
@@ -188,7 +212,8 @@ def _apply(
         frag=frag,
         n=len(rows[0]),
         _models=(first, second),
-        _rows=rows,
+        _people=rows,
+        _labels=table.index[keep],
         _average=(estimate, gradient),
     )
 
@@ -222,7 +247,7 @@ def predict_prob(csprobObj: CauseSpecific, pop: bool = True, *, level: float = 0
     >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
     >>> average = sp.predict_prob(sp.csprob(d, pcm, death, 10, 500))
     >>> [round(float(average[name][-1]), 3) for name in ("CPr1Lo", "CPr.1", "CPr1Up")]
-    []
+    [0.054, 0.064, 0.077]
     """
     if not isinstance(csprobObj, CauseSpecific):
         raise TypeError(f"csprobObj is of type {type(csprobObj).__name__}; give csprob()'s result.")
@@ -265,15 +290,15 @@ def _population(x: CauseSpecific, level: float) -> AverageProbabilities:
 
 def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
     z = _input.z_value("level", level)
-    if x._rows is None:
+    if x._people is None:
         raise ValueError("without_data() has left only the average in csprobObj; use pop=True.")
-    _input.check_cells("With pop=False, frag steps for every person", 6, x.frag, x.n)
+    _input.check_cells("With pop=False, frag steps for every person", 8, x.frag, x.n)
     hazards = CompetingHazards(x._models, x.time)
-    out = np.empty((3, 2, x.frag, x.n))
+    out = np.empty((4, 2, x.frag, x.n))
     for part in people_blocks(x.n, 2 * x.frag * len(hazards.covariance), "Crude probabilities"):
-        estimate, gradient = hazards.each((x._rows[0][part], x._rows[1][part]))
+        estimate, gradient = hazards.each((x._people[0][part], x._people[1][part]))
         se = np.sqrt(delta_variance(gradient, hazards.covariance))
-        out[..., part] = estimate, *interval(estimate, se, z, "cloglog")
+        out[..., part] = estimate, *interval(estimate, se, z, "cloglog"), se
     if (over := out[0].sum(axis=0).max(axis=0) > 1 + 1e-3).any():
         warn(f"The probabilities of {over.sum():,} people add up to more than 1; use more steps.")
     parts: dict[str, Any] = {
@@ -281,7 +306,14 @@ def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
         for i, limit in enumerate(["", "Lo", "Up"])
         for cause in range(2)
     }
-    return IndividualProbabilities(time=x.time, frag=x.frag, level=level, **parts)
+    return IndividualProbabilities(
+        time=x.time,
+        frag=x.frag,
+        level=level,
+        _errors=out[3].swapaxes(1, 2),
+        _labels=x._labels,
+        **parts,
+    )
 
 
 @names_its_arguments
@@ -311,7 +343,7 @@ def csprobdif(
     >>> death = sp.mexhaz("Surv(ptime / 12, death & !pstat) ~ sex", d)
     >>> men, women = (sp.cumIncidence_CS(pcm, death, 10, 500, {"sex": [s]}) for s in "MF")
     >>> sp.csprobdif(men, women)["ProbDif2"][-1:].round(3).tolist()
-    []
+    [0.08]
     """
     a, b = predprob1, predprob2
     for name, given in {"predprob1": a, "predprob2": b}.items():

@@ -1,5 +1,6 @@
 """Fine and Gray's regression, the comparator of the models on the subdistribution scale."""
 
 from ._crr import crr
+from ._result import FineGrayFit, FineGrayPrediction, FineGraySummary
 
-__all__ = ["crr"]
+__all__ = ["FineGrayFit", "FineGrayPrediction", "FineGraySummary", "crr"]

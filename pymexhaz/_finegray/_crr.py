@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._errors import listing, warn
+from survbase._errors import listing
 from survbase._formula import model_frame
 from survbase._input import as_column, as_factor, as_float, r_format
+from survbase._nonparametric import DEFAULT_CENCODE, cause_codes
 from survbase._numerics import (
-    Maximum,
     check_full_rank,
     delta_covariance,
     invert_information,
-    maximise,
     merge_near_ties,
     standardise,
 )
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Floats, Ints
 
+from ._estimate import estimate
 from ._inputs import named_columns
 from ._likelihood import PseudoLikelihood
-from ._results import FineGrayFit
-from ._risk import CENSORED, COMPETING, FAILED, RiskSets
+from ._result import FineGrayFit
+from ._risk import CENSORED, COMPETING, FAILED, WeightedRiskSets
 
 
 @remembers_call("pymexhaz.crr")
@@ -37,7 +37,7 @@ def crr(
     tf: Callable[[Floats], Any] | None = None,
     cengroup: Any = None,
     failcode: Any = 1,
-    cencode: Any = 0,
+    cencode: Any = DEFAULT_CENCODE,
     subset: Any = None,
     na_action: str | None = None,
     gtol: float = 1e-6,
@@ -65,7 +65,8 @@ def crr(
     cengroup : array-like, optional
         Groups within which G is estimated.
     failcode, cencode : number or str
-        The values of `fstatus` for the cause of interest and for censoring.
+        The values of `fstatus` for the cause of interest and for censoring. Unless `cencode` is
+        given, censoring is 0 or a label that plainly means it, and its absence gets a warning.
     subset : array-like of bool, optional
         The rows to use.
     na_action : {"na.omit", "na.fail"}, optional
@@ -96,7 +97,7 @@ def crr(
     >>> cause = d.pstat.mask(d.pstat == 0, 2 * d.death)
     >>> fit = sp.crr(d.ptime, cause, d[["age"]] / 10)
     >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
-    []
+    [0.847]
     """
     gtol = _input.number("gtol", gtol, at_least=0)
     maxiter = _input.integer("maxiter", maxiter, at_least=0)
@@ -124,7 +125,7 @@ def crr(
     group = np.zeros(frame.n, dtype=np.intp)
     if cengroup is not None:
         group = pd.factorize(as_factor(frame.extras["cengroup"]).codes)[0]
-    sets = RiskSets(time[order], status[order], group[order])
+    sets = WeightedRiskSets(time[order], status[order], group[order])
     x = np.array([frame.extras[label][order] for label in columns])
 
     labels, functions = _functions(tf, sets.grid, len(varying))
@@ -138,7 +139,7 @@ def crr(
     start = np.zeros(len(x)) if init is None else _input.vector("init", init)
     if start.size != len(x):
         raise ValueError(f"init has {start.size} values, but the model has {len(x)} coefficients.")
-    best = _maximum(likelihood, start * unit, unit, gtol, maxiter)
+    best = estimate(likelihood, start * unit, unit, gtol, maxiter)
     if maxiter:
         best.check("crr", names, "Raise maxiter." if best.status == "iterations" else "")
     beta, seen = best.estimate / unit, likelihood.moments(best.estimate)
@@ -172,6 +173,7 @@ def crr(
         n_events=len(sets.failed),
         _log_jumps=np.log(sets.count / seen.total) - centre.sum(axis=0),
         _columns=(tuple(names[: len(fixed)]), tuple(varying_names)),
+        _end=float(time.max()),
         _fingerprint=Fingerprint.of(time, status == FAILED),
     )
 
@@ -181,26 +183,18 @@ def _selected(subset: Any, n: int) -> int:
 
 
 def _status(values: Any, failcode: Any, cencode: Any) -> Ints:
-    factor = as_factor(values)
-    levels = np.array(factor.categories, dtype=object)
-    if not isinstance(values, pd.Categorical):
-        levels = np.array([{"TRUE": "1", "FALSE": "0"}.get(v, v) for v in levels], dtype=object)
     failure, censoring = (
         r_format(int(c) if isinstance(c, bool) else c) for c in (failcode, cencode)
     )
     if failure == censoring:
         raise ValueError(f"failcode and cencode are both {failcode!r}; they must differ.")
-    status = np.select([levels == failure, levels == censoring], [FAILED, CENSORED], COMPETING)
-    if not (status[factor.codes] == FAILED).any():
+    codes, causes = cause_codes(values, "fstatus", cencode)
+    if failure not in (spelt := [r_format(cause) for cause in causes]):
         raise ValueError(
-            f"There are no events: failcode is {failcode!r}, and fstatus holds {listing(levels)}."
+            f"There are no events: failcode is {failcode!r}, and the causes in fstatus are "
+            f"{listing(causes) or 'none'}."
         )
-    if censoring not in levels and (isinstance(values, pd.Categorical) or censoring != "0"):
-        warn(
-            f"cencode is {cencode!r}, but fstatus holds {listing(levels)}, so nobody counts as "
-            "censored."
-        )
-    return status[factor.codes]
+    return np.select([codes == 0, codes == spelt.index(failure) + 1], [CENSORED, FAILED], COMPETING)
 
 
 def _functions(tf: Any, grid: Floats, count: int) -> tuple[list[str], Floats]:
@@ -236,15 +230,3 @@ def _check_rank(x: Floats, functions: Floats, names: list[str]) -> None:
         sample = (x - x.mean(axis=1, keepdims=True))[:, people]
         sample[fixed:] *= functions[:, when]
         check_full_rank(sample.T, names)
-
-
-def _maximum(
-    likelihood: PseudoLikelihood, start: Floats, unit: Floats, gtol: float, maxiter: int
-) -> Maximum:
-    best = maximise(likelihood, start, scale=1.0, max_iter=maxiter)
-    relative = np.abs(best.gradient) * np.maximum(np.abs(best.estimate), unit)
-    if not maxiter or best.status != "iterations":
-        return best
-    further = maximise(likelihood, best.estimate, scale=1.0)
-    close = relative.max() < max(abs(best.value), 1) * gtol
-    return further if close or further.status == "runaway" else best

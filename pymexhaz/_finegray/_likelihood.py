@@ -13,7 +13,8 @@ import numpy as np
 from survbase._parallel import progress
 from survbase._types import Floats
 
-from ._risk import CENSORED, CensoringGroup, RiskSets, Separation, remaining, running
+from ._risk import CENSORED, CensoringGroup, WeightedRiskSets, remaining, running
+from ._separation import Separation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Moments:
 class PseudoLikelihood:
     """The weighted partial likelihood, with Breslow's rule for ties."""
 
-    def __init__(self, sets: RiskSets, x: Floats, functions: Floats) -> None:
+    def __init__(self, sets: WeightedRiskSets, x: Floats, functions: Floats) -> None:
         self.sets, self.x, self.fixed = sets, x, len(x) - len(functions)
         self.functions = np.vstack([np.ones(len(sets.grid)), functions])
         #: The row of `self.functions` that each covariate is multiplied by.

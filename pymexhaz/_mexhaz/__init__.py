@@ -7,7 +7,7 @@ from ._effects import fixef, ranef
 from ._mexhaz import mexhaz
 from ._model import HazardModel
 from ._populations import survival_model
-from ._prediction import HazardPrediction, RatePrediction
+from ._prediction import HazardPrediction, RatePrediction, row_labels
 from ._result import MexhazFit
 from ._riskfunc import riskfunc
 from ._summary import MexhazSummary
@@ -25,5 +25,6 @@ __all__ = [
     "mexhaz",
     "ranef",
     "riskfunc",
+    "row_labels",
     "survival_model",
 ]

@@ -15,10 +15,10 @@ from survbase._types import Bools, Data, Floats
 
 from .._hazard import check_start, people_blocks
 from ._contrast import Contrast
-from ._drawing import show
 from ._model import HazardModel, ModelAtTimes
 from ._populations import paired_intercepts, paired_rows, survival_model
 from ._predict import check_times
+from ._prediction import describe
 from ._result import MexhazFit
 
 
@@ -71,7 +71,7 @@ def adjsurv(
     >>> fit = sp.mexhaz("Surv(futime / 12, death) ~ age + sex", d)
     >>> adjusted = sp.adjsurv(fit, [5, 10], d.assign(sex="M"), d.assign(sex="F"))
     >>> adjusted.results["diff.adj.surv"].round(3).tolist()
-    []
+    [-0.089, -0.102]
     """
     model, z = survival_model("object", object), _input.z_value("level", level)
     times = check_times(time_pts, model.max_time)
@@ -91,16 +91,16 @@ def adjsurv(
             populations, paired_intercepts(object, marginal, dataset, *sides), strict=True
         )
     ]
-    columns = {"time.pts": times}
+    columns, errors = {"time.pts": times}, []
     for name, (risk, gradient) in zip(["adj.surv", "adj.surv.0"], averages, strict=False):
-        se = np.sqrt(delta_variance(gradient, model.covariance))
+        errors.append(se := np.sqrt(delta_variance(gradient, model.covariance)))
         lower, upper = interval(
             1 - risk, np.where((risk < 1e-15) | (risk >= 1), 0, se), z, "log-log"
         )
         columns |= {name: 1 - risk, f"{name}.inf": lower, f"{name}.sup": upper}
     if len(averages) == 2:
         (risk, gradient), (risk_0, gradient_0) = averages
-        se = np.sqrt(delta_variance(gradient - gradient_0, model.covariance))
+        errors.append(se := np.sqrt(delta_variance(gradient - gradient_0, model.covariance)))
         names = [f"diff.adj.surv{suffix}" for suffix in ("", ".inf", ".sup")]
         columns |= zip(names, [risk_0 - risk, *interval(risk_0 - risk, se, z)], strict=True)
     return Contrast(
@@ -111,6 +111,7 @@ def adjsurv(
         level=level,
         _n_times=times.size,
         _label="Adjusted net survival" if model.excess else "Adjusted survival",
+        _errors=np.array(errors),
         _sides=_side_names(model, tables[0], tables[-1]),
     )
 
@@ -121,7 +122,7 @@ def _side_names(model: HazardModel, *tables: Table) -> tuple[str, str]:
     for variable in model.variables:
         columns = [pd.Series(to_pandas(table.column(variable))).dropna() for table in tables]
         if all((column == column.iloc[0]).all() for column in columns if len(column)):
-            text = [f"{variable}={show(column.iloc[0])}" for column in columns if len(column)]
+            text = [describe({variable: column.iloc[0]}) for column in columns if len(column)]
             if len(set(text)) == 2:
                 names[0].append(text[0])
                 names[1].append(text[1])

@@ -10,6 +10,7 @@ import numpy as np
 from survbase import _input
 from survbase._errors import listing, warn
 from survbase._numerics import bspline_basis, natural_basis
+from survbase._results import check_time_unit
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
@@ -112,6 +113,7 @@ def make_baseline(
             f"knots holds {listing(knots[outside])}, outside the data: knots must lie strictly "
             f"between 0 and the longest follow-up time, {max_time:g}, in the same unit."
         )
+    check_time_unit(knots, max_time, name="knots")
     if (np.diff(knots) <= 0).any():
         knots = np.unique(knots)
         warn(f"knots were out of order or repeated; {listing(knots)} are used.")

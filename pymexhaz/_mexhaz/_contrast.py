@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._results import Canvas, CurveResult, CurveRows, current_axes, result
+from survbase._storage import patient_data, stored
+from survbase._types import Floats
 
-from ._drawing import Canvas, current_axes, people
+from ._prediction import row_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,8 +18,18 @@ if TYPE_CHECKING:
 
 @stored("pymexhaz.Contrast")
 @result
-class Contrast(Result):
-    """Adjusted survival (`type` "as"), hazard ratios ("hr") or risk ratios ("rr") over time."""
+class Contrast(CurveResult):
+    """Adjusted survival (`type` "as"), hazard ratios ("hr") or risk ratios ("rr") over time.
+
+    Attributes
+    ----------
+    results : DataFrame
+        `time.pts`, then each estimate with its lower and upper limit.
+    multiobs : bool
+        Whether ratios are for several pairs of rows, which then follow one another.
+    ci_method, level
+        How the intervals were found, and their level.
+    """
 
     results: pd.DataFrame
     type: str
@@ -28,10 +39,34 @@ class Contrast(Result):
     _n_times: int
     _label: str
     _sides: tuple[str, str] = ("data", "data_0")
+    #: The standard error of each estimate in `results`, a column of it to a row.
+    _errors: Floats | None = None
+    #: The labels of the rows that were predicted for.
+    _labels: pd.Index | None = patient_data(default=None)
 
     def to_frame(self) -> pd.DataFrame:
         """Return `results`."""
         return self.results
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        time, *values = self.results.to_numpy().T
+        count, groups = len(values) // 3, None
+        measure = [self._label.lower()] * 2 + [f"difference in {self._label.lower()}"]
+        if self.type != "as":
+            groups = {
+                "row": row_labels(self._labels, len(time) // self._n_times).repeat(self._n_times)
+            }
+        elif count > 1:
+            groups = {"at": np.repeat([*self._sides, " minus ".join(self._sides)], len(time))}
+        return CurveRows(
+            np.repeat(measure[:count], len(time)),
+            np.tile(time, count),
+            values[::3],
+            self._errors,
+            values[1::3],
+            values[2::3],
+            groups=groups,
+        ).pick(times)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return [f"{self._label}, with {100 * self.level:g}% intervals", self.results]
@@ -50,22 +85,27 @@ class Contrast(Result):
         """
         paired = "diff.adj.surv" in self.results
         which = _input.choice("which", which, ["estimate", "difference"][: 1 + paired])
-        tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
-        time, values = tables[0]["time.pts"], tables[0].to_numpy().T[1:]
-        if which == "difference":
-            canvas.curve(time, values[6:], " minus ".join(self._sides))
-            return canvas.finish(f"Difference in {self._label.lower()}", 0)
-        if paired:
-            canvas.curve(time, values[:3], self._sides[0])
+        (time, *values), first = self.results.to_numpy().T, which == "estimate"
+        if paired and first:
             # One colour or label is for the first population only.
-            for name in ("col", "color", "label"):
-                if np.isscalar(canvas.style.get(name)):
-                    del canvas.style[name]
-            canvas.curve(time, values[3:6], self._sides[1])
+            for name in ("col", "color"):
+                if np.isscalar(style.get(name)):
+                    style[name] = [style[name], 2]
+            if "label" in style:
+                style["labels"] = [style.pop("label"), self._sides[1]]
+        canvas = Canvas(ax, style, conf_int=conf_int)
+        if not first:
+            canvas.curve(time, *values[6:], label=" minus ".join(self._sides))
+            return canvas.finish(f"Difference in {self._label.lower()}", reference=0)
+        if paired:
+            canvas.curve(time, *values[:3], label=self._sides[0])
+            canvas.curve(time, *values[3:6], label=self._sides[1])
         else:
-            for i, table in enumerate(tables, 1):
-                canvas.curve(time, table.to_numpy().T[1:], f"Row {i}" if self.multiobs else None)
-        return canvas.finish(self._label, None if self.type == "as" else 1)
+            for i, row in enumerate(row_labels(self._labels, len(time) // self._n_times)):
+                own = slice(i * self._n_times, (i + 1) * self._n_times)
+                curve = (column[own] for column in (time, *values))
+                canvas.curve(*curve, label=f"row {row}" * self.multiobs)
+        return canvas.finish(self._label, reference=None if self.type == "as" else 1)
 
     def lines(self, conf_int: bool = True, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Add the curves to the current plot, or to `ax`."""

@@ -30,7 +30,7 @@ def ranef(x: MexhazFit) -> pd.DataFrame:
     >>> import survport as sp
     >>> fit = sp.mexhaz("Surv(futime, death) ~ sex", sp.data("mgus2"), random="age %/% 10")
     >>> sp.ranef(fit)["mu.hat"].round(1).tolist()
-    []
+    [-0.2, -1.2, -1.3, -0.2, -0.1, 0.6, 1.0, 1.6]
     """
     model_of("x", x)
     return x.ranef()

@@ -141,7 +141,7 @@ def mexhaz(
     >>> d = sp.data("mgus2")
     >>> fit = sp.mexhaz("Surv(futime / 12, death) ~ age + sex", d, base="exp.bs", knots=[5])
     >>> fit.summary().hazard_ratios["HR"].round(2).to_dict()
-    {}
+    {'age': 1.06, 'sexM': 1.43}
     """
     started = clock.perf_counter()
     for name in optimiser:

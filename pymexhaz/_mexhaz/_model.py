@@ -1,18 +1,14 @@
 """A fitted hazard model at the level of arrays: all that prediction needs, and no patient."""
 
 import dataclasses
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
-from survbase._formula import complete_rows as complete_rows
 from survbase._formula import new_data
 from survbase._numerics import blocks
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
-from .._hazard import check_start as check_start
 from ._curves import ConditionalValues, LogHazardValues, SplineGrid, WeibullGrid
 from ._layout import Layout
 from ._mixture import Effect, MixedValues
@@ -88,12 +84,6 @@ class ModelAtTimes:
         """Return the hazards of a block of people, given as `HazardModel.rows` gives them."""
         values = ConditionalValues(self.model.layout, self.model.coefficients, self.grid, rows)
         return values if self.effect is None else MixedValues(values, self.effect)
-
-    def curves(self, rows: Floats) -> Any:
-        values = self.values(rows)
-        return SimpleNamespace(
-            log_hazard=values.log_hazard, cumulative=values.cumulative, pull=values.pull_log
-        )
 
     def simulate(self, rows: Floats, draws: Floats) -> tuple[Floats, Floats]:
         """Return log h and H, as times x people x draws, for rows of other parameter values."""

@@ -9,6 +9,7 @@ from survbase import _input
 from survbase._errors import ExtrapolationWarning, listing, warn
 from survbase._numerics import delta_variance, interval
 from survbase._parallel import spawn_seeds
+from survbase._results import check_time_unit
 from survbase._types import Floats
 
 from .._hazard import people_blocks
@@ -44,6 +45,7 @@ def check_times(time_pts: Any, max_time: float) -> Floats:
         if late.all():
             raise ValueError(f"{problem}. Give earlier times, in the unit of the fit.")
         warn(f"{problem}. Those times are left out.", ExtrapolationWarning)
+    check_time_unit(times[~late], max_time, name="time_pts")
     return times[~late]
 
 

@@ -7,13 +7,10 @@ import pandas as pd
 
 from survbase import _input
 from survbase._formula import NewData
-from survbase._results import Result, result
-from survbase._storage import stored
+from survbase._results import Canvas, CurveResult, CurveRows, current_axes, format_number, result
+from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
-from ._drawing import MAX_CURVES as MAX_CURVES
-from ._drawing import TIME_LABEL as TIME_LABEL
-from ._drawing import Canvas, current_axes, people, show
 from ._intercept import Conditioning
 from ._model import HazardModel
 from ._predict import draw_parameters, evaluate, simulate, with_limits
@@ -22,10 +19,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def describe(values: dict[Any, Any]) -> str:
+    """Write covariates' values for a legend."""
+    shown = {k: format_number(x) if isinstance(x, float) else x for k, x in values.items()}
+    return ", ".join(f"{name}={value}" for name, value in shown.items())
+
+
+def row_labels(labels: pd.Index | None, n: int) -> pd.Index:
+    """Return the labels of `n` rows, or their positions where a result no longer holds them."""
+    return pd.RangeIndex(n) if labels is None else labels.to_flat_index()
+
+
 @result
-class _Prediction(Result):
+class _Prediction(CurveResult):
     call: str
-    results: pd.DataFrame
+    results: pd.DataFrame = patient_data(left=lambda self: self.results.drop(columns=self._given))
     variances: pd.DataFrame | None
     vcov: pd.DataFrame | None
     #: "multitime" for one person, "multiobs" for one time, or "multiboth".
@@ -40,6 +48,8 @@ class _Prediction(Result):
     _simulated: list[Any]
     _n_times: int
     _excess: bool
+    #: The labels of the rows that were predicted for.
+    _labels: pd.Index | None = patient_data(default=None)
 
     #: For each curve, the first being the default: its label, and its label with `expected`.
     _LABELS: ClassVar[dict[str, tuple[str, str]]]
@@ -48,11 +58,43 @@ class _Prediction(Result):
         """Return `results`."""
         return self.results
 
+    @property
+    def _given(self) -> list[str]:
+        """The columns of `results` that say whom each row is for."""
+        names = list(self.results.columns)
+        return names[1 : names.index(list(self._LABELS)[1])]
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table, (cumulative, rate) = self.results, self._LABELS
+        estimate, lower, upper = (
+            table.reindex(columns=[rate + limit, cumulative + limit]).to_numpy(dtype=float).T
+            for limit in ("", ".inf", ".sup")
+        )
+        se = None
+        if self.variances is not None:
+            # The variances are those of log h and log H.
+            slope = estimate.copy()
+            if cumulative == "surv":
+                slope[1] *= np.abs(np.log(np.where(slope[1] > 0, slope[1], 1.0)))
+            se = np.where(np.isinf(slope), np.nan, slope) * np.sqrt(self.variances.to_numpy().T)
+        people = row_labels(self._labels, len(table) // self._n_times).repeat(self._n_times)
+        groups = table[self._given].copy()
+        groups.insert(0, "row_" if "row" in groups else "row", people)
+        return CurveRows(
+            np.repeat([self._measure(rate), self._measure(cumulative)], len(table)),
+            np.tile(table["time.pts"], 2),
+            estimate,
+            se,
+            lower,
+            upper,
+            groups=pd.concat([groups] * 2),
+        ).pick(times)
+
+    def _measure(self, which: str) -> str:
+        return self._LABELS[which][self._excess].partition(" (")[0].lower()
+
     def _sections(self) -> list[str | pd.DataFrame]:
-        curves = [
-            labels[self._excess].partition(" (")[0].lower() for labels in self._LABELS.values()
-        ]
-        heading = f"Predicted {curves[1]} and {curves[0]}"
+        heading = "Predicted " + " and ".join(map(self._measure, reversed(self._LABELS)))
         if self.type_me not in ("fixed", "rate"):
             heading += f" ({self.type_me})"
         if self.ci_method != "none":
@@ -70,21 +112,21 @@ class _Prediction(Result):
     ) -> "Axes":
         """Plot each person's `"surv"` (the default) or `"hazard"`, with its band.
 
-        For recurrent events, `which` is `"mean"` or `"rate"`. `style` takes R's `lty_pe`,
-        `lty_ci`, `col_ci`, `alpha_col_ci`, `col`, `lwd`, `type`, `pch`, `cex`, `main`, `xlab`,
-        `ylab`, `xlim` and `ylim`, and passes anything else to matplotlib.
+        For recurrent events, `which` is `"mean"` or `"rate"`. `style` holds the keywords that all
+        plots share, and R's `lty_pe`, `lty_ci`, `col_ci` and `alpha_col_ci`.
         """
         which = _input.choice("which", which or next(iter(self._LABELS)), self._LABELS)
-        tables, canvas = people(self.results, self._n_times), Canvas(ax, conf_int, style)
-        columns = [name for name in (which, f"{which}.inf", f"{which}.sup") if name in tables[0]]
-        covariates = self.results.iloc[:, 1 : self.results.columns.get_loc(list(self._LABELS)[1])]
-        varying = [name for name in covariates if covariates[name].nunique() > 1]
-        for table in tables:
-            label = ", ".join(f"{name}={show(table[name].iloc[0])}" for name in varying)
-            if which in ("surv", "mean") and self._n_times > 1 and table["time.pts"].iloc[0] > 0:
-                start = dict.fromkeys(columns, float(which == "surv"))
-                table = pd.concat([pd.DataFrame(start | {"time.pts": [0.0]}), table])
-            canvas.curve(table["time.pts"], table[columns].T, label or None)
+        table, canvas = self.results, Canvas(ax, style, conf_int=conf_int)
+        columns = [name for name in (which, f"{which}.inf", f"{which}.sup") if name in table]
+        varying = [name for name in self._given if table[name].nunique() > 1]
+        for start in range(0, len(table), self._n_times):
+            own = table.iloc[start : start + self._n_times]
+            curve = own[["time.pts", *columns]].to_numpy(dtype=float)
+            if which in ("surv", "mean") and self._n_times > 1 and curve[0, 0] > 0:
+                curve = np.vstack([[0] + [which == "surv"] * len(columns), curve])
+            canvas.curve(
+                *curve.T, label=describe(own[varying].to_dict("records")[0] if varying else {})
+            )
         return canvas.finish(self._LABELS[which][self._excess])
 
     def lines(
@@ -113,7 +155,20 @@ class _Prediction(Result):
 @stored("pymexhaz.HazardPrediction")
 @result
 class HazardPrediction(_Prediction):
-    """Predicted hazard and survival. Components that were not asked for are None."""
+    """Predicted hazard and survival. Components that were not asked for are None.
+
+    Attributes
+    ----------
+    results : DataFrame
+        A row for each person and time, person by person: `time.pts`, the covariates, and `hazard`
+        and `surv`, each with its limits `.inf` and `.sup`. `without_data` drops the covariates.
+    variances, vcov : DataFrame
+        The variances of log h and log H, and the covariance of the parameters behind them.
+    grad_loghaz, grad_logcum : DataFrame
+        The gradients of log h and log H, with `include_gradient`.
+    sim_haz, sim_surv : ndarray
+        The simulated values, with `keep_sim`.
+    """
 
     _LABELS: ClassVar = {
         "surv": ("Survival", "Net survival"),
@@ -140,7 +195,15 @@ class HazardPrediction(_Prediction):
 @stored("pymexhaz.RatePrediction")
 @result
 class RatePrediction(_Prediction):
-    """The predicted rate and mean number of recurrent events."""
+    """The predicted rate and mean number of recurrent events.
+
+    Attributes
+    ----------
+    results, variances, vcov : DataFrame
+        As in a `HazardPrediction`, for `rate` and `mean`.
+    grad_lrate, grad_lmean, sim_rate, sim_mean
+        The gradients of their logarithms, and their simulated values, if these were asked for.
+    """
 
     _LABELS: ClassVar = {
         "mean": ("Mean number of events", "Mean number of excess events"),
@@ -224,4 +287,5 @@ def make_prediction(
         _simulated=simulated or [None, None],
         _n_times=times.size,
         _excess=model.excess,
+        _labels=new.table.index,
     )

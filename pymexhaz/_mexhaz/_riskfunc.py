@@ -67,7 +67,7 @@ def riskfunc(
     >>> fit = sp.mexhaz("Surv(futime / 12, death) ~ sex + nph(sex)", sp.data("mgus2"))
     >>> ratio = sp.riskfunc(fit, [1, 10], {"sex": ["M"]}, {"sex": ["F"]})
     >>> ratio.results["hazard.ratio"].round(2).tolist()
-    []
+    [1.34, 1.12]
     """
     model, z = survival_model("object", object), _input.z_value("level", level)
     type = _input.choice("type", type, ["hr", "rr"])
@@ -77,7 +77,7 @@ def riskfunc(
         raise ValueError("time_pts holds only 0, where nobody has had an event; give later times.")
     tables = {"data": new_table(data, "data"), "data_0": new_table(data_0, "data_0")}
     _input.check_same_order(tables)
-    populations, _ = paired_rows(model, list(tables.values()))
+    populations, keep = paired_rows(model, list(tables.values()))
     if type == "rr":
         check_start(model.min_time, model.max_time)
     n = len(populations[0])
@@ -103,14 +103,18 @@ def riskfunc(
         if draws is None:
             first, second = (_slope(type, v.estimates[1], v.gradients) for v in values)
             se = np.sqrt(delta_variance(first - second, model.covariance))
-            parts.append(np.column_stack([log_ratio, *interval(log_ratio, se, z)]))
+            parts.append(np.column_stack([log_ratio, *interval(log_ratio, se, z), se]))
         else:
             first, second = (measure(*on.simulate(rows[part], draws)) for on, rows in sides)
-            limits = simulated_limits((first - second).swapaxes(0, 1), level).reshape(-1, 2)
-            parts.append(np.column_stack([log_ratio, limits]))
+            drawn = (first - second).swapaxes(0, 1).reshape(-1, len(draws))
+            with np.errstate(invalid="ignore"):
+                se = drawn.std(axis=1, ddof=1)
+            parts.append(np.column_stack([log_ratio, simulated_limits(drawn, level), se]))
     word = "hazard" if type == "hr" else "risk"
-    with np.errstate(over="ignore"):
-        ratios = np.exp(np.concatenate(parts))
+    logs = np.concatenate(parts)
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratios = np.exp(logs[:, :3])
+        errors = ratios[:, 0] * logs[:, 3]
     results = pd.DataFrame(ratios, columns=[f"{word}.ratio", f"{type}.inf", f"{type}.sup"])
     results.insert(0, "time.pts", np.tile(times, n))
     excess = ("excess " if type == "hr" else "net ") * model.excess
@@ -122,6 +126,8 @@ def riskfunc(
         level=level,
         _n_times=times.size,
         _label=f"{excess}{word} ratio".capitalize(),
+        _errors=errors[None],
+        _labels=tables["data"].index[keep],
     )
 
 

@@ -3,8 +3,7 @@
 from typing import Any
 
 from survbase._results import FitCall
-from survbase._storage import stored
-from survbase._storage._pickling import named
+from survbase._storage import named, stored
 
 
 @stored("pymexhaz.mexhaz.Dropped")

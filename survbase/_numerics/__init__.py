@@ -31,12 +31,14 @@ from ._risk import (
     step_values,
     steps_until,
 )
+from ._risk_sums import AtRisk
 from ._splines import bspline_basis, natural_basis
 from ._ties import TIMEFIX, merge_near_ties
 
 __all__ = [
     "SCALES",
     "TIMEFIX",
+    "AtRisk",
     "Maximum",
     "Objective",
     "PerPerson",

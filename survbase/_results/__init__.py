@@ -4,11 +4,11 @@ from ._base import Result, format_number, result
 from ._call import FitCall, remembers_call
 from ._canvas import Canvas
 from ._canvas_colours import PALETTE
-from ._canvas_frame import pyplot
+from ._canvas_frame import current_axes, pyplot
 from ._compare import AIC, BIC, LikelihoodRatioTest, lrtest
 from ._curve_groups import group_columns, group_table, typed_labels
 from ._curve_rows import CurveRows, warn_of_ended_curves
-from ._curve_times import check_time_unit, cut_short, scaled_unit
+from ._curve_times import check_time_unit, cut_short, scaled_unit, spread
 from ._curves import CurveResult
 from ._extract import coef, fitted, vcov
 from ._fitted import Fit, tidy_coefficients
@@ -33,6 +33,7 @@ __all__ = [
     "axes",
     "check_time_unit",
     "coef",
+    "current_axes",
     "curve_style",
     "cut_short",
     "draw_curve",
@@ -48,6 +49,7 @@ __all__ = [
     "remembers_call",
     "result",
     "scaled_unit",
+    "spread",
     "term_columns",
     "tidy_coefficients",
     "typed_labels",

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pandas as pd
 
+from pymexhaz import mexhaz
 from survbase import data
 
 BASELINES = {
@@ -70,3 +71,11 @@ def mgus():
 def formula(nph=False, entry=False):
     outcome = "Surv(entry, time, dead)" if entry else "Surv(time, dead)"
     return f"{outcome} ~ age + sex" + " + nph(sex)" * nph
+
+
+@functools.cache
+def fitted(baseline="bs3", nph="sex", **options):
+    """A fit to `simulated()`, shared between tests."""
+    return mexhaz(
+        f"Surv(time, dead) ~ age + sex + nph({nph})", simulated(), **BASELINES[baseline], **options
+    )

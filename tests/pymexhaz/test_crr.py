@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pymexhaz import crr
-from pymexhaz._finegray._risk import Separation
+from pymexhaz._finegray._separation import Separation
 from survbase._errors import ConvergenceWarning, SurvportWarning
 from tests.pymexhaz.competing import cohort
 
@@ -70,6 +70,8 @@ def test_predictions_match_columns_by_name():
     assert len(both.plot().lines) == 2
     with pytest.raises(ValueError, match="3 columns"):
         fit.predict([1, 2, 3])
+    with pytest.raises(ValueError, match="'male' in another place"):
+        fit.predict(pd.DataFrame({"male": [1], "age": [0.5]}))
 
 
 def test_doubtful_fits_are_reported():
@@ -78,8 +80,26 @@ def test_doubtful_fits_are_reported():
     assert "NOT CONVERGED" in repr(fit)
     with pytest.warns(ConvergenceWarning, match="maxiter"):
         crr(D.time, D.code, X, maxiter=1)
-    with pytest.warns(SurvportWarning, match="nobody counts as censored"):
-        crr(D.time, D.cause, X, failcode="cancer")
+
+
+def test_the_code_for_censoring_is_found_or_missed_aloud():
+    want = crr(D.time, D.code, X).coef
+    assert_allclose(crr(D.time, D.cause, X, failcode="cancer").coef, want)
+    recoded = D.code.replace(0, 9)
+    assert_allclose(crr(D.time, recoded, X, cencode=9).coef, want)
+    with pytest.warns(SurvportWarning, match="nobody is censored"):
+        crr(D.time, recoded, X)
+    dead = D[D.code > 0]
+    assert crr(dead.time, dead.code, dead.x, cencode=0).converged
+
+
+def test_tidy_reads_a_prediction_as_steps():
+    fit = crr([1, 2, 3, 4, 5, 6], [1, 2, 1, 0, 1, 0], [0, 1, 1, 0, 0, 1])
+    got = fit.predict(pd.DataFrame({"cov11": [0, 1]}, index=["patient7", "patient8"]))
+    table = got.tidy(times=[0.5, 3.5, 6]).query("row == 'patient8'")
+    assert_allclose(table.estimate, [0, *got.cif["patient8"].iloc[1:]])
+    assert b"patient7" not in pickle.dumps(got.without_data())
+    assert_allclose(fit.update(failcode=1, maxiter=20).tidy().estimate, fit.coef)
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,8 @@ def test_a_coarse_grid_is_reported_with_what_it_loses(fits):
 def test_models_that_do_not_belong_together_are_reported(fits):
     with pytest.warns(SurvportWarning, match="same deaths"):
         csprob(D, fits[0], fits[0], 2, 500)
+    with pytest.warns(SurvportWarning, match="same deaths"):
+        csprob(D, fits[0], fits[0].update("~ age"), 2, 500)
     with pytest.warns(UnitsWarning, match="unit"):
         csprob(D, fits[0], mexhaz("Surv(12 * time, cause == 2) ~ age", D), 2, 500)
 
@@ -115,3 +117,20 @@ def test_the_data_have_two_names(fits):
         csprob(D, data_df=D, **given)
     with pytest.raises((TypeError, ValueError), match="frag"):
         csprob(D, *fits, 2)
+
+
+def test_tidy_and_plots(fits):
+    applied = csprob(D[7:9], *fits, 2, 200)
+    each, alone = predict_prob(applied, pop=False), cumIncidence_CS(*fits, 2, 200, D[8:9])
+    got, want = each.tidy(times=[1, 2]).query("row == 8"), alone.tidy(times=[1, 2])
+    columns = ["cause", "time", "estimate", "std.error", "conf.low", "conf.high"]
+    assert_allclose(got[columns], want[columns])
+    assert_allclose(want["std.error"].iloc[-1] ** 2, alone.Var2[-1])
+    assert applied.tidy().equals(predict_prob(applied).tidy())
+    ax = each.plot(cause=2, labels=("PCM", "Death"))
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "row 7, Death",
+        "row 8, Death",
+    ]
+    assert alone.plot(2).lines[0].get_color() == alone.plot().lines[1].get_color()
+    assert len(applied.lines(1, ax=ax).lines) == 3

@@ -1,7 +1,6 @@
-"""Predictions, adjusted survival and ratios from a `mexhaz` fit."""
+"""Predictions from a `mexhaz` fit."""
 
 import dataclasses
-import functools
 import pickle
 
 import numpy as np
@@ -9,17 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from pymexhaz import adjsurv, mexhaz, riskfunc
-from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning
+from pymexhaz import adjsurv, mexhaz
+from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning, UnitsWarning
 from survbase._results import PALETTE
-from tests.pymexhaz.hazard_data import BASELINES, simulated
+from tests.pymexhaz.hazard_data import BASELINES, fitted, simulated
 
 D = simulated()
-
-
-@functools.cache
-def fitted(baseline="bs3", nph="sex", **options):
-    return mexhaz(f"Surv(time, dead) ~ age + sex + nph({nph})", D, **BASELINES[baseline], **options)
 
 
 @pytest.mark.parametrize("setting", [{}, {"marginal": True}, {"cluster": 2}])
@@ -129,31 +123,6 @@ def test_an_absurd_variance_is_refused():
         fit.predict(1, D, marginal=True)
 
 
-def test_adjusted_survival():
-    fit, people = fitted(), D[:3].assign(sex=["F", "M", "F"])
-    alone = fit.predict([0, 2, 5], people[:1]).results[["surv", "surv.inf", "surv.sup"]]
-    assert_allclose(adjsurv(fit, [0, 2, 5], people[:1]).results.iloc[:, 1:], alone)
-    weighted = adjsurv(fit, 5, people, people.assign(sex="M"), weights=[2, 0, 1]).results
-    repeated = people.iloc[[0, 0, 2]]
-    assert_allclose(weighted, adjsurv(fit, 5, repeated, repeated.assign(sex="M")).results)
-    with pytest.raises(ValueError, match="same number"):
-        adjsurv(fit, 5, people, D)
-
-
-def test_a_proportional_effect_has_its_coefficient_as_ratio():
-    fit, older = fitted(), D[:2].assign(age=D.age + 1)
-    got = riskfunc(fit, [1, 5], older, D[:2]).results
-    assert_allclose(got.iloc[:, 1:], np.tile(fit.summary().hazard_ratios.iloc[0, 1:], (4, 1)))
-    for kind in ("hr", "rr"):
-        drawn = riskfunc(fit, [1, 5], older, D[:2], type=kind, conf_int="simul", seed=2).results
-        assert_allclose(drawn, riskfunc(fit, [1, 5], older, D[:2], type=kind).results, rtol=0.01)
-
-
-def test_a_reference_cluster_needs_a_reference_population():
-    with pytest.warns(SurvportWarning, match="Without data_0"):
-        adjsurv(fitted(random="centre"), 1, D, marginal=False, cluster_0=3)
-
-
 def test_plots_take_r_types_characters_and_numbered_colours():
     got = fitted().predict([1, 2, 3], D[:2])
     line = got.points("hazard", False, ax=got.plot(), type="l").lines[-1]
@@ -172,13 +141,38 @@ def test_plots_draw_the_results():
     assert (ax.get_ylabel(), len(ax.collections)) == ("Net survival", 2)
     assert_allclose(ax.lines[1].get_ydata(), [1, *got.results.surv[9:]])
     assert_allclose(got.points("hazard", False).lines[-2].get_ydata(), got.results.hazard[:9])
-    both = adjsurv(fit, times, D.assign(sex="M"), D.assign(sex="F"))
-    assert_allclose(both.plot().lines[1].get_ydata(), both.results["adj.surv.0"])
-    difference = both.plot(which="difference").lines[0].get_ydata()
-    assert_allclose(difference, both.results["diff.adj.surv"])
-    ax = both.plot(col="red", lty_pe=2, lty_ci="dotted", ylim=(0, 1), xlab="Years")
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["sex=M", "sex=F"]
-    assert [line.get_linestyle() for line in ax.lines[:3]] == ["--", ":", ":"]
-    assert (ax.lines[0].get_color(), ax.get_ylim(), ax.get_xlabel()) == ("red", (0, 1), "Years")
-    with pytest.raises(ValueError, match="700 people"):
-        fit.predict(times, D).plot()
+    assert [text.get_text() for text in ax.get_legend().get_texts()][1].startswith("age=")
+
+
+@pytest.mark.parametrize("recurrent", [False, True])
+def test_tidy_has_the_errors_behind_the_plain_intervals(recurrent):
+    people = D[:3].set_axis(["a", "b", "c"])
+    fit = fitted(random="centre", recurrent=recurrent)
+    got = fit.predict([0, 2, 5], people, delta_type_h="plain", delta_type_s="plain")
+    table = got.tidy(times=[2, 5])
+    assert list(table.measure.unique()) == (
+        ["rate", "mean number of events"] if recurrent else ["hazard", "survival"]
+    )
+    assert list(table.row[:6]) == list("aabbcc")
+    assert_allclose(table.age, people.age[table.row])
+    plain = table[table.measure != "mean number of events"]
+    assert_allclose(plain["conf.high"], plain.estimate + 1.959963985 * plain["std.error"])
+    assert fit.predict(2, people, conf_int="none").tidy()["std.error"].isna().all()
+
+
+def test_a_prediction_can_forget_whom_it_is_for():
+    got = fitted().predict([1, 2], D[:2].set_axis(["patient7", "patient8"]))
+    bare = got.without_data()
+    assert b"patient7" not in pickle.dumps(bare)
+    assert "age" not in bare.results
+    assert_allclose(bare.tidy().estimate, got.tidy().estimate)
+    assert len(bare.plot().lines) == 2
+
+
+def test_years_asked_of_a_fit_in_days_are_reported():
+    fit = mexhaz("Surv(time * 365.241, dead) ~ 1", D)
+    with pytest.warns(UnitsWarning, match="time_pts.*multiply"):
+        fit.predict([1, 5])
+    with pytest.warns(UnitsWarning, match="knots.*multiply"):
+        fit.update(base="pw.cst", knots=[5, 10])
+    fit.update(base="pw.cst", knots=[30, 365]).predict([30, 90, 365])

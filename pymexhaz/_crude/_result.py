@@ -5,29 +5,49 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from survbase import _input, _results
-from survbase._results import Result, result
-from survbase._storage import stored
+from survbase import _input
+from survbase._results import Canvas, CurveResult, CurveRows, cut_short, result, spread
+from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
-from .._mexhaz import HazardModel
-from .._mexhaz._drawing import MAX_CURVES, TIME_LABEL, Canvas
+from .._mexhaz import HazardModel, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @result
-class _TwoCauses(Result):
+class _TwoCauses(CurveResult):
     time: Floats
     frag: int
     level: float
+    #: The labels of the rows that have curves of their own.
+    _labels: pd.Index | None = patient_data(default=None)
 
     _NO_EFFECT: ClassVar[float | None] = None
 
     def _curves(self) -> list[tuple[Floats, Floats, Floats]]:
         """Return the estimate and its limits, for each cause."""
         raise NotImplementedError
+
+    def _std_errors(self) -> Floats | None:
+        return np.sqrt([self["Var1"], self["Var2"]])
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        table, se, groups = self.to_frame(), self._std_errors(), None
+        if "person" in table:
+            person = table["person"].to_numpy()
+            groups = {"row": row_labels(self._labels, person[-1] + 1)[person]}
+        return CurveRows(
+            self._words()[1].lower(),
+            table["time"],
+            table["estimate"],
+            se,
+            table["lower"],
+            table["upper"],
+            groups=groups,
+            cause=table["cause"],
+        ).pick(times)
 
     def _words(self) -> tuple[str, str]:
         """Return the heading of the table and the label of the plot."""
@@ -46,14 +66,12 @@ class _TwoCauses(Result):
 
     def _sections(self) -> list[str | pd.DataFrame]:
         heading = f"{self._words()[0]}, with {100 * self.level:g}% intervals"
-        shown = np.unique(np.ceil(self.frag * np.arange(1, 11) / 10).astype(int) - 1)
-        if shown.size < self.frag:
-            heading += f" ({shown.size} of {self.frag:,} times)"
+        shown = spread(self.frag)
         table = {"time": self.time[shown]}
         for cause, curves in enumerate(self._curves(), 1):
             names = [f"cause {cause}", f"lower {cause}", f"upper {cause}"]
             table |= {name: curve[shown] for name, curve in zip(names, curves, strict=True)}
-        return [heading, pd.DataFrame(table)]
+        return [cut_short(heading, shown.size, self.frag), pd.DataFrame(table)]
 
     def plot(
         self,
@@ -68,20 +86,27 @@ class _TwoCauses(Result):
         causes = (
             [1, 2] if cause is None else [_input.integer("cause", cause, at_least=1, at_most=2)]
         )
-        curves = self._curves()
+        canvas = Canvas(
+            ax, style | {"labels": _names(labels, causes)}, conf_int=conf_int, causes=[1, 2]
+        )
+        time, curves = np.append(0.0, self.time), self._curves()
         count = curves[0][0].size // self.frag
-        if count * len(causes) > MAX_CURVES:
-            raise ValueError(
-                f"There are curves for {count:,} people, too many for one plot. Use fewer rows, "
-                "or their average (pop=True)."
-            )
-        canvas, time = Canvas(ax, conf_int, style), np.append(0.0, self.time)
         for j in causes:
-            values = np.reshape(curves[j - 1], (3, self.frag, count))
-            for person in range(count):
-                label = labels[j - 1] + (f", row {person + 1}" if count > 1 else "")
-                canvas.curve(time, [np.append(0.0, value[:, person]) for value in values], label)
-        return canvas.finish(self._words()[1], self._NO_EFFECT)
+            for person, row in enumerate(row_labels(self._labels, count)):
+                own = (np.append(0.0, x.reshape(self.frag, -1)[:, person]) for x in curves[j - 1])
+                canvas.curve(time, *own, label=f"row {row}" * (count > 1), cause=j)
+        ylim = (0, None) if self._NO_EFFECT is None else None
+        return canvas.finish(self._words()[1], ylim=ylim, reference=self._NO_EFFECT)
+
+    def lines(self, *args: Any, **options: Any) -> "Axes":
+        """Add the curves to the current plot, or to `ax`."""
+        return self.plot(*args, add=True, **options)
+
+
+def _names(labels: Any, drawn: list[int]) -> Any:
+    """Read a pair of labels as the names of the two causes, whichever of them are drawn."""
+    paired = isinstance(labels, list | tuple) and len(labels) == 2
+    return {cause: labels[cause - 1] for cause in drawn} if paired else labels
 
 
 @stored("pymexhaz.AverageProbabilities")
@@ -89,9 +114,18 @@ class _TwoCauses(Result):
 class AverageProbabilities(_TwoCauses):
     """The crude probabilities of one person, or their average over a population.
 
-    `Var1` and `Var2` are the variances of the probabilities, and `Var1b` and `Var2b` those of
-    log(−log(1 − F)). `BGrad1` and `BGrad2` are their gradients in the parameters of both models,
-    whose covariance is `CovMat`.
+    Attributes
+    ----------
+    time : ndarray
+        The grid, which has `frag` steps.
+    CPr_1, CPr1Lo, CPr1Up : ndarray
+        The probability of cause 1, and its limits at `level`. Cause 2 has the same components.
+    Var1, Var1b : ndarray
+        The variances of the probability F, and of log(−log(1 − F)).
+    BGrad1, CovMat : DataFrame
+        The gradient of F in the parameters of both models, and their covariance.
+    n : int
+        The number of people.
     """
 
     CPr_1: Floats
@@ -107,7 +141,6 @@ class AverageProbabilities(_TwoCauses):
     BGrad1: pd.DataFrame
     BGrad2: pd.DataFrame
     CovMat: pd.DataFrame
-    #: The number of people.
     n: int
     _models: tuple[HazardModel, HazardModel]
 
@@ -119,19 +152,34 @@ class AverageProbabilities(_TwoCauses):
         return f"Crude probabilities of two causes{averaged}", "Crude probability"
 
     def plot_stacked(
-        self, *, labels: tuple[str, str] = ("Cause 1", "Cause 2"), ax: "Axes | None" = None
+        self,
+        *,
+        labels: tuple[str, str] = ("Cause 1", "Cause 2"),
+        ax: "Axes | None" = None,
+        **style: Any,
     ) -> "Axes":
         """Stack the two probabilities, and that of neither event, up to 1."""
         first, second = np.append(0.0, self.CPr_1), np.append(0.0, self.CPr_2)
-        layers = {labels[0]: first, labels[1]: second, "Neither": 1 - first - second}
-        _results.draw_stack(ax := _results.axes(ax), np.append(0.0, self.time), layers)
-        return _results.finish(ax, TIME_LABEL, "Probability")
+        names = _names(labels, [1, 2])
+        if isinstance(names, dict):
+            names = {"alive": "Neither"} | names
+        canvas = Canvas(ax, style | {"labels": names})
+        canvas.stack(np.append(0.0, self.time), {1: first, 2: second, "alive": 1 - first - second})
+        return canvas.finish("Probability")
 
 
 @stored("pymexhaz.IndividualProbabilities")
 @result
 class IndividualProbabilities(_TwoCauses):
-    """The crude probabilities of each person, as arrays of times x people."""
+    """The crude probabilities of each person.
+
+    Attributes
+    ----------
+    time : ndarray
+        The grid, which has `frag` steps.
+    CPr1_df, CPr1Lo_df, CPr1Up_df : ndarray
+        The probability of cause 1 and its limits at `level`, as times x people. Likewise cause 2.
+    """
 
     CPr1_df: Floats
     CPr2_df: Floats
@@ -139,6 +187,11 @@ class IndividualProbabilities(_TwoCauses):
     CPr1Up_df: Floats
     CPr2Lo_df: Floats
     CPr2Up_df: Floats
+    #: Causes x people x times.
+    _errors: Floats | None = None
+
+    def _std_errors(self) -> Floats | None:
+        return self._errors
 
     def _curves(self) -> list[tuple[Floats, Floats, Floats]]:
         return [
@@ -159,7 +212,15 @@ class IndividualProbabilities(_TwoCauses):
 @stored("pymexhaz.ProbabilityDifferences")
 @result
 class ProbabilityDifferences(_TwoCauses):
-    """The differences between two sets of crude probabilities, and their variances."""
+    """The differences between two sets of crude probabilities.
+
+    Attributes
+    ----------
+    time : ndarray
+        The grid, which has `frag` steps.
+    ProbDif1, ProbDif1Lo, ProbDif1Up, Var1 : ndarray
+        The difference for cause 1, its limits at `level`, and its variance. Likewise cause 2.
+    """
 
     ProbDif1: Floats
     ProbDif2: Floats

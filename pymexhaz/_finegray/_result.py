@@ -5,9 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase import _input, _results
+from survbase import _input
 from survbase._errors import listing
-from survbase._results import Fit, LogLikelihood, Result, curve_style, result
+from survbase._results import (
+    Canvas,
+    CurveResult,
+    CurveRows,
+    Fit,
+    LogLikelihood,
+    Result,
+    check_time_unit,
+    result,
+)
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
@@ -20,7 +29,15 @@ if TYPE_CHECKING:
 @stored("pymexhaz.FineGraySummary")
 @result
 class FineGraySummary(Result):
-    """Subdistribution hazard ratios with intervals, as R's `summary.crr`."""
+    """Subdistribution hazard ratios with intervals, as R's `summary.crr`.
+
+    Attributes
+    ----------
+    coef, conf_int : DataFrame
+        The Wald tests, and the ratios with their intervals.
+    logtest : Series
+        The pseudo likelihood ratio against no effects, and its degrees of freedom.
+    """
 
     converged: bool
     n: int
@@ -46,21 +63,44 @@ class FineGraySummary(Result):
 
 @stored("pymexhaz.FineGrayPrediction")
 @result
-class FineGrayPrediction(Result):
-    """Crude probabilities. As an array it is R's matrix: the times, then a column per person."""
+class FineGrayPrediction(CurveResult):
+    """Crude probabilities. As an array it is R's matrix: the times, then a column per person.
+
+    Attributes
+    ----------
+    time : ndarray
+        The times of failure.
+    cif : DataFrame
+        The probabilities, with a column for each row predicted for.
+    """
 
     time: Floats
-    cif: pd.DataFrame
+    cif: pd.DataFrame = patient_data(
+        left=lambda self: self.cif.set_axis(range(self.cif.shape[1]), axis=1)
+    )
+    #: The end of follow-up, up to which the last probability holds.
+    _end: float | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.column_stack([self.time, self.cif]).astype(dtype or float)
 
     def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(key) if isinstance(key, str) else np.asarray(self)[key]
+        named = isinstance(key, str) or (isinstance(key, list) and all(k in self for k in key))
+        return super().__getitem__(key) if named else np.asarray(self)[key]
 
     def to_frame(self) -> pd.DataFrame:
         long = self.cif.melt(ignore_index=False, var_name="row", value_name="cif")
         return long.reset_index()[["row", "time", "cif"]]
+
+    def _rows(self, times: Floats | None) -> CurveRows:
+        time, cif = self.time, self.cif.to_numpy()
+        if times is not None:
+            end = self._end or time[-1]
+            check_time_unit(times, end)
+            time, cif = np.append(time, end), np.vstack([cif, cif[-1]])
+        groups = {"row": self.cif.columns.to_flat_index().repeat(len(time))}
+        rows = CurveRows("crude probability", np.tile(time, cif.shape[1]), cif.T, groups=groups)
+        return rows.step(times, start=0.0)
 
     def _sections(self) -> list[str | pd.DataFrame]:
         return ["Crude probability from a Fine-Gray model", self.cif]
@@ -80,17 +120,15 @@ class FineGrayPrediction(Result):
     ) -> "Axes":
         """Draw a step curve for each person.
 
-        As in R, `color`, `lty` and `lwd` are recycled over the people. The rest of `style` goes
-        to `Axes.plot`.
+        As in R, `color`, `lty` and `lwd` are recycled over the people. `style` holds the keywords
+        that all plots share.
         """
-        ax, named = _results.axes(ax), 1 < self.cif.shape[1] <= 12
-        for k, (row, curve) in enumerate(self.cif.items()):
-            own = {"label": f"row {row}" if named else None} | curve_style(
-                {"col": color} | style, k
-            )
-            _results.draw_curve(ax, np.r_[0, self.time], np.r_[0, curve], step=True, **own)
-        ax.set(xlim=(xmin, xmax), ylim=(0, None) if ylim is None else ylim)
-        return _results.finish(ax, xlab, ylab, main)
+        given = {"xlab": xlab, "ylab": ylab, "main": main, "color": color, "ylim": ylim}
+        canvas = Canvas(ax, given | {"xmin": xmin, "xmax": xmax} | style)
+        for row, curve in self.cif.items():
+            label = f"row {row}" * (self.cif.shape[1] > 1)
+            canvas.curve(np.r_[0, self.time], np.r_[0, curve], label=label, step=True)
+        return canvas.finish(ylab, ylim=(0, None))
 
 
 @stored("pymexhaz.FineGrayFit")
@@ -132,6 +170,7 @@ class FineGrayFit(Fit):
     # On the log scale, as the baseline of an uncentred calendar year may be too small to hold.
     _log_jumps: Floats
     _columns: tuple[tuple[str, ...], tuple[str, ...]]
+    _end: float | None = None
 
     @property
     def bfitj(self) -> Floats:
@@ -195,7 +234,7 @@ class FineGrayFit(Fit):
         first = cov1 if fixed else cov2
         rows = first.index if isinstance(first, pd.DataFrame) else None
         cif = pd.DataFrame(-np.expm1(-cumulative), pd.Index(self.uftime, name="time"), rows)
-        return FineGrayPrediction(time=self.uftime, cif=cif)
+        return FineGrayPrediction(time=self.uftime, cif=cif, _end=self._end)
 
     def to_frame(self) -> pd.DataFrame:
         return self.summary().to_frame()
@@ -230,6 +269,11 @@ def _people(values: Any, names: tuple[str, ...], name: str) -> Floats:
         labels = list(map(str, values.index)) if isinstance(values, pd.Series) else []
     if set(names) <= set(labels) and list(names) != labels and len(set(labels)) == len(labels):
         matrix = matrix[:, [labels.index(label) for label in names]]
+    elif moved := [x for x, name in zip(labels, names, strict=False) if x != name and x in names]:
+        raise ValueError(
+            f"{name} has the columns {listing(labels)}, but the fit has {listing(names)}, with "
+            f"{moved[0]!r} in another place. Give the fit's columns."
+        )
     if matrix.shape[1] != len(names):
         raise ValueError(f"{name} has {matrix.shape[1]} columns, but the fit has {listing(names)}.")
     return matrix

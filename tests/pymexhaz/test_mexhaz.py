@@ -39,6 +39,7 @@ SPLINE = {"base": "exp.bs"}
         ("Surv(time, cause) ~ age", {}, "several causes"),
         ("Surv(time, dead) ~ age + I(2 * age - 1)", {}, "collinear with 'age'"),
         ("Surv(time, dead) ~ age + nph(sex)", {}, "nph.* 'sexM'"),
+        ("Surv(time, dead) ~ ns(age, 3) + nph(age)", {"base": "pw.cst", "knots": 2}, "alike"),
     ],
 )
 def test_bad_input_is_named(text, options, message):
@@ -224,3 +225,51 @@ def test_comparing_fits():
 def test_verbose_prints_the_search(capsys):
     fit = mexhaz(formula(), D, random="centre", verbose=1)
     assert f"log-likelihood {fit.loglik:.6f}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "bs2", "ns"])
+def test_an_effect_over_time_beside_a_spline_of_the_same_covariate(baseline):
+    # Both formulas span the same curves.
+    got, want = (
+        mexhaz(f"Surv(time, dead) ~ {age} + sex + nph(age)", D, **BASELINES[baseline])
+        for age in ("poly(age, 2)", "age + I(age^2)")
+    )
+    assert got.loglik == pytest.approx(want.loglik, rel=1e-12)
+    assert_allclose(got.coefficients.iloc[-1], want.coefficients.iloc[-1], rtol=1e-6)
+    stored = pickle.loads(pickle.dumps(got))
+    one, other = (fit.predict([1, 6], D[:3]).tidy() for fit in (stored, want))
+    assert_allclose(one[["estimate", "std.error"]], other[["estimate", "std.error"]], rtol=1e-6)
+    spline = got.update("~ ns(age, 3) + sex + nph(age)")
+    assert list(spline.summary().hazard_ratios.index) == ["sexM"]
+    assert lrtest(spline.update("~ ns(age, 3) + sex"), spline).df == (got.n_par - 4) / 2
+
+
+def test_terms_are_tested_together():
+    fit = mexhaz("Surv(time, dead) ~ stage + sex + nph(sex)", D, **BASELINES["bs2"])
+    table = fit.drop1()
+    assert table["Df"].to_dict() == {"stage": 2, "nph(sex)": 3}
+    smaller = fit.update("~ stage + sex")
+    assert table["Chisq"].iloc[1] == pytest.approx(lrtest(smaller, fit).statistic, rel=0.1)
+    assert fit.glance().iloc[0][["nobs", "AIC", "converged"]].tolist() == [700, fit.aic, True]
+
+
+def test_only_nested_baselines_are_compared_quietly():
+    small = mexhaz(formula(), D, base="exp.bs", knots=[3])
+    assert lrtest(small, small.update(knots=[1, 3])).df == 1
+    assert lrtest(mexhaz(formula(), D, base="pw.cst"), mexhaz(formula(), D)).df == 1
+    with pytest.warns(SurvportWarning, match="other knots"):
+        lrtest(small, small.update(knots=[1, 5]))
+
+
+def test_keep_data_brings_arrays_through_a_pickle():
+    fit = mexhaz(formula(), D, D.rate, random=D.centre.to_numpy(), keep_data=True)
+    kept = pickle.loads(pickle.dumps(fit))
+    assert kept.update().loglik == fit.loglik
+    assert kept.predict(2, D[:1], cluster=3).results.equals(
+        fit.predict(2, D[:1], cluster=3).results
+    )
+    assert D.rate.to_numpy()[:4].tobytes() not in pickle.dumps(kept.without_data())
+
+
+def test_update_starts_afresh():
+    assert mexhaz(formula(), D, init=[-1, 0, 0, 0]).update("~ age").n_par == 3
