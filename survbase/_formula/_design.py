@@ -25,9 +25,10 @@ from .._input import (
     to_length,
     used_levels,
 )
-from .._storage import stored
+from .._storage import patient_data, stored
 from .._types import Data, Floats
-from ._evaluator import Memory, evaluate
+from ._evaluator import evaluate
+from ._memory import Memory, without_patients
 from ._operators import Basis
 from ._syntax import Node
 from ._terms import Terms
@@ -51,7 +52,7 @@ class Variable:
 
     label: str
     node: Node
-    memory: Memory
+    memory: Memory = patient_data(left=lambda self: without_patients(self.node, self.memory))
 
     def read(self, table: Table, context: Mapping[str, Any] | None = None) -> Any:
         """Evaluate it, with one value for each row."""
@@ -108,6 +109,11 @@ class Design:
     def levels(self) -> dict[str, tuple[str, ...]]:
         """The levels of each factor: R's `xlevels`."""
         return {c.label: c.levels for term in self._codings for c in term if c.levels}
+
+    @property
+    def spans(self) -> dict[str, tuple[float, float]]:
+        """Roughly where the columns lay that the terms take as quantities."""
+        return {name: span for v in self._variables for name, span in v.memory.spans.items()}
 
     def matrix(self, data: Data, name: str = "newdata") -> Floats:
         """Build the matrix for new data. Missing values stay in their rows, as NaN."""

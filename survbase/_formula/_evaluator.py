@@ -6,7 +6,6 @@ It reads columns of the data, values in `context`, and the functions listed in `
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,16 +19,17 @@ from .._input import (
     Table,
     Text,
     as_column,
+    as_factor,
     as_table,
     check_cells,
     check_same_order,
     text_column,
 )
-from .._storage import stored
 from .._types import Data
 from . import _operators as operators
 from ._crossing import interaction, strata
 from ._functions import ROW_FUNCTIONS
+from ._memory import Memory
 from ._summaries import SUMMARIES
 from ._syntax import UNARY, Call, Chain, Name, Node, Number, String, deparse, parse
 from ._text import TEXT_FUNCTIONS
@@ -63,19 +63,6 @@ _CONSTANTS: dict[str, Any] = {
 
 #: The names of the functions that an expression may call.
 FUNCTION_NAMES = tuple(sorted([*_FUNCTIONS, "I", "Q", "cbind", "strata"], key=str.lower))
-
-
-@stored("survbase.formula.Memory")
-@dataclass
-class Memory:
-    """What an expression learnt from the data of a fit, to be used again in prediction."""
-
-    #: Each column read, with an empty column of its kind and levels.
-    columns: dict[str, Column] = field(default_factory=dict)
-    #: Values taken from the context.
-    constants: dict[str, Column] = field(default_factory=dict)
-    #: Transforms and summaries, by the text of their call.
-    calls: dict[str, Any] = field(default_factory=dict)
 
 
 class _Located(Exception):
@@ -152,6 +139,8 @@ class _Evaluator:
             return None if constant is None else as_column(constant, name)
         else:
             value = self.table.column(name)
+        if not memory.columns:
+            memory.rows = self.table.n
         kind = memory.columns.setdefault(name, value[np.arange(0)])
         return _as_in_fit(value, kind, name)
 
@@ -256,6 +245,8 @@ def _bind(function: Callable[..., Any], node: Call) -> inspect.BoundArguments:
 
 def _as_in_fit(value: Column, kind: Column, name: str) -> Column:
     """Give a column of new data the kind and the levels that it had in the fit."""
+    if isinstance(kind, Text) and not len(kind.categories):
+        return text_column(np.asarray(as_factor(value), dtype=object))
     if isinstance(kind, pd.Categorical):
         if isinstance(value, type(kind)) and value.categories.equals(kind.categories):
             codes = value.codes

@@ -25,7 +25,9 @@ from .._input import (
 from .._types import Bools, Data, Floats, Ints
 from ._crossing import strata
 from ._design import Design, Variable, finite, make_design
-from ._evaluator import Memory, evaluate
+from ._evaluator import evaluate
+from ._memory import Memory
+from ._slips import check_labels, note_columns
 from ._operators import Basis
 from ._syntax import Node, deparse
 from ._terms import Formula, Terms, parse_formula
@@ -258,11 +260,14 @@ def model_frame(
     nodes = {k: v for t in (formula.main, *formula.parts.values()) for k, v in t.variables.items()}
     nodes |= {deparse(node): node for node in formula.offsets}
     variables = {label: Variable(label, node, Memory()) for label, node in nodes.items()}
-    left = {}
+    left, outcome = {}, {}
     if formula.response is not None:
         label = deparse(formula.response)
-        left[label] = Variable(label, formula.response, Memory()).read(table, context)
+        outcome[label] = Variable(label, formula.response, Memory())
+        left[label] = outcome[label].read(table, context)
     values = _read_all(variables, table, context)
+    for variable in (outcome | variables).values():
+        check_labels(variable.node, table)
     more = {k: per_row(k, v, table, context) for k, v in (extras or {}).items() if v is not None}
 
     keep = _selected(subset, table, context)
@@ -275,6 +280,9 @@ def model_frame(
     if len(rows) < table.n:
         response = None if response is None else response[rows]
         values, more = ({k: v[rows] for k, v in found.items()} for found in (values, more))
+    if isinstance(response, Surv):
+        note_columns(outcome, dict.fromkeys(outcome, response), table, rows)
+    note_columns(variables, values, table, rows)
     offsets = [finite(values[label], label) for label in map(deparse, formula.offsets)]
     return ModelFrame(
         formula,
@@ -307,6 +315,13 @@ def model_matrix(
     DataFrame
         R's columns under R's names, with the row labels of `data`. Rows with a missing value
         are dropped, with a warning.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> x = sp.model_matrix("~ sex + I(age - 70)", sp.data("mgus2"))
+    >>> x.iloc[0].to_dict()
+    {'(Intercept)': 1.0, 'sexM': 0.0, 'I(age - 70)': 18.0}
     """
     frame = model_frame(formula, data, context=context)
     design, x = frame.design(fitting=False)

@@ -10,6 +10,7 @@ from .._errors import DroppedRowsWarning, ExtrapolationWarning, listing, warn
 from .._input import Table, as_table
 from .._types import Bools, Data, Floats
 from ._design import Design
+from ._slips import check_spans
 
 #: What becomes of rows with a missing value. "keep" leaves them in, as NaN, with a warning;
 #: "pass" does so without one, for a caller that calls `complete_rows` later.
@@ -61,6 +62,7 @@ def new_data(
     """
     table = new_table(data, name, (v for design in designs for v in design.variables))
     matrices = [design.matrix(table) for design in designs]
+    check_spans(designs, table)
     offsets = (design.offset(table) for design in designs)
     offset = sum((part for part in offsets if part is not None), np.zeros(table.n))
     complete = complete_rows(table.name, *matrices, offset, missing=missing)

@@ -22,9 +22,11 @@ from ._frames import Table, as_table, to_length
 from ._labels import r_format, r_literal, sort_key
 from ._order import check_same_order
 from ._surv import Surv
+from ._suspects import UNKNOWN_CODES, check_dates, unknown_code
 
 __all__ = [
     "MAX_GRID",
+    "UNKNOWN_CODES",
     "Column",
     "Dates",
     "Surv",
@@ -35,6 +37,7 @@ __all__ = [
     "as_float",
     "as_table",
     "check_cells",
+    "check_dates",
     "check_expected",
     "check_same_order",
     "choice",
@@ -50,6 +53,7 @@ __all__ = [
     "text_column",
     "to_length",
     "to_pandas",
+    "unknown_code",
     "used_levels",
     "vector",
     "warn_dropped",

@@ -9,8 +9,10 @@ import pandas as pd
 from .._errors import did_you_mean, listing, shorten
 from .._storage import stored
 from .._types import Data
+from ._suspects import check_dates
 from ._columns import (
     Column,
+    Dates,
     Text,
     as_column,
     from_polars,
@@ -61,7 +63,7 @@ class Table:
                 )
             if self.names.count(name) > 1:
                 raise ValueError(f"{self.name} has several columns named {name!r}; keep one.")
-            self._converted[name] = as_column(self._frame.iloc[:, self.names.index(name)], name)
+            self._converted[name] = _column(self._frame.iloc[:, self.names.index(name)], name)
         return self._converted[name]
 
     def take(self, rows: Any) -> "Table":
@@ -78,7 +80,7 @@ class Table:
         frame = self._frame.set_axis(self.names, axis=1)
         converted = dict(self._converted)
         for name, value in values.items():
-            column = converted[name] = to_length(as_column(value, name), self.n, name)
+            column = converted[name] = to_length(_column(value, name), self.n, name)
             frame[name] = _storable(column)
         changed = Table(frame, self.name)
         changed._converted, changed._series_labels = converted, self._series_labels
@@ -87,6 +89,13 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of the data as a pandas data frame, with the columns as they came."""
         return self._frame.copy()
+
+
+def _column(values: Any, name: str) -> Column:
+    column = as_column(values, name)
+    if isinstance(column, Dates):
+        check_dates(column.days, name)
+    return column
 
 
 def to_length(value: Column, n: int, name: str) -> Column:
@@ -131,7 +140,7 @@ def _is_row(series: pd.Series) -> bool:
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:
     # Columns are matched by position, as in R: aligning series on their labels would reorder them.
     check_same_order({f"{name}[{key!r}]": value for key, value in data.items()})
-    columns = {str(key): as_column(value, f"{name}[{key!r}]") for key, value in data.items()}
+    columns = {str(key): _column(value, f"{name}[{key!r}]") for key, value in data.items()}
     n = max((len(column) for column in columns.values()), default=0)
     full = {key: to_length(column, n, f"{name}[{key!r}]") for key, column in columns.items()}
     return pd.DataFrame({key: _storable(column) for key, column in full.items()})

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import listing
+from .._errors import listing, warn
 from .._storage import stored
 from .._types import Bools, Floats, Ints
 from ._checks import choice, number
-from ._columns import Column, Dates, Text, as_column, as_float, is_logical
+from ._columns import Column, Dates, Text, as_column, as_float, is_logical, used_levels
 from ._frames import to_length
 from ._labels import r_format
 from ._order import check_same_order
+from ._status import check_first_level
 
 #: The relative error that arithmetic on times may have left.
 _ROUNDING = 1e-12
@@ -50,6 +51,13 @@ class Surv:
         0 for censored, k for the k-th of `states`, and -1 where it is missing.
     states : tuple of str or None
         The names of the causes. None for an outcome that is only dead or censored.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> y = sp.Surv([5, 8, 12], [1, 0, 2])
+    >>> y.status.tolist(), y.states
+    ([1, 0, 2], ('1', '2'))
     """
 
     time: Floats
@@ -142,6 +150,7 @@ def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] |
             "first level means censored."
         )
     if isinstance(event, pd.Categorical):
+        check_first_level(list(event.categories), used_levels(event))
         return event.codes.astype(np.intp), tuple(event.categories[1:]), False
     x = as_float(event, "The event in Surv()")
     missing = np.isnan(x)
@@ -156,5 +165,11 @@ def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] |
     if one_two or is_logical(event) or (not multi_state and (codes <= 1).all()):
         return np.where(missing, -1, x - one_two).astype(np.intp), None, one_two
     causes = codes[codes > 0]
+    if len(causes) == len(codes) > 1 and not multi_state:
+        warn(
+            f"The event in Surv() holds {listing(map(int, codes))} and no 0, so nobody is "
+            "censored and each code is a cause. If one means censored, make it the first level: "
+            "factor(status, levels = ...). If none does, give type = 'mstate'."
+        )
     status = np.where(missing, -1, np.searchsorted(causes, x, side="right"))
     return status, tuple(r_format(code) for code in causes), False

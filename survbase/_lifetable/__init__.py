@@ -6,7 +6,7 @@ from ._expected import expected_rate, popsurv
 from ._from_r import ratetable_from_r
 from ._grid import Grid, sum_from_end
 from ._locate import Locator
-from ._match import ISO_DATE, check_days, check_reach, check_scale, check_start, counts_days
+from ._match import ISO_DATE, check_reach, check_start
 from ._population import Population
 from ._rmap import as_days, axis_columns, place, place_complete, population_frame
 from ._sums import (
@@ -18,6 +18,7 @@ from ._sums import (
     survival_sums,
 )
 from ._table import RateTable, check_ratetable, check_table_size
+from ._units import check_days, check_scale, counts_days
 from ._walk import Pieces
 
 __all__ = [

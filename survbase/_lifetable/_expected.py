@@ -9,9 +9,10 @@ import pandas as pd
 from .._formula import per_row
 from .._input import Dates, as_float, as_table, number, r_format, vector
 from .._types import Data
-from ._match import check_days, check_reach, check_scale, counts_days
+from ._match import check_reach
 from ._rmap import place, place_complete
 from ._table import RateTable, check_ratetable
+from ._units import check_follow_up, check_scale, counts_days
 
 
 def expected_rate(
@@ -51,11 +52,11 @@ def expected_rate(
 
     Examples
     --------
-    >>> colrec = data("colrec")
-    >>> colrec["years"] = colrec.time / 365.241
-    >>> colrec["rate"] = expected_rate(
-    ...     "years", colrec, data("slopop"), {"year": "diag"}, scale=365.241
-    ... )
+    >>> import survport as sp
+    >>> colrec, slopop = sp.data("colrec"), sp.data("slopop")
+    >>> rate = sp.expected_rate("time / 365.241", colrec, slopop, {"year": "diag"}, scale=365.241)
+    >>> rate.head(3).round(3).tolist()
+    [0.027, 0.001, 0.034]
     """
     table, ratetable = as_table(data), check_ratetable(ratetable)
     scale = number("scale", scale, above=0)
@@ -67,7 +68,7 @@ def expected_rate(
     people, known = place_complete(table, ratetable, rmap, context, ~np.isnan(exit))
     days = vector("time", exit[known], at_least=0, max_size=table.n) * scale
     if counts_days(ratetable):
-        check_days(days, "time, multiplied by scale,")
+        check_follow_up(people, days, name="time, multiplied by scale,")
         check_reach(people, days)
     rate = np.full(table.n, np.nan)
     rate[known] = people.rate(days) * scale
@@ -107,6 +108,13 @@ def popsurv(
     pandas.Series or pandas.DataFrame
         The survival at each time, named as in R (`times=2000`). With arrays of people, a frame
         with one row for each of them.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> times = [365.241, 3652.41]
+    >>> sp.popsurv("male", "2000-01-01", 70 * 365.241, sp.data("slopop"), times).round(3).tolist()
+    [0.956, 0.546]
     """
     ratetable = check_ratetable(ratetable)
     days = vector("times", times, at_least=0)

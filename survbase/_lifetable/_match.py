@@ -1,4 +1,4 @@
-"""From a patient's age, date and categories to a position on each axis, with checks of units."""
+"""From a patient's age, date and categories to a position on each axis, and its range."""
 
 import re
 from typing import Any
@@ -7,22 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ExtrapolationWarning, UnitsWarning, listing, warn
-from .._input import Dates, as_float
+from .._input import Dates, as_float, check_dates
 from .._types import Bools, Floats
 from ._axis import YEAR, Axis, date_text, new_year
 from ._categories import match_category
 from ._population import Population
 from ._table import RateTable
+from ._units import check_ages, in_days
 
 ISO_DATE = re.compile(r"\s*(\d{4})[-/](\d{1,2})[-/](\d{1,2})(?:[ T]00:00(?::00(?:\.0*)?)?)?\s*")
-
-_OLDEST = 150 * YEAR
-_PER_YEAR = (
-    (12, "the months in a year"),
-    (52, "the weeks in a year"),
-    (1 / 12, "the years in a month"),
-    (1 / YEAR, "the years in a day"),
-)
 
 
 def match_axis(table: RateTable, k: int, values: Any) -> Any:
@@ -39,7 +32,7 @@ def match_axis(table: RateTable, k: int, values: Any) -> Any:
         )
     days = _finite(axis, as_float(values, axis.name))
     if k == table.age_axis:
-        _check_ages(axis, days)
+        check_ages(axis, days)
     return days
 
 
@@ -71,6 +64,7 @@ def _match_calendar(axis: Axis, origin: float, values: Any) -> Floats:
         return text_dates(values, axis.name) - origin
     days = _finite(axis, as_float(values, axis.name))
     if isinstance(values, Dates):
+        check_dates(days, f"The life table's {axis.name!r}")
         return days - origin
     low, high = days.min(), days.max()
     if low >= 1800 and high <= 2200:
@@ -92,73 +86,6 @@ def _match_calendar(axis: Axis, origin: float, values: Any) -> Floats:
             UnitsWarning,
         )
     return days
-
-
-def counts_days(table: RateTable) -> bool:
-    """Whether the table's clock runs in days. One made in R may run in years throughout."""
-    moving = [axis for axis in table.axes if axis.moves]
-    return any(_in_days(axis) for axis in moving) or not moving
-
-
-def _in_days(axis: Axis) -> bool:
-    return axis.origin is not None or len(axis) == 1 or float(np.median(np.diff(axis.cuts))) > 12
-
-
-def _check_ages(axis: Axis, age: Floats) -> None:
-    low, high = age.min(), age.max()
-    what = f"The values for the life table's {axis.name!r}"
-    if low < 0:
-        raise ValueError(f"{what} include {low:g}; an age cannot be negative.")
-    if not _in_days(axis):
-        if high > 150:
-            raise ValueError(
-                f"{what} reach {high:g}, but this table counts age in years. "
-                "Rebuild it with ages in days and rates per day."
-            )
-    elif high > _OLDEST:
-        raise ValueError(
-            f"{what} reach {high:.10g} days, or {high / YEAR:.0f} years. "
-            "If the ages were in days already, do not multiply them."
-        )
-    elif 1 < high < 150:
-        warn(
-            f"{what} run from {low:g} to {high:g}, and look like years, but are read as days. "
-            f"Multiply them by {YEAR}: rmap={{{axis.name!r}: 'age * {YEAR}'}}.",
-            UnitsWarning,
-        )
-    elif low >= 150 and 600 < high < 1500:
-        warn(
-            f"{what} run from {low:g} to {high:g}, and look like months, but are read as days. "
-            f"If they are months, multiply them by {YEAR / 12:.3f}.",
-            UnitsWarning,
-        )
-
-
-def check_days(time: Floats, name: str = "follow-up") -> None:
-    """Warn if times that a life table reads as days look like years."""
-    longest = float(np.max(time, initial=0))
-    if 0 < longest < 30 or (0 < longest < 110 and (time != np.round(time)).any()):
-        warn(
-            f"The longest {name} is {longest:g}, which looks like years, but a life table reads "
-            f"it as days. Multiply years by {YEAR}, or months by {YEAR / 12:.3f}.",
-            UnitsWarning,
-        )
-    elif longest > 2 * _OLDEST:
-        raise ValueError(
-            f"The longest {name} is {longest:.10g} days, or {longest / YEAR:.0f} years. "
-            "If the times were in days already, do not multiply them."
-        )
-
-
-def check_scale(scale: float, ratetable: RateTable) -> None:
-    """Warn if `scale`, the days in a unit of time, looks like the units in a year."""
-    unit = next((u for per_year, u in _PER_YEAR if abs(scale / per_year - 1) < 0.01), None)
-    if unit is not None and counts_days(ratetable):
-        warn(
-            f"scale is {scale:g}, but with a life table it is the days in one unit of time: "
-            f"{YEAR / 12:.2f} for months, 7 for weeks and {YEAR} for years, not {unit}.",
-            UnitsWarning,
-        )
 
 
 def check_strata(people: Population) -> None:
@@ -203,7 +130,7 @@ def check_reach(people: Population, time: Any, weights: Any = None) -> None:
         if not calendar and not (k == table.age_axis and axis.cuts[-1] < 79.5 * YEAR):
             continue
         reached = position + time
-        if _in_days(axis) and (late := reached > axis.end + 366).any():
+        if in_days(axis) and (late := reached > axis.end + 366).any():
             warn(
                 f"{_counted(late, weights)} are followed for more than a year past the life "
                 f"table's last {axis.name!r}, {axis.labels[-1]} (as far as "

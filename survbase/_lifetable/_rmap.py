@@ -8,21 +8,12 @@ import pandas as pd
 
 from .._errors import did_you_mean, listing, shorten
 from .._formula import ModelFrame, model_frame, parse_arguments, parse_formula, per_row
-from .._input import Dates, Surv, Table, as_column, as_table, is_missing
+from .._input import Dates, Surv, Table, as_column, as_table, check_dates, is_missing
 from .._types import Bools, Data, Floats
-from ._match import (
-    ISO_DATE,
-    check_days,
-    check_reach,
-    check_scale,
-    check_start,
-    check_strata,
-    counts_days,
-    match_axis,
-    text_dates,
-)
+from ._match import ISO_DATE, check_reach, check_start, check_strata, match_axis, text_dates
 from ._population import Population
 from ._table import RateTable, check_ratetable
+from ._units import check_follow_up, check_scale, counts_days
 
 
 def population_frame(
@@ -67,7 +58,7 @@ def population_frame(
     people = _placed(ratetable, columns, like_relsurv, 0.0 if entry is None else entry * scale)
     if isinstance(frame.response, Surv) and counts_days(ratetable):
         days = frame.surv(causes=True).time * scale
-        check_days(days)
+        check_follow_up(people, days, frame.response)
         if reach:
             check_reach(people, days)
     return frame, people
@@ -120,6 +111,7 @@ def as_days(value: Any, name: str) -> Floats:
         return text_dates(column, name)
     if not isinstance(column, Dates):
         raise TypeError(f"{name} is {shorten(repr(value))}; give a date, such as '1995-07-01'.")
+    check_dates(column.days, name)
     return column.days
 
 

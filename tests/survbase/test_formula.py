@@ -142,7 +142,7 @@ def test_surv_codings():
     [
         ("Surv(t - 2, d) ~ 1", "negative times in 1 of its rows, such as -1 in row 3"),
         ("Surv(t, x - 0.5, d) ~ 1", "before entry"),
-        ("Surv(t, x) ~ 1", "several causes"),
+        ("Surv(t, x - 1) ~ 1", "several causes"),
         ("Surv(t, x / 2) ~ 1", "holds 0.5"),
         ("Surv(t, g) ~ 1", "is text"),
         ("Surv(day, d) ~ 1", "holds dates"),

@@ -1,0 +1,91 @@
+"""Statuses that do not mean what `Surv` would take them for, and the rows that are dropped."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from survbase._errors import DroppedRowsWarning, SurvportWarning
+from survbase._formula import model_frame
+from survbase._input import Surv, warn_dropped
+
+
+def outcome(levels):
+    levels = levels.split("|")
+    return Surv(np.arange(len(levels)) + 1, pd.Categorical(levels, levels))
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        "Dead|Living",
+        "cancer|censored|other",
+        "breast|Censored",
+        "Dead: cancer|Dead: other",
+        "dead_of_disease|well",
+        "non-cancer death|relapse",
+        "Décédé|Vivant",
+        "Fallecido|Vivo",
+        "Morto|Vivo",
+        "Gestorben|Lebend",
+        "Død|Levende",
+        "Kuollut|Elossa",
+        "mrtev|živ",
+        "Умер|Жив",
+        "死亡|生存",
+        "Ja|Nein",
+        "TRUE|FALSE",
+        "1|0",
+    ],
+)
+def test_a_first_level_that_is_not_censoring_is_refused(levels):
+    with pytest.raises(ValueError, match=f"censored, but it is '{levels.split('|')[0]}'"):
+        outcome(levels)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        "censor|pcm|death",
+        "Alive|Dead: cancer|Dead: other",
+        "alive with cancer|dead",
+        "no event|relapse|death",
+        "not dead|dead",
+        "Non décédé|Décédé",
+        "event-free|alive after relapse|dead",
+        "Vivo|Muerto",
+        "(s0)|a|b",
+        "0|1|2",
+        "1|2",
+        "waiting|transplant|death",
+        "Lost to follow-up|Dead",
+    ],
+)
+def test_sound_levels_pass(levels):
+    assert outcome(levels).states == tuple(levels.split("|")[1:])
+
+
+def test_doubtful_levels_get_a_warning():
+    with pytest.warns(SurvportWarning, match="but it is 'Gone'"):
+        outcome("Gone|Living")
+    with pytest.warns(SurvportWarning, match="'Lost to follow-up' counts as a cause"):
+        outcome("Alive|Dead|Lost to follow-up")
+    assert Surv([1], pd.Categorical(["dead"], ["alive", "dead", "lost"])).status.tolist() == [1]
+
+
+def test_causes_with_no_code_for_censoring():
+    with pytest.warns(SurvportWarning, match="nobody is censored"):
+        Surv([1, 2, 3], [1, 2, 3])
+    assert Surv([1, 2, 3], [1, 2, 3], type="mstate").states == ("1", "2", "3")
+    assert Surv([1, 2, 3], [1, 2, 2]).status.tolist() == [0, 1, 1]
+
+
+def test_dropped_rows_say_how_many_are_deaths():
+    d = {"a": [0, 0, 0, 0, 3, 0], "t": [1, 2, 3, 4, 3, 6], "s": [1, 1, 0, 0, 1, None]}
+    with pytest.warns(DroppedRowsWarning) as said:
+        model_frame("Surv(a, t, s) ~ x", d | {"x": [None, 1, 2, 3, 4, 5]})
+    first, second = (str(w.message) for w in said)
+    assert first.endswith("1 of them (50%) ended in death or another event, against 50% of the other rows.")
+    assert second.startswith("Dropped 1 of 4 rows that leave at the time they enter. 1 of them (100%)")
+    with pytest.warns(DroppedRowsWarning, match=r"^Dropped 1 of 2 rows here\. Do this\.$"):
+        warn_dropped(np.array([True, False]), "here", [0, 1], advice="Do this.")
+    warn_dropped(np.array([False, False]), "here", [0, 1])
