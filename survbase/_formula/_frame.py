@@ -27,8 +27,8 @@ from ._crossing import strata
 from ._design import Design, Variable, finite, make_design
 from ._evaluator import evaluate
 from ._memory import Memory
-from ._slips import check_labels, note_columns
 from ._operators import Basis
+from ._slips import check_labels, note_columns
 from ._syntax import Node, deparse
 from ._terms import Formula, Terms, parse_formula
 from ._transforms import MAX_COLUMNS
@@ -171,11 +171,6 @@ def per_row(label: str, given: Any, table: Table, context: Mapping[str, Any] | N
     else:
         value = as_column(given, label)
     return to_length(value, table.n, label)
-
-
-def _in_row_order(given: Any, table: Table) -> Any:
-    check_same_order({table.name: table, "The series": given})
-    return given
 
 
 def _selected(subset: Any, table: Table, context: Mapping[str, Any] | None) -> Bools:

@@ -9,7 +9,6 @@ import pandas as pd
 from .._errors import did_you_mean, listing, shorten
 from .._storage import stored
 from .._types import Data
-from ._suspects import check_dates
 from ._columns import (
     Column,
     Dates,
@@ -20,6 +19,7 @@ from ._columns import (
     to_pandas,
 )
 from ._order import check_same_order, row_labels
+from ._suspects import check_dates
 
 
 @stored("survbase.Table")

@@ -13,7 +13,7 @@ from .._types import Bools, Data, Floats
 from ._match import ISO_DATE, check_reach, check_start, check_strata, match_axis, text_dates
 from ._population import Population
 from ._table import RateTable, check_ratetable
-from ._units import check_follow_up, check_scale, counts_days
+from ._units import check_days, check_follow_up, check_scale, counts_days
 
 
 def population_frame(
@@ -58,7 +58,11 @@ def population_frame(
     people = _placed(ratetable, columns, like_relsurv, 0.0 if entry is None else entry * scale)
     if isinstance(frame.response, Surv) and counts_days(ratetable):
         days = frame.surv(causes=True).time * scale
-        check_follow_up(people, days, frame.response)
+        if reach or entry is None:
+            check_follow_up(people, days, frame.response)
+        else:
+            # The times may be ages, which cannot be added to the age at entry.
+            check_days(days)
         if reach:
             check_reach(people, days)
     return frame, people

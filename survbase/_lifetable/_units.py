@@ -147,8 +147,8 @@ def check_follow_up(
 def _like_months(people: Population, time: Floats, dead: Bools | None) -> bool:
     """Tell months from a short follow-up in days, by when the survivors were last seen."""
     longest, date = time.max(), people.date
-    # The first patients could have been followed far longer than anybody was.
-    short = date is not None and people.n >= 30 and np.ptp(date) > 2 * longest
+    # The first patients could have been followed longer than anybody was.
+    short = date is not None and people.n >= 30 and np.ptp(date) > 1.2 * longest
     if dead is None:
         cut = np.sum(time == longest) >= max(2, 0.02 * people.n)
         return bool(longest % 12 == 0 and longest % 30 != 0 if cut else short)

@@ -21,7 +21,13 @@ def test_a_code_taken_as_a_quantity(formula):
 
 @pytest.mark.parametrize(
     "formula",
-    ["~ factor(k)", "~ I(k == 1)", "~ pmin(k, 3)", "~ ifelse(k == 999, 0, k)", "Surv(pmin(t, 5)) ~ 1"],
+    [
+        "~ factor(k)",
+        "~ I(k == 1)",
+        "~ pmin(k, 3)",
+        "~ ifelse(k == 999, 0, k)",
+        "Surv(pmin(t, 5)) ~ 1",
+    ],
 )
 def test_a_code_that_the_formula_deals_with(formula):
     assert model_frame(formula, CODED).n == 120
@@ -42,7 +48,9 @@ def test_labels_that_a_group_may_lack():
     assert model_frame('Surv(t, s %in% c("Dead", "Killed")) ~ 1', D).n == 120
 
 
-@pytest.mark.parametrize(("fitted", "asked"), [(AGE, 25000), (AGE * 365, 70), (AGE / 100 - 0.7, 70)])
+@pytest.mark.parametrize(
+    ("fitted", "asked"), [(AGE, 25000), (AGE * 365, 70), (AGE / 100 - 0.7, 70)]
+)
 def test_new_values_in_another_unit(fitted, asked):
     design = model_frame("~ I(age - 1)", {"age": fitted}).design()[0]
     with pytest.warns(ExtrapolationWarning, match=f"age is {asked}.* same unit"):

@@ -84,8 +84,12 @@ def test_dropped_rows_say_how_many_are_deaths():
     with pytest.warns(DroppedRowsWarning) as said:
         model_frame("Surv(a, t, s) ~ x", d | {"x": [None, 1, 2, 3, 4, 5]})
     first, second = (str(w.message) for w in said)
-    assert first.endswith("1 of them (50%) ended in death or another event, against 50% of the other rows.")
-    assert second.startswith("Dropped 1 of 4 rows that leave at the time they enter. 1 of them (100%)")
+    assert first.endswith(
+        "1 of them (50%) ended in death or another event, against 50% of the other rows."
+    )
+    assert second.startswith(
+        "Dropped 1 of 4 rows that leave at the time they enter. 1 of them (100%)"
+    )
     with pytest.warns(DroppedRowsWarning, match=r"^Dropped 1 of 2 rows here\. Do this\.$"):
         warn_dropped(np.array([True, False]), "here", [0, 1], advice="Do this.")
     warn_dropped(np.array([False, False]), "here", [0, 1])

@@ -42,7 +42,7 @@ MONTHS = {
         year=pd.to_datetime(COLREC.year.dt.year.astype(str) + "-07-01")
     ),
     "an early closing date": in_months(closed("2001-01-01")),
-    "a code for unknown": in_months(COLREC).assign(time=lambda d: np.where(FIRST, 9999, d.time)),
+    "a code for unknown": in_months(COLREC).assign(time=lambda d: np.where(FIRST, 999, d.time)),
 }
 SOUND = {
     "all": COLREC,
@@ -62,8 +62,10 @@ SOUND = {
 
 @pytest.mark.parametrize("name", MONTHS)
 def test_follow_up_in_months(name):
-    with pytest.warns(UnitsWarning, match="months.* 30.437"):
+    with pytest.warns(UserWarning) as said:
         read(MONTHS[name])
+    assert said[-1].category is UnitsWarning
+    assert "30.437" in str(said[-1].message)
 
 
 @pytest.mark.parametrize("name", SOUND)
@@ -88,7 +90,7 @@ def test_a_code_for_unknown_does_not_hide_years(column, code, every):
 
 
 def test_a_code_that_was_multiplied():
-    with pytest.raises(ValueError, match="999 years. If that is a code for unknown"):
+    with pytest.raises(ValueError, match=r"999 years\. If that is a code for unknown"):
         read(COLREC.assign(age=np.where(FIRST, 999 * YEAR, COLREC.age)))
     with pytest.warns(UserWarning) as said:
         read(COLREC.assign(time=np.where(FIRST, 999 * MONTH, COLREC.time)))
@@ -107,7 +109,10 @@ def test_numbers_passed_to_to_datetime(number):
     ):
         with pytest.raises(ValueError, match=f"1970.* {number} as nanoseconds"):
             call()
-    assert as_days(pd.to_datetime(["1970-01-01 00:00", "1970-01-01 12:00"]), "x").tolist() == [0, 0.5]
+    assert as_days(pd.to_datetime(["1970-01-01 00:00", "1970-01-01 12:00"]), "x").tolist() == [
+        0,
+        0.5,
+    ]
 
 
 def test_range_warnings_count_people_by_their_weights():
