@@ -12,6 +12,7 @@ from ._ordgee import ordgee
 from ._pseudo_pred import pseudo_pred
 from ._relrisk import relRisk
 from ._result import Geese, GeeseSummary
+from ._separation import separated
 from ._solver import Control
 from ._zcor import fixed2Zcor, genZcor
 
@@ -39,5 +40,6 @@ __all__ = [
     "ordgee",
     "pseudo_pred",
     "relRisk",
+    "separated",
     "solve_gee",
 ]

@@ -54,6 +54,10 @@ def QIC(object: Geeglm, *others: Geeglm, tol: float = float(np.finfo(float).eps)
         return _criteria(object, tol)
     if len({len(fit.y) for fit in fits}) > 1:
         warn("The models were fitted to different numbers of rows, so their QICs do not compare.")
+    elif len({fit.family["family"] for fit in fits}) > 1:
+        warn("The models have different families, so their QICs do not compare.")
+    elif not all(np.allclose(np.sort(fit.y), np.sort(object.y)) for fit in others):
+        warn("The models have different responses, so their QICs do not compare.")
     labels = [f"Model {number}" for number in range(1, len(fits) + 1)]
     return pd.DataFrame([_criteria(fit, tol) for fit in fits], index=labels)
 

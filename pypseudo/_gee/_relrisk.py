@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from survbase._errors import ConvergenceWarning, listing, warn
 from survbase._formula import model_frame
 from survbase._input import number
 from survbase._results import remembers_call
@@ -15,6 +16,7 @@ from ._geese import solve_problem
 from ._options import model_options
 from ._problem import Problem
 from ._result import Geese
+from ._separation import separated
 
 
 @remembers_call("pypseudo.relRisk")
@@ -69,6 +71,14 @@ def relRisk(
     contrasts = inputs.read_contrasts(contrasts)
     design, own = inputs.frame_columns(frame, contrasts, "binomial")
     inputs.check_contrasts(contrasts, design)
+    every = np.arange(len(design.names))
+    if found := separated(own["x"], own["y"][None] > 0, every, np.ones((len(every), 1))):
+        warn(
+            f"There is no event in the {found[0].sum():,} rows set apart by "
+            f"{listing(np.compress(found[1], design.names))}, so their risk ratio is set by ncopy "
+            "and not by the data. Merge that group with another, or leave it out.",
+            ConvergenceWarning,
+        )
     weights = np.ones(frame.n) if own["weights"] is None else own["weights"]
     repeated = {"x": own["x"], "offset": frame.offset}
     repeated["waves"] = inputs.wave_numbers(frame.extras.get("waves"))

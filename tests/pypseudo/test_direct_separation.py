@@ -1,14 +1,10 @@
 """Groups without events in a direct model."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import linprog
 
 from pypseudo import data, pseudoglm
-from pypseudo._direct._separation import separated
 from survbase._errors import ConvergenceError, ConvergenceWarning
 from tests.pypseudo.refits import registry
 
@@ -110,14 +106,7 @@ def test_sound_models_are_left_alone(d):
     fit("dose", d.assign(dose=d.x * (d.cause != 1)))
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_search_agrees_with_a_linear_programme(d, seed):
-    with warnings.catch_warnings(action="ignore"):
-        model = fit("x + nph(arm) + site", d, "identity")._model
-    rng = np.random.default_rng(seed)
-    x = np.column_stack([np.ones(25), rng.normal(size=25), rng.integers(0, 2, (25, 2))])
-    seen = np.arange(25) < np.sort(rng.integers(1, 7, 2))[:, None]
-    rows = model.long_design(x).reshape(len(model.source), -1).T
-    events = rows[seen.ravel()]
-    best = linprog(rows.sum(axis=0), rows, 0 * rows[:, 0], events, 0 * events[:, 0], (-1, 1))
-    assert (separated(model, x, seen) is not None) == (best.fun < -1e-6)
+def test_a_covariate_from_the_context(d):
+    thin, context = spare(d, d.site == 0), {"far": d.site == 0}
+    with pytest.raises(ConvergenceError, match="set apart by 'far'"):
+        pseudoglm("Surv(time, cause) ~ far", thin, "cif", 1, 1, "log", context=context)

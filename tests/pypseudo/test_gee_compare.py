@@ -33,3 +33,12 @@ def test_compcoef_matches_clusters_by_id_and_coefficients_by_name(d):
     assert_allclose(mixed.to_frame().iloc[:, 1:], plain.to_frame().iloc[:, 1:])
     with pytest.raises(ValueError, match="one fit only"):
         compCoef(small, geese("gaussian ~ x", data=d[d.id > 1]))
+
+
+def test_qics_that_do_not_compare(d):
+    fit = geeglm("poisson ~ x", "poisson", d)
+    QIC(fit, fit.update("~ . + site", d[::-1], family="poisson(identity)"))
+    with pytest.warns(SurvportWarning, match="different families"):
+        QIC(fit, fit.update(family="gaussian"))
+    with pytest.warns(SurvportWarning, match="different responses"):
+        QIC(fit, fit.update("binomial ~ ."))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pypseudo import pseudoci, pseudomean, pseudosurv, pseudoyl
-from survbase._errors import ExtrapolationWarning, UnitsWarning
+from survbase._errors import ExtrapolationWarning, SurvportWarning, UnitsWarning
 from tests.pypseudo.refits import incidence_and_area, jackknife
 
 PEOPLE = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 3)), min_size=1, max_size=10).filter(
@@ -35,11 +35,11 @@ def test_every_value_equals_a_refit(people):
 
         return jackknife(estimate, len(time))
 
-    incidence = pseudoci(time, status, at)
+    incidence = pseudoci(time, status, at, cencode=0)
     for cause in incidence.cause:
         want = refits(status, cause)
         assert_allclose(incidence.pseudo[f"cause{cause}"], want[..., 0], atol=1e-12)
-        lost = [pseudoyl(time, status, t).pseudo[f"cause{cause}"] for t in at]
+        lost = [pseudoyl(time, status, t, cencode=0).pseudo[f"cause{cause}"] for t in at]
         assert_allclose(np.transpose(lost), want[..., 1], atol=1e-11)
     want = refits(np.sign(status), 1)
     assert_allclose(pseudosurv(time, status > 0, at).pseudo, 1 - want[..., 0], atol=1e-12)
@@ -58,7 +58,7 @@ def test_without_censoring_large_samples_give_the_outcomes_themselves():
     time, status = rng.permutation(300_000) + 1.0, rng.integers(1, 3, 300_000)
     at = np.array([1e3, 1.5e5, 2.9e5])
     seen = (time[:, None] <= at) & (status == 2)[:, None]
-    assert_allclose(pseudoci(time, status, at).pseudo["cause2"], seen, atol=1e-9)
+    assert_allclose(pseudoci(time, status, at, cencode=0).pseudo["cause2"], seen, atol=1e-9)
     assert_allclose(pseudomean(time, status > 0, 2e5) / 2e5, np.minimum(time / 2e5, 1), atol=1e-9)
 
 
@@ -120,8 +120,8 @@ def test_a_horizon_beyond_the_follow_up_warns_unless_all_are_dead():
         (pseudoci, ([1, 2], None), "event is None"),
         (pseudoci, ([1, 2], [0, 0]), "no events"),
         (pseudoci, (np.arange(50_000), np.ones(50_000)), "limit"),
-        (pseudosurv, ([1, 2], [1, 2]), "use pseudoci"),
-        (pseudoyl, ([1, 2], [1, 2], [1, 2]), "single number"),
+        (pseudosurv, ([1, 2, 3], [1, 2, 0]), "use pseudoci"),
+        (pseudoyl, ([1, 2], [1, 0], [1, 2]), "single number"),
         (pseudomean, (["a", "b"], [1, 0]), "not numeric"),
     ],
 )
@@ -142,6 +142,13 @@ def test_years_asked_of_days(function):
     function(days, event, 1826)
     with pytest.warns(UnitsWarning, match="If these are years"):
         function(days, event, 5)
+
+
+def test_slips_in_the_event(d):
+    with pytest.warns(SurvportWarning, match="censoring code"):
+        pseudoyl(d.time, d.code + 1)
+    with pytest.raises(ValueError, match="another order"):
+        pseudoci(d.time, d.code.sort_values())
 
 
 def test_values_stay_without_the_data_and_labels_do_not():

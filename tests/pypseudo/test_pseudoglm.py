@@ -219,7 +219,7 @@ def test_strata_of_one_person_warn(d):
 
 def test_impossible_predictions_warn(d):
     with pytest.warns(ExtrapolationWarning, match="outside the range from 0 to 1"):
-        pseudoglm(FORMULA, d, "cif", "cancer", TIMES).predict({"x": -30, "arm": "a"})
+        pseudoglm(FORMULA, d, "cif", "cancer", TIMES).predict({"x": -9, "arm": "a"})
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pypseudo import relRisk
+from survbase._errors import ConvergenceWarning
 from tests.pypseudo.gee_data import panel
 
 
@@ -45,3 +46,10 @@ def test_rounding_does_not_decide_whether_relrisk_converges():
 
 def test_the_copies_are_not_counted(d):
     assert relRisk("binomial ~ x", data=d).glance().nobs.item() == len(d)
+
+
+@pytest.mark.parametrize("terms", ["x + site", "x + site - 1"])
+def test_a_level_without_events_is_pointed_out(d, terms):
+    relRisk(f"binomial ~ {terms}", data=d)
+    with pytest.warns(ConvergenceWarning, match="set apart by 'sitewest', so .* ncopy"):
+        relRisk(f"I(binomial * (site != 'west')) ~ {terms}", data=d)
