@@ -31,7 +31,8 @@ docs: .venv/dev-ready  ## the manual, in site/
 wheel: .venv/dev-ready  ## build dist/*.whl, and run the demo from it and from a git URL
 	PYTHON=$(BIN)/python bash .ci/check-install
 
-bench: rpy2  ## speed and memory beside R
+bench: rpy2  ## speed and memory beside peers
+	$(PIP) -e ".[bench]"
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)
 
 studies: .venv/demo-ready  ## the three published simulation studies

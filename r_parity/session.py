@@ -36,20 +36,26 @@ def _numbers(version):
 
 
 class Session:
-    """One R process, started when it is first needed and again after it has been stopped."""
+    """One R process, started when it is first needed and again after it has been stopped.
 
-    def __init__(self):
+    `home` is a conda environment whose R and Python to use, in place of those on the path.
+    """
+
+    def __init__(self, home=None):
+        self._bin = home and Path(home, "bin")
         self._process = None
         self._versions = {}
 
     def call(self, code, packages=(), values=None, timeout=120):
         """Run R code with `values` as its variables, and return its last value."""
         if self._process is None:
+            path = {"PATH": f"{self._bin}{os.pathsep}{os.environ['PATH']}"} if self._bin else {}
+            python = self._bin / "python" if self._bin else sys.executable
             self._process = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("_worker.py"))],
+                [python, "-P", str(Path(__file__).with_name("_worker.py"))],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"LC_ALL": "en_US.UTF-8", "TZ": "UTC"},
+                env=os.environ | path | {"LC_ALL": "en_US.UTF-8", "TZ": "UTC"},
             )
         names = ["survival", *(split_requirement(package)[0] for package in packages)]
         try:

@@ -1,23 +1,7 @@
-"""The R side of each job. `call` is timed; `answer` picks from its value `x` what to compare."""
+"""The R side of the jobs in `ports`."""
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class Peer:
-    job: str
-    n: int
-    name: str
-    package: str
-    target: float | None
-    #: The largest difference allowed, as a fraction of the peer's largest number.
-    tolerance: float
-    call: str
-    answer: str
-    setup: str = ""
-    #: How many times longer the whole job takes than the part of it that is timed.
-    extrapolate: float = 1
-
+from ..peer import Peer
+from .ports import long_rows
 
 SPLINE = 'data = d, base = "exp.bs", degree = 3, knots = c(1, 5), verbose = 0'
 ESTIMATES = "c(coef(x), x$std.errors)"
@@ -54,60 +38,60 @@ crude <- function() {{
 
 PEERS = [
     Peer(
-        "pseudorel", 1_000, "leave-one-out loop over `cmp.rel`", "relsurv", 10_000, 1e-7,
+        "pseudorel", 1_000, "leave-one-out loop over `cmp.rel`", "relsurv", 1e-7,
         "lapply(0:sample, function(i) estimate(d[seq_len(nrow(d)) != i, ]))",
         "t(sapply(x[-1], function(without) nrow(d) * x[[1]] - (nrow(d) - 1) * without))",
         REFIT, extrapolate=1001 / 21,
     ),
     Peer(
-        "pseudoci", 5_000, "pseudo", "pseudo", 1_000, 1e-8,
+        "pseudoci", 5_000, "pseudo", "pseudo", 1e-8,
         "pseudoci(d$years, d$cause, tmax = times)", "cbind(x$pseudo$cause1, x$pseudo$cause2)",
     ),
     # survival's values are the infinitesimal jackknife, which differs by about 1/n.
     Peer(
-        "pseudoci", 100_000, "survival's approximate `pseudo`", "survival", 20, 1e-3,
+        "pseudoci", 100_000, "survival's approximate `pseudo`", "survival", 1e-3,
         'survival::pseudo(survfit(Surv(years, factor(cause)) ~ 1, d), times = times)',
         "if (dim(x)[2] == 3) cbind(x[, 2, ], x[, 3, ]) else cbind(x[, , 2], x[, , 3])",
     ),
     Peer(
-        "rs_surv", 100_000, "relsurv", "relsurv", 100, 1e-8,
+        "rs_surv", 100_000, "relsurv", "relsurv", 1e-8,
         "rs.surv(Surv(days, dead) ~ 1, d, slopop)", "c(x$surv, x$std.err)",
     ),
     Peer(
-        "cmp_rel", 100_000, "relsurv", "relsurv", 100, 1e-8,
+        "cmp_rel", 100_000, "relsurv", "relsurv", 1e-8,
         "cmp.rel(Surv(days, dead) ~ 1, d, slopop, tau = tau)",
         "with(summary(x, times = times), rbind(est, sqrt(var)))",
     ),
     Peer(
-        "rs_diff", 100_000, "relsurv", "relsurv", None, 1e-8,
+        "rs_diff", 100_000, "relsurv", "relsurv", 1e-8,
         "rs.diff(Surv(days, dead) ~ sex, d, slopop)", "x$test.stat",
     ),
     Peer(
-        "mexhaz", 100_000, "mexhaz", "mexhaz", 10, 1e-4,
+        "mexhaz", 100_000, "mexhaz", "mexhaz", 1e-4,
         f'mexhaz(Surv(years, dead) ~ agecr + sex + nph(agecr), expected = "rate", {SPLINE})',
         ESTIMATES,
     ),
     Peer(
-        "mexhaz random excess", 20_000, "mexhaz", "mexhaz", 20, 1e-3,
+        "mexhaz random excess", 20_000, "mexhaz", "mexhaz", 1e-3,
         f'mexhaz(Surv(years, dead) ~ agecr + sex, expected = "rate", random = "cluster", {SPLINE})',
         ESTIMATES,
     ),
     Peer(
-        "mexhaz random overall", 20_000, "mexhaz", "mexhaz", 20, 1e-3,
+        "mexhaz random overall", 20_000, "mexhaz", "mexhaz", 1e-3,
         f'mexhaz(Surv(years, dead) ~ agecr + sex, random = "cluster", {SPLINE})', ESTIMATES,
     ),
     Peer(
-        "geese", 20_000, "geepack", "geepack", 10, 1e-4,
+        "geese", 20_000, "geepack", "geepack", 1e-4,
         """geese(pseudo ~ as.factor(time) + agecr + sex, id = id, data = d, jack = TRUE,
                  scale.fix = TRUE, mean.link = "cloglog")""",
-        "c(x$beta, sqrt(diag(x$vbeta.ajs)))",
+        "c(x$beta, sqrt(diag(x$vbeta.ajs)))", rows=long_rows,
     ),
     Peer(
-        "csprob", 1_373, "loop over mexhaz's `predict`", "mexhaz", 50, 1e-4,
+        "csprob", 1_373, "loop over mexhaz's `predict`", "mexhaz", 1e-4,
         "crude()", "c(x)", LOOP_OVER_PREDICT,
     ),
     Peer(
-        "crr", 10_000, "cmprsk", "cmprsk", 300, 1e-4,
+        "crr", 10_000, "cmprsk", "cmprsk", 1e-4,
         "crr(d$years, d$cause, cbind(d$agecr, d$sex))", "c(x$coef, sqrt(diag(x$var)))",
     ),
 ]  # fmt: skip

@@ -1,8 +1,4 @@
-"""The Python side of each job.
-
-A job takes the cohort and does what is not timed. It returns the public call to time, and a
-function that picks from its result the numbers to compare with the peer's.
-"""
+"""The jobs of mexhaz, relsurv, pseudo, geepack and cmprsk, and of what is built on them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,12 +10,8 @@ import pymexhaz as mx
 import pypseudo as ps
 import pyrelsurv as rs
 
-Job = tuple[Callable[[], Any], Callable[[Any], Any]]
+from ..peer import SAMPLE, TAU, TIMES, Job
 
-TIMES = [0.5, 1, 2, 4, 7, 9.5]
-TAU = 3652
-#: The patients whose pseudo-observations are checked against refits.
-SAMPLE = 20
 SPLINE: dict[str, Any] = {"base": "exp.bs", "degree": 3, "knots": [1, 5]}
 RELATIVE = "Surv(days, dead) ~ 1"
 
@@ -190,3 +182,4 @@ JOBS: dict[str, Callable[[pd.DataFrame], Job]] = {
     "sim_rel subdistribution": _simulate(True),
 }
 SINGLE_JOBS = {"three causes": years_lost_by_three_causes, "refits": refits}
+LARGE = ["rs_surv", "cmp_rel", "pseudorel", "pseudoglm", "crr", "mexhaz"]
