@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import warn
+from survbase._errors import names_its_arguments, warn
 from survbase._formula import model_frame
 from survbase._input import as_factor, check_cells, check_same_order, number
 from survbase._nonparametric import cause_codes, follow_up_times, vector_columns
@@ -27,6 +27,7 @@ from ._result import CumulativeIncidence, IncidenceCurve
 MAX_LEVELS = 200
 
 
+@names_its_arguments
 def cuminc(
     ftime: Any,
     fstatus: Any,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import listing
+from survbase._errors import listing, names_its_arguments
 from survbase._input import r_format, vector, z_value
 from survbase._nonparametric import confidence_limits
 from survbase._numerics import as_observed, ratio, steps_until
@@ -209,6 +209,7 @@ def _read(rows: CurveRows, times: Floats | None) -> CurveRows:
     return rows.step(times, 0.0, as_observed(times, observed))
 
 
+@names_its_arguments
 def timepoints(w: CumulativeIncidence | Mapping[str, Any], times: Any) -> TimePoints:
     """Read cumulative incidence curves at chosen times.
 

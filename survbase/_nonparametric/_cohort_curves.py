@@ -66,6 +66,7 @@ class ExpectedSurvival(CurveResult):
             )
             at, following = at[~late], following[~late]
         surv = read_steps(np.asarray(self.surv), steps_until(self.time, at), 1.0)
+        self._check_steps(at, surv)
         n_risk = np.asarray(self.n_risk)[following]
         if isinstance(self.surv, pd.DataFrame):
             surv, n_risk = (
@@ -74,6 +75,17 @@ class ExpectedSurvival(CurveResult):
         return dataclasses.replace(
             self.without_data(), time=at / scale, surv=surv, n_risk=n_risk, scale=self.scale * scale
         )
+
+    def _check_steps(self, at: Floats, surv: Floats) -> None:
+        """Warn where a step misreads the curve, which in truth falls smoothly between its times."""
+        curves = np.insert(np.asarray(self.surv).reshape((self.time.size, -1)), 0, 1.0, axis=0)
+        smooth = np.column_stack([np.interp(at, np.append(0, self.time), y) for y in curves.T])
+        if (off := (np.reshape(surv, smooth.shape) - smooth > 0.01).any(axis=1)).any():
+            warn(
+                f"times holds {at[off][0]:g}, which lies far from the curve's own time before it, "
+                "so expected survival is overstated there. Give these times to survexp itself.",
+                ExtrapolationWarning,
+            )
 
     def _rows(self, times: Floats | None) -> CurveRows:
         table = (self if times is None else self.summary(times)).to_frame()

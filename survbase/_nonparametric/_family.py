@@ -124,9 +124,11 @@ class Family(Estimates, Generic[Summary]):
             `"individual"` (the last time of each curve) or `"none"`.
         """
         scale, curves = number("scale", scale, above=0), self._curves()
+        last = max(curve.time[-1] for curve in curves.values())
         if times is not None:
-            times = vector("times", times)
-            check_time_unit(times, max(curve.time[-1] for curve in curves.values()), self._days)
+            check_time_unit(times := vector("times", times), last, self._days)
+        if rmean is not None and not isinstance(rmean, str):
+            check_time_unit(number("rmean", rmean), last, self._days, name="rmean")
         ends = _layout.horizons(rmean, list(curves.values()), _layout.origin(self))
         shown = _layout.summary_fields(curves, self._starts(), times, censored, extend, scale)
         shown |= {k: getattr(self, k) for k in ("conf_type", "conf_int", "type", "start_time")}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ExtrapolationWarning, warn
+from .._errors import ExtrapolationWarning, names_its_arguments, warn
 from .._formula import ModelFrame
 from .._input import Surv, check_cells, choice, flag, number, to_pandas, vector
 from .._io import data as shipped_data
@@ -33,6 +33,7 @@ from ._cohort_curves import ExpectedSurvival
 _METHODS = ("ederer", "hakulinen", "conditional", "individual.h", "individual.s")
 
 
+@names_its_arguments
 def survexp(
     formula: str,
     data: Data,

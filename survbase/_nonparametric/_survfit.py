@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DroppedRowsWarning, listing, warn
+from .._errors import DroppedRowsWarning, listing, names_its_arguments, warn
 from .._formula import model_frame
 from .._input import as_factor, as_float, choice, flag, integer, number, z_value
-from .._numerics import TIMEFIX, group_rows, merge_near_ties
+from .._numerics import TIMEFIX, group_rows, merge_near_ties, risk_sets
 from .._results import group_table
 from .._types import Bools, Data, Floats, Ints
 from ._curves import SurvivalCurves, curve_fields
@@ -19,6 +19,7 @@ from ._states import StateCurves
 _TYPES = {"kaplan-meier": (1, 1), "fleming-harrington": (2, 1), "fh2": (2, 2)}
 
 
+@names_its_arguments
 def survfit(
     formula: str,
     data: Data,
@@ -159,6 +160,8 @@ def survfit(
         warn(
             f"No curve for {listing(ended)}: follow-up ends before start_time.", DroppedRowsWarning
         )
+    if options.stype == 1:
+        _warn_of_early_zeros(samples)
     shared: dict[str, Any] = {
         "conf_type": options.conf_type if options.se_fit else None,
         "conf_int": level if options.se_fit else None,
@@ -197,6 +200,28 @@ def _options(
     z = z_value("conf_int", conf_int)
     options = Options(stype, ctype, flag("se_fit", se_fit), z, conf_type, conf_lower)
     return options, number("conf_int", conf_int)
+
+
+def _warn_of_early_zeros(samples: Mapping[str, Sample]) -> None:
+    """With delayed entry, the deaths of the first few to enter can end a curve for good."""
+    for label, sample in samples.items():
+        if sample.entry is None:
+            return
+        counted = sample.weights > 0
+        if not counted.any():
+            continue
+        sets = risk_sets(
+            sample.time[counted], np.sign(sample.status[counted]), sample.entry[counted]
+        )
+        if (emptied := (sets.deaths == sets.at_risk)[:-1]).any():
+            when, where = sets.time[emptied.argmax()], f" in {label}" if label else ""
+            warn(
+                f"Everybody at risk has an event at time {when:g}{where}, so "
+                f"survival is 0 from then on, whatever becomes of the "
+                f"{(sample.entry[counted] >= when).sum():,} rows that enter later. Give a "
+                "start_time by which more people have entered."
+            )
+            return
 
 
 def _tied(time: Floats, entry: Floats | None) -> tuple[Floats, Floats | None]:

@@ -13,7 +13,7 @@ from ._curves import CurveResult
 from ._extract import coef, fitted, vcov
 from ._fitted import Fit, tidy_coefficients
 from ._likelihood import Fingerprint, LogLikelihood
-from ._plot import axes, draw_curve, draw_stack, finish
+from ._plot import axes, draw_curve, finish
 from ._styles import curve_style
 from ._terms import outermost, term_columns
 
@@ -37,7 +37,6 @@ __all__ = [
     "curve_style",
     "cut_short",
     "draw_curve",
-    "draw_stack",
     "finish",
     "fitted",
     "format_number",

@@ -7,35 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import listing
 from .._input import flag, number, vector
 from .._types import Floats
-from ._canvas_colours import PALETTE, cause_looks
+from ._canvas_colours import cause_looks
 from ._canvas_frame import current_axes, dress, pyplot, write_labels
 from ._canvas_margins import MAX_RISK_ROWS, AtRisk, draw_legend, draw_risk_table
 from ._canvas_style import Style
 from ._canvas_time import TimeAxis, time_axis
+from ._canvas_traces import Trace, draw_trace, name_traces, style_traces
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: More curves than this take minutes to draw, and show nothing.
 MAX_CURVES = 2000
-_DASHES = ("-", "--", "-.", ":")
 Limits = tuple[float | None, float | None]
-
-
-@dataclass
-class _Curve:
-    x: Floats
-    #: The estimate, and then its two limits if it has a band.
-    y: Floats
-    group: str
-    cause: Any
-    step: bool
-    marks: Any = None
-    look: dict[str, Any] = field(default_factory=dict)
-    stacked: bool = False
 
 
 @dataclass
@@ -90,7 +76,7 @@ class Canvas:
         self._given = current_axes(ax) if flag("add", self._style.frame.get("add", False)) else ax
         self._days, self._timed, self._causes = days, timed, list(causes)
         self._xscale = None if xscale is None else number("xscale", xscale, above=0)
-        self._curves: list[_Curve] = []
+        self._curves: list[Trace] = []
         self._at_risk: list[AtRisk] = []
 
     @cached_property
@@ -125,14 +111,14 @@ class Canvas:
         y = np.where(np.isfinite(y), y, np.nan).reshape(len(y), -1)[:, order]
         marks = None if marks is None else np.asarray(marks)[order]
         y = y[:1] if np.isnan(y[1:]).all() else y
-        self._curves.append(_Curve(x[order], y, label or "", cause, step, marks, look))
+        self._curves.append(Trace(x[order], y, label or "", cause, step, marks, look))
 
     def stack(self, time: Any, layers: Mapping[Any, Any], *, step: bool = False) -> None:
         """Pile up the layers, the first at the bottom. Their keys are causes, or "alive"."""
         x, floor = np.asarray(time, dtype=float), np.zeros(len(time))
         for cause, height in layers.items():
             y = np.array([floor, floor := floor + np.asarray(height, dtype=float)])
-            self._curves.append(_Curve(x, y, "", cause, step, stacked=True))
+            self._curves.append(Trace(x, y, "", cause, step, stacked=True))
 
     def at_risk(self, label: str | None, time: Any, n_risk: Any) -> None:
         """Offer a group's numbers at risk at its sorted times, for `risk_table`."""
@@ -156,7 +142,10 @@ class Canvas:
         frame = self._style.frame
         causes = [*self._causes, *(c.cause for c in self._curves if c.cause is not None)]
         looks = cause_looks(list(dict.fromkeys(causes)))
-        labels, ticks = self._labels(looks), self._risk_ticks()
+        labels, ticks = (
+            name_traces(self._curves, looks, frame.get("labels", {})),
+            self._risk_ticks(),
+        )
         drawn = self._drawn_before()
         end = max((c.x[np.isfinite(c.x)].max(initial=0) for c in self._curves), default=0)
         axis = TimeAxis(end, None, 1.0)
@@ -168,21 +157,24 @@ class Canvas:
         named = {"xlab": xlab or axis.label(), "ylab": ylab, "main": main}
         write_labels(ax, frame, {} if drawn.artists else named)
 
-        styles = self._looks(looks, drawn)
+        styles = style_traces(self._curves, looks, self._style, len(drawn.artists), drawn.plots)
         for curve, look, label in zip(self._curves, styles, labels, strict=True):
-            drawn.artists.append(self._draw(curve, axis.xscale, {"label": label} | look))
+            drawn.artists.append(
+                draw_trace(ax, curve, axis.xscale, {"label": label} | look, len(styles))
+            )
         if reference is not None:
             ax.axhline(reference, color="0.5", linewidth=0.8, zorder=0)
-        ax.set(**{f"{name}scale": "log" for name in log + frame.get("log", "")})
+        for name in set(log + frame.get("log", "")):
+            getattr(ax, f"set_{name}scale")("log", nonpositive="mask")
         dress(ax, frame)
         if "ylim" in frame:
-            ax.set_ylim(*frame["ylim"])
+            ax.set_ylim(*_on_scale(frame["ylim"], ax.get_yscale()))
         elif ylim is not None and free and ax.get_yscale() == "linear":
             drawn.ylim = ax.set_ylim(_heights(ax, ylim))
         if ticks is not None and len(ticks):
             ax.set_xticks(ticks)
         if xlim is not None:
-            ax.set_xlim(*xlim)
+            ax.set_xlim(*_on_scale(xlim, ax.get_xscale()))
         if ticks is not None:
             self._risk_table(styles, labels, axis.xscale, drawn)
         self._legend(drawn)
@@ -212,83 +204,6 @@ class Canvas:
         if self._timed and self._curves:
             axis.check_limits(xlim)
         return xlim
-
-    def _labels(self, looks: Mapping[Any, tuple[str, str]]) -> list[str]:
-        """Name each curve. `labels` is a list of all the names, or a dict of those to change."""
-        given = self._style.frame.get("labels", {})
-        parts = [[c.group, "" if c.cause is None else looks[c.cause][0]] for c in self._curves]
-        if isinstance(given, bool):
-            self._style.frame["legend"], given = given, {}
-        if not isinstance(given, Mapping):
-            given = [given] if np.isscalar(given) else list(given)
-            if len(given) != len(parts):
-                raise ValueError(
-                    f"labels (or curvlab) has {len(given)} labels for {len(parts)} curves."
-                )
-            return [str(label) for label in given]
-        words = {looks[k][0] if k in looks else str(k): str(new) for k, new in given.items()}
-        whole = [", ".join(filter(None, pair)) for pair in parts]
-        known = dict.fromkeys(filter(None, [*(part for pair in parts for part in pair), *whole]))
-        if unknown := [key for key in words if key not in known]:
-            raise ValueError(f"labels renames {listing(unknown)}; the names are {listing(known)}.")
-        return [
-            words.get(name, ", ".join(words.get(part, part) for part in pair if part))
-            for name, pair in zip(whole, parts, strict=True)
-        ]
-
-    def _looks(self, looks: Mapping[Any, tuple[str, str]], drawn: _Drawn) -> list[dict[str, Any]]:
-        """Tell causes apart by colour and their groups by dashes, or else groups by colour."""
-        curves = self._curves
-        groups = list(dict.fromkeys(c.group for c in curves if c.cause is not None))
-        causes = list(dict.fromkeys(c.cause for c in curves if c.cause is not None))
-        dashed = len(groups) <= len(_DASHES) and not self._style.sets("lty", "linestyle")
-        by_cause = len(groups) == 1 or (len(causes) > 1 and dashed)
-        by_group = not by_cause and 1 < len(causes) <= len(_DASHES) and len(groups) > len(_DASHES)
-        count = len(groups) if by_group else len(curves)
-        ramp = pyplot().get_cmap("turbo")(np.linspace(0.04, 0.96, count))
-        found = []
-        for k, curve in enumerate(curves):
-            place = groups.index(curve.group) if by_group and curve.cause is not None else k
-            turn, shade = divmod(len(drawn.artists) + place, len(PALETTE))
-            look: dict[str, Any] = {"color": PALETTE[shade]}
-            if count > 2 * len(PALETTE) or (by_group and count > len(PALETTE)):
-                look, turn = {"color": tuple(ramp[place % count]), "linewidth": 1.0}, 0
-            if curve.cause is not None and by_cause:
-                look = {"color": looks[curve.cause][1]}
-                turn = groups.index(curve.group) + drawn.plots
-            elif curve.cause is not None and by_group:
-                turn = causes.index(curve.cause)
-            look["linestyle"] = _DASHES[turn % len(_DASHES)]
-            look["drawstyle"] = "steps-post" if curve.step else "default"
-            found.append(look | curve.look | self._style.curve(k))
-        return found
-
-    def _draw(self, curve: _Curve, xscale: float, look: dict[str, Any]) -> Any:
-        ax, x, color = self.ax, curve.x / xscale, look["color"]
-        fill = {"linewidth": 0, "step": "post" if curve.step else None}
-        if curve.stacked:
-            ax.margins(x=0, y=0)
-            shown = {"label": look["label"], "alpha": look.get("alpha", 0.8)}
-            return ax.fill_between(x, *curve.y, color=color, **shown, **fill)
-        band_color, edges = look.pop("col_ci", color), look.pop("lty_ci", None)
-        # Many bands at full strength would bury the curves.
-        alpha = look.pop("alpha_col_ci", 0.18 * min(1, 4 / len(self._curves)))
-        mark = {"marker": "+", "markersize": look.get("markersize")}
-        if curve.marks is not None:
-            mark |= {name: look.pop(name) for name in ("marker", "fillstyle") if name in look}
-        if len(x) == 1:
-            look.setdefault("marker", "o")
-        (line,) = ax.plot(x, curve.y[0], **{"gid": "curve"} | look)
-        if curve.marks is not None:
-            ax.plot(x[curve.marks], curve.y[0, curve.marks], linestyle="", color=color, **mark)
-        if len(curve.y) > 1 and len(x) == 1:
-            ax.vlines(x, *curve.y[1:], color=band_color)
-        elif len(curve.y) > 1:
-            ax.fill_between(x, *curve.y[1:], color=band_color, alpha=alpha, **fill)
-            if edges:
-                thin = {"linestyle": edges, "linewidth": 0.8, "drawstyle": look["drawstyle"]}
-                ax.plot(x, curve.y[1:].T, color=color, **thin)
-        return line
 
     def _legend(self, drawn: _Drawn) -> None:
         frame, ours = self._style.frame, set(drawn.artists)
@@ -338,6 +253,11 @@ def _unnamed(label: str) -> bool:
     return not label or label.startswith(("_child", "_nolegend"))
 
 
+def _on_scale(limits: Limits, scale: str) -> list[Any]:
+    """Leave a limit of 0 to matplotlib on a logarithmic axis."""
+    return [None if scale == "log" and end is not None and end <= 0 else end for end in limits]
+
+
 def _heights(ax: "Axes", least: Limits) -> tuple[float, float]:
     """Return limits that take in `least` and all that is drawn, with a margin beyond that."""
     low, high = (y if np.isfinite(y) else 0.0 for y in ax.dataLim.intervaly)
@@ -345,4 +265,4 @@ def _heights(ax: "Axes", least: Limits) -> tuple[float, float]:
     top = high if least[1] is None else max(high, least[1])
     margin = 0.03 * max(top - bottom, 1e-3)
     flush = least[1] is not None and top <= least[1] + 1e-9
-    return bottom - margin * (bottom != least[0]), least[1] if flush else top + margin  # type: ignore[return-value]
+    return bottom - margin * (bottom != least[0]), top + margin * (not flush)

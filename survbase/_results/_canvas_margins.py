@@ -34,7 +34,7 @@ def draw_legend(ax: "Axes", entries: Sequence[tuple[Any, str]], own: bool, wh: A
     """Name the curves. A figure that is our `own` grows to make room for a long legend."""
     options: dict[str, Any] = {"edgecolor": "none"}
     labels = [label for _, label in entries]
-    shown = np.arange(len(entries))
+    shown = list(range(len(entries)))
     if np.size(wh) == 2:
         point = tuple(vector("wh", wh))
         options |= {"loc": "upper left", "bbox_to_anchor": point, "bbox_transform": ax.transData}
@@ -48,7 +48,7 @@ def draw_legend(ax: "Axes", entries: Sequence[tuple[Any, str]], own: bool, wh: A
         column = _SMALL * (0.58 * max(map(len, labels)) + 3.5)
         rows = max(int((290 if own else height) / _ROW) - 2, 1)
         columns = max(int((560 if own else 0.5 * width) / column), 1)
-        shown = spread(len(entries), min(rows * columns, 100))
+        shown = spread(len(entries), min(rows * columns, 100)).tolist()
         options |= {
             "loc": "upper left",
             "bbox_to_anchor": (1.01, 1),
@@ -90,6 +90,7 @@ def draw_risk_table(
     top = 3.2 * ax.xaxis.label.get_fontproperties().get_size_in_points() + 10
 
     def write(text: str, x: float | None, row: int, shift: float = 0, **look: Any) -> None:
+        look = {"va": "top", "fontsize": _SMALL + 1, "parse_math": False, "gid": "at risk"} | look
         ax.annotate(
             text,
             (x or 0, 0),
@@ -97,7 +98,7 @@ def draw_risk_table(
             xycoords=("axes fraction" if x is None else "data", "axes fraction"),
             textcoords="offset points",
             annotation_clip=False,
-            **{"va": "top", "fontsize": _SMALL + 1, "parse_math": False, "gid": "at risk"} | look,
+            **look,
         )
 
     if not above:
@@ -115,7 +116,7 @@ def draw_risk_table(
 
 def _size(ax: "Axes") -> Floats:
     """Return the width and the height of the axes, in points."""
-    return ax.bbox.size * 72 / ax.figure.dpi
+    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
 def _make_room(ax: "Axes", own: bool, left: float = 0, right: float = 0, below: float = 0) -> None:

@@ -56,6 +56,8 @@ class Style:
         self._line: dict[str, Any] = {}
         for spelt, value in given.items():
             name = _SPELLINGS.get(spelt, spelt)
+            if name == "labels" and isinstance(value, bool):
+                name = "legend"
             if name in _FRAME:
                 self.frame |= {} if value is None else {name: _framing(name, value)}
             elif name in _EACH:

@@ -81,7 +81,7 @@ def _plot_rows(
             *(curve[name] for name in ("time", "estimate", "conf.low", "conf.high")),
             label=", ".join(x if key == "measure" else f"{key}={x}" for key, x in values.items()),
             cause=curve["cause"].iloc[0] if causes else None,
-            **({"marker": "o"} if len(at) <= 25 else {}),
+            marker="o" if len(at) <= 25 else "",
         )
     measures = [str(measure).replace("_", " ") for measure in table["measure"].unique()]
     return canvas.finish(measures[0].capitalize() if len(measures) == 1 else "Estimate")

@@ -1,8 +1,10 @@
 """Cumulative incidence and Gray's test."""
 
+import dataclasses
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -84,3 +86,17 @@ def test_a_code_for_censoring_that_nobody_has_is_pointed_out():
         fit = cuminc([1, 2, 3], [0, 1, 1], cencode=9)
     ax = fit.plot(color=["red", "blue"], lty=[1, 2], xlim=(0, 5))
     assert [line.get_color() for line in ax.lines] == ["red", "blue"] and ax.get_xlim() == (0, 5)
+
+
+def test_tidy_has_the_groups_and_causes_with_their_own_values():
+    time = np.array([0.1, 0.3, 0.5, 0.9, 0.1, 0.3, 0.5, 0.9], dtype=np.float32)
+    sex = pd.Series([1] * 4 + [2] * 4, name="sex")
+    fit = cuminc(time, [1, 2, 0, 1, 2, 1, 1, 0], sex)
+    table = fit.tidy([0.3, 0.6])
+    assert table.query("sex == 2 and cause == 1")["estimate"].tolist() == pytest.approx([0.25, 0.5])
+    pd.testing.assert_frame_equal(table, timepoints(fit, [0.3, 0.6]).tidy())
+    assert fit["2 1"].tidy(0.3)["estimate"].tolist() == [0.25]
+    old = dataclasses.replace(fit, _groups=None, _at_risk=None)
+    pd.testing.assert_frame_equal(old.tidy(), fit.tidy().rename(columns={"sex": "group"}))
+    counts = [text.get_text() for text in fit.plot(risk_table=[0, 0.4]).texts[1:]]
+    assert counts == ["1", "4", "2", "2", "4", "2"]

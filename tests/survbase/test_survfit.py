@@ -177,3 +177,18 @@ def test_plots_take_the_arguments_of_r(d):
     assert (ax.get_xlim(), ax.get_ylim()) == ((0, 3), (0, 2))
     assert_allclose(fit.plot(fun="cumhaz").lines[0].get_ydata()[1:], fit["arm=0"].cumhaz)
     assert len(survfit("Surv(time, cause) ~ 1", d).plot(noplot="", col=1).lines) == 3
+
+
+def test_single_precision_times_are_read_at_the_round_time():
+    time = np.array([0.1, 0.3, 0.3, 0.7, 0.9], dtype=np.float32)
+    assert float(time[1]) > 0.3 and float(time[3]) < 0.7
+    at = survfit("Surv(t, e) ~ 1", {"t": time, "e": [1, 1, 1, 0, 1]}).summary([0.3, 0.7])
+    assert (at.time.tolist(), at.n_risk.tolist()) == ([0.3, 0.7], [4, 2])
+    assert_allclose(at.surv, [0.4, 0.4])
+
+
+def test_a_curve_that_ends_before_others_enter_warns():
+    d = {"entry": [0, 2, 2], "t": [1, 5, 6], "e": [1, 0, 1]}
+    with pytest.warns(UserWarning, match="0 from then on.* 2 rows that enter later"):
+        survfit("Surv(entry, t, e) ~ 1", d)
+    assert survfit("Surv(entry, t, e) ~ 1", d, start_time=2).surv.tolist() == [1, 0]
