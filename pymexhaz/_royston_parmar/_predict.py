@@ -9,6 +9,7 @@ from survbase import _input
 from survbase._formula import check_horizon, complete_rows
 from survbase._numerics import blocks, delta_variance
 from survbase._parallel import progress
+from survbase._results import check_time_unit
 from survbase._types import Floats
 
 from .._hazard import Sightings, check_start
@@ -25,7 +26,9 @@ def check_request(request: Request, kind: Kind, models: Mapping[str, SplineModel
     if not kind.mean:
         given = (request.people.rows, request.exposed, request.people.time)
         complete_rows("newdata", *(x for x in given if x is not None), missing="keep")
-    check_horizon(request.people.time if request.times is None else request.times, first.max_time)
+    times = request.people.time if request.times is None else request.times
+    check_time_unit(times, first.max_time, name="The time" if request.times is None else "times")
+    check_horizon(times, first.max_time)
     if kind.quantity not in ("hazard", "loghazard"):
         check_start(first.min_time, first.max_time)
     sightings = Sightings(index)

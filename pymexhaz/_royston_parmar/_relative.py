@@ -8,9 +8,16 @@ import numpy as np
 from survbase import _input
 from survbase._errors import listing
 from survbase._io import data
-from survbase._lifetable import check_ratetable, check_reach, check_scale, place_complete
+from survbase._lifetable import (
+    check_days,
+    check_ratetable,
+    check_reach,
+    check_scale,
+    place_complete,
+)
 from survbase._types import Floats
 
+from ._model import SplineModel
 from ._request import Request
 
 #: rstpm2's days in a year.
@@ -56,7 +63,7 @@ class Relative:
 
 
 def read_relative(
-    part: Any, name: str, excess: bool, ratetable: Any, rmap: Any, scale: Any
+    part: Any, name: str, model: SplineModel, ratetable: Any, rmap: Any, scale: Any
 ) -> Relative | None:
     """Check the life-table arguments of `predict`. Net predictions need none."""
     part = _input.choice("type_relsurv", part, ["excess", "total", "other"])
@@ -65,7 +72,7 @@ def read_relative(
         if ratetable is not None or rmap is not None or scale != DEFAULT_SCALE:
             raise ValueError("ratetable, rmap and scale are for type_relsurv='total' or 'other'.")
         return None
-    if not excess:
+    if not model.excess:
         raise ValueError(f"type_relsurv={part!r} needs a model fitted with bhazard.")
     if name not in _TYPES:
         raise ValueError(
@@ -74,4 +81,5 @@ def read_relative(
         )
     table = data("survexp.us") if ratetable is None else check_ratetable(ratetable)
     check_scale(scale, table)
+    check_days(np.ceil([model.max_time * scale]), "follow-up times scale")
     return Relative(part == "total", name, table, rmap, scale)

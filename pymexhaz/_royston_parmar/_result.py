@@ -114,9 +114,8 @@ class Stpm2Fit(RoystonParmarFit):
         name = _input.choice("type", type, [*KINDS, *MATRICES])
         kind = KINDS.get(name) or Kind(name, MATRICES[name])
         full = _input.flag("keep_attributes", keep_attributes) or full
-        excess = self._model.excess
-        relative = read_relative(type_relsurv, name, excess, ratetable, rmap, scale)
-        if excess and name in EXCESS_SCALES:
+        relative = read_relative(type_relsurv, name, self._model, ratetable, rmap, scale)
+        if self._model.excess and name in EXCESS_SCALES:
             kind = dataclasses.replace(kind, scale=EXCESS_SCALES[name])
         request = self._request(newdata, kind, grid, seqLength, times, exposed, var)
         if name in MATRICES:

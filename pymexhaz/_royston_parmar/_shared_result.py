@@ -16,7 +16,6 @@ from survbase._results import (
     Fit,
     LikelihoodRatioTest,
     LogLikelihood,
-    check_time_unit,
     lrtest,
     result,
 )
@@ -232,7 +231,6 @@ class RoystonParmarFit(Fit):
             times = np.linspace(*self._events_span, length)[1:]
         elif times is not None:
             times = _input.vector("times", times, at_least=0)
-            check_time_unit(times, model.max_time)
         if newdata is not None or (times is not None and not model.variables):
             people = read_people(model, newdata, self._time, times is None)
         elif self._patients is None:

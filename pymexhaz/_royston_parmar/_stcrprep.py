@@ -10,11 +10,12 @@ from survbase import _input
 from survbase._errors import listing, names_its_arguments
 from survbase._formula import model_frame, names_in
 from survbase._input import as_factor, r_format, to_pandas
+from survbase._nonparametric import CensoringCurve
 from survbase._types import Data, Floats, Ints
 
 from ._likelihood import SortedPatients
 from ._study import cause_names, tidy_times
-from ._weights import Observation, observations
+from ._weights import censoring_groups
 
 #: The most rows in a result.
 MAX_ROWS = 20_000_000
@@ -100,7 +101,7 @@ def stcrprep(
     time, entry = tidy_times(y)
     group = None if cengroup is None else as_factor(frame.extras["cengroup"]).codes.astype(np.intp)
     patients = SortedPatients(np.empty(0), time, y.status, entry, np.ones(frame.n), group=group)
-    groups = [(people, curve, _cuts(curve, every)) for people, curve in observations(patients)]
+    groups = [(people, curve, _cuts(curve, every)) for people, curve in censoring_groups(patients)]
     parts, room = [], MAX_ROWS
     for code in dict.fromkeys(causes.index(cause) + 1 for cause in wanted):
         start = np.zeros(frame.n) if entry is None else entry
@@ -120,7 +121,7 @@ def stcrprep(
     return pd.DataFrame(made | {name: to_pandas(column[row]) for name, column in columns.items()})
 
 
-def _cuts(curve: Observation, every: float | None) -> Floats:
+def _cuts(curve: CensoringCurve, every: float | None) -> Floats:
     if every is None:
         return curve.time
     end = curve.time[-1]
@@ -130,7 +131,7 @@ def _cuts(curve: Observation, every: float | None) -> Floats:
 
 
 def _later_rows(
-    people: Ints, time: Floats, curve: Observation, cuts: Floats, room: int
+    people: Ints, time: Floats, curve: CensoringCurve, cuts: Floats, room: int
 ) -> tuple[Any, ...]:
     """Return the person, start, stop, status and weight of the rows that follow a death."""
     first = cuts.searchsorted(time * (1 + 1e-12), side="right")

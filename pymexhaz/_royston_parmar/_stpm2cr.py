@@ -28,7 +28,7 @@ from ._result import Stpm2crFit
 from ._shared_result import shared_fields
 from ._smooth import one_spline_each
 from ._study import Study, check_frequencies, read_study
-from ._weights import competing_terms, observations
+from ._weights import censoring_groups, competing_terms
 
 
 @remembers_call("pymexhaz.stpm2cr")
@@ -184,7 +184,7 @@ def _weighted(
 ) -> Estimate:
     """Fit the causes one by one. They share patients, so the sandwich spans them all."""
     patients, parts = study.patients, []
-    groups = observations(patients)
+    groups = censoring_groups(patients)
     units = patients.time.size if patients.cluster is None else int(patients.cluster.max()) + 1
     moves = np.empty((units, len(names)))
     for cause, (layout, span) in enumerate(zip(layouts, spans(layouts), strict=True), 1):

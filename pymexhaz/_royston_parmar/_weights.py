@@ -7,18 +7,15 @@ of K at c. Λ is smooth between knots, so that sum needs it at only a few nodes,
 people x times are never built.
 """
 
-import dataclasses
 import itertools
 
 import numpy as np
 
+from survbase._nonparametric import CensoringCurve, censoring_curve
 from survbase._numerics import (
     blocks,
     group_rows,
-    just_before,
-    kaplan_meier,
     legendre_between,
-    risk_sets,
     to_legendre_series,
 )
 from survbase._types import Floats, Ints
@@ -30,55 +27,7 @@ from ._model import Layout
 _NODES, _STRETCH = 12, 1.0
 
 
-@dataclasses.dataclass(frozen=True)
-class Observation:
-    """K(t), up to a factor: `level[k]` holds on (time[k − 1], time[k]], and 0 after the last."""
-
-    time: Floats
-    level: Floats
-
-    def step(self, time: Floats) -> Ints:
-        """Return the step that holds each time."""
-        return self.time.searchsorted(time)
-
-
-def observation(
-    time: Floats, dead: np.ndarray, entry: Floats | None, weights: Floats, end: float
-) -> Observation:
-    """Estimate K up to `end`, as the number at risk over all-cause survival (Geskus 2011).
-
-    With this K, weighted risk sets give exactly the Aalen-Johansen estimate: at a tie, deaths
-    come before censoring.
-    """
-    used = weights > 0
-    time, dead, weights = time[used], dead[used], weights[used]
-    entry = None if entry is None else entry[used]
-    # Rows without weight put the times of entry on the grid.
-    late = np.empty(0) if entry is None else np.unique(entry[entry > 0])
-    none = np.zeros(late.size)
-    sets = risk_sets(
-        np.r_[time, late],
-        np.r_[dead, none].astype(np.intp),
-        None if entry is None else np.r_[entry, none],
-        np.r_[weights, none],
-    )
-    alive = just_before(kaplan_meier(sets.at_risk, sets.deaths), 1.0)
-    if (ended := alive <= 1e-14).any() and entry is not None:
-        raise ValueError(
-            f"Everybody at risk has died by time {sets.time[ended.argmax() - 1]:g}, before others "
-            "enter, so the weights do not exist. Start the time scale later, or use "
-            "method='direct'."
-        )
-    level = sets.at_risk / np.maximum(alive, 1e-300)
-    changes = sets.censored > 0
-    changes[sets.time.searchsorted(late)] = True
-    if changes[-1]:
-        return Observation(sets.time[changes], level[changes])
-    changes[-1] = True
-    return Observation(np.r_[sets.time[changes][:-1], end], level[changes])
-
-
-def observations(patients: SortedPatients) -> list[tuple[Ints, Observation]]:
+def censoring_groups(patients: SortedPatients) -> list[tuple[Ints, CensoringCurve]]:
     """Return the people with any weight in each censoring group, and the group's K."""
     group = (
         np.zeros(patients.time.size, dtype=np.intp) if patients.group is None else patients.group
@@ -89,7 +38,10 @@ def observations(patients: SortedPatients) -> list[tuple[Ints, Observation]]:
         if people.size:
             entry = None if patients.entry is None else patients.entry[people]
             dead, weights = patients.status[people] > 0, patients.weights[people]
-            curve = observation(patients.time[people], dead, entry, weights, patients.time.max())
+            advice = "Start the time scale later, or use method='direct'."
+            curve = censoring_curve(
+                patients.time[people], dead, entry, weights, end=patients.time.max(), advice=advice
+            )
             found.append((people, curve))
     return found
 
@@ -147,7 +99,7 @@ class KeptAtRisk:
 
 
 def competing_terms(
-    layout: Layout, patients: SortedPatients, cause: int, groups: list[tuple[Ints, Observation]]
+    layout: Layout, patients: SortedPatients, cause: int, groups: list[tuple[Ints, CensoringCurve]]
 ) -> list[Term]:
     """Return the terms of everybody who died of a cause other than `cause`."""
     terms: list[Term] = []

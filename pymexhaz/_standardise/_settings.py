@@ -12,51 +12,19 @@ from survbase._errors import listing
 from survbase._formula import (
     apply_setting,
     complete_rows,
-    names_in,
     new_table,
-    parse,
-    parse_arguments,
     per_row,
 )
 from survbase._input import Table, as_float, as_table, is_missing
-from survbase._lifetable import Population, RateTable, axis_columns, check_reach, place_complete
+from survbase._lifetable import Population, axis_columns, check_reach, place_complete
 from survbase._types import Bools, Floats, Ints
 
 from .._hazard import Sightings
+from ._life_table import LifeTable
 from ._measures import Averager
 from ._population import Background
 from ._system import System
 from ._ties import check_ties
-
-
-@dataclasses.dataclass(frozen=True)
-class LifeTable:
-    """A life table, how the data are placed in it, and the days in a unit of the model's time."""
-
-    table: RateTable
-    rmap: Any
-    scale: float
-
-    def sources(self, columns: Container[str] | None = None) -> list[tuple[str, ...]]:
-        """List the names that each axis is read from, among `columns` if those are given."""
-        rmap = parse_arguments(self.rmap) if isinstance(self.rmap, str) else self.rmap or {}
-        found = []
-        for axis in self.table.dimid:
-            source = rmap.get(axis)
-            if source is None or isinstance(source, str):
-                names = [axis] if source is None else [source, *_names_in_text(source)]
-            else:
-                names = list(names_in(source)) if isinstance(self.rmap, str) else []
-            found.append(tuple(dict.fromkeys(x for x in names if columns is None or x in columns)))
-        return found
-
-
-def _names_in_text(text: str) -> list[str]:
-    try:
-        return list(names_in(parse(text)))
-    except ValueError:
-        # A column name or a level need not be an expression.
-        return []
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,10 +70,12 @@ class Reader:
         for name, values in at.items():
             if name in changes:
                 table = apply_setting(base, name, values)
-                yield self._setting(name, table, shared, len(at) > 1)
+                yield self._setting(name, table, shared, len(at) > 1, values)
             else:
                 table = as_table(values, f"at[{name!r}]")
-                yield self._setting(name, table, complete_rows(table.name, self._gaps(table)), True)
+                yield self._setting(
+                    name, table, complete_rows(table.name, self._gaps(table)), True, ()
+                )
 
     def check_reach(self, time: float) -> None:
         """Warn, once for all the settings read, of people whom `time` takes past the life table."""
@@ -122,12 +92,16 @@ class Reader:
         free = len(inputs)
         if self.life is not None and not self.net:
             # Columns that only the settings supply are needed to evaluate rmap.
-            name, values = next(iter(changes.items()))
-            table = apply_setting(base, name, {k: v for k, v in values.items() if k not in base})
-            axes = axis_columns(table, self.life.table, self.life.rmap, self.context, "data")
-            labels = (f"rmap's {axis}" for axis in self.life.table.dimid)
-            for names, label, axis in zip(self.life.sources(table), labels, axes, strict=True):
-                inputs.setdefault(names or (label,), axis)
+            name, first = next(iter(changes.items()))
+            table = apply_setting(base, name, {k: v for k, v in first.items() if k not in base})
+            life = self.life
+            values = axis_columns(table, life.table, life.rmap, self.context, "data")
+            for axis, names, value in zip(
+                life.table.axes, life.sources(table), values, strict=True
+            ):
+                # To compare periods of diagnosis under one population's mortality is usual.
+                if axis.origin is None:
+                    inputs.setdefault(names or (f"rmap's {axis.name}",), value)
         check_ties(changes, inputs, free)
 
     def _weights(self, table: Table) -> Floats:
@@ -147,7 +121,9 @@ class Reader:
                 missing = missing | is_missing(column)
         return np.where(missing, np.float32("nan"), np.float32(0))[:, None]
 
-    def _setting(self, name: str, table: Table, keep: Bools, named: bool) -> Setting:
+    def _setting(
+        self, name: str, table: Table, keep: Bools, named: bool, changed: Container[str]
+    ) -> Setting:
         weights = self._weights(table)
         _input.vector("weights", weights[keep], at_least=0, max_size=table.n)
         keep = keep & (weights > 0)
@@ -159,6 +135,9 @@ class Reader:
             people = place_complete(table, self.life.table, self.life.rmap, self.context, keep)[0]
             background = Background(people, self.life.scale)
             columns += people.positions
+            sources = zip(self.life.table.axes, self.life.sources(changed), strict=True)
+            if not any(axis.moves and names for axis, names in sources):
+                self.life.check_rates(people)
             whose = table.name, keep.tobytes()
             before = self._places.get(whose, people.positions)
             self._places[whose] = tuple(map(np.maximum, before, people.positions))

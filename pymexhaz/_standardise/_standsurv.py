@@ -8,16 +8,17 @@ import numpy as np
 from survbase import _input
 from survbase._errors import listing, names_its_arguments, warns_once
 from survbase._formula import check_horizon, read_at
-from survbase._lifetable import RateTable, check_days, check_ratetable, check_scale
+from survbase._lifetable import RateTable
 from survbase._numerics import SCALES
 from survbase._parallel import progress
 from survbase._results import check_time_unit
 from survbase._types import Data, Floats
 
 from .._hazard import check_start
+from ._life_table import read_life_table
 from ._measures import Averager, average, quotient
 from ._result import Standardised
-from ._settings import LifeTable, Reader
+from ._settings import Reader
 from ._system import EXTRAPOLATIONS, System, read_system
 from ._tables import MEASURES, tabulate
 
@@ -32,7 +33,6 @@ _RULES = {
 
 
 @names_its_arguments
-@warns_once()
 def standsurv(
     models: Any,
     data: Data = None,
@@ -129,7 +129,7 @@ def standsurv(
         "extrapolate", "model" if extrapolate is None else extrapolate, EXTRAPOLATIONS
     )
     system = read_system(models, marginal, rule)
-    life = _life_table(system, measure, ratetable, rmap, scale)
+    life = read_life_table(system, measure, ratetable, rmap, scale)
     times = _times(times, measure, system.max_time, life is not None)
     check_time_unit(times, system.max_time, None if life is None else life.scale)
     table = None if data is None else _input.as_table(data)
@@ -144,12 +144,14 @@ def standsurv(
         check_horizon(times, system.max_time, advice)
     check_start(system.min_time, system.max_time)
 
-    found, sizes = {}, {}
-    prepared = reader.settings(table, settings)
-    for setting in progress(prepared, "Settings", len(settings)) if len(settings) > 2 else prepared:
-        found[setting.name] = _evaluate(measure, setting.averager, times, len(causes))
-        setting.averager.sightings.report(setting.pattern)
-        sizes[setting.name] = setting.pattern.size
+    found, sizes, prepared = {}, {}, reader.settings(table, settings)
+    with warns_once():
+        for each in (
+            progress(prepared, "Settings", len(settings)) if len(settings) > 2 else prepared
+        ):
+            found[each.name] = _evaluate(measure, each.averager, times, len(causes))
+            each.averager.sightings.report(each.pattern)
+            sizes[each.name] = each.pattern.size
     if extrapolate is None and np.isfinite(times).any():
         reader.check_reach(times[np.isfinite(times)].max())
     contrasts = None
@@ -161,6 +163,8 @@ def standsurv(
         contrasts = tabulate(others, causes, times, system.covariance, z, scale_of, reference)
 
     notes = list(system.notes)
+    if causes == ["all"] and measure in ("cif", "lyl"):
+        notes.append("This takes the fit's event for the only cause. For several, give a fit each.")
     if times.max() > system.max_time * (1 + 1e-9):
         notes.append(f"After time {system.max_time:g}, where follow-up ends, {_RULES[rule]}.")
     return Standardised(
@@ -175,35 +179,6 @@ def standsurv(
         _gradient=np.concatenate([v[..., 1:].reshape(-1, v.shape[-1] - 1) for v in found.values()]),
         _covariance=system.covariance,
     )
-
-
-def _life_table(
-    system: System, measure: str, ratetable: Any, rmap: Any, scale: Any
-) -> LifeTable | None:
-    if not system.excess and (ratetable is not None or measure in ("net_survival", "lle")):
-        what = f"measure={measure!r}" if ratetable is None else "A life table"
-        raise ValueError(
-            f"{what} needs one model of the excess hazard, fitted with expected= or bhazard=. Any "
-            "other model already holds the population's deaths."
-        )
-    if ratetable is None:
-        if rmap is not None or scale is not None:
-            raise ValueError("rmap and scale describe a life table; give ratetable too.")
-        if system.excess and measure in ("cif", "lyl", "lle"):
-            raise ValueError(
-                f"With an excess-hazard model, measure={measure!r} needs the life table: give "
-                "ratetable, rmap and scale. For the net probability of death, use 'failure'."
-            )
-        return None
-    days = 1.0 if scale is None else _input.number("scale", scale, above=0)
-    if scale is None and system.max_time < 110:
-        raise ValueError(
-            f"Follow-up ends at {system.max_time:g}, which does not look like days. Give scale, "
-            "the days in one unit of the fit's time: 365.241 for years, or 1 for days."
-        )
-    check_scale(days, ratetable := check_ratetable(ratetable))
-    check_days(np.array([np.ceil(system.max_time * days)]), "follow-up times scale")
-    return LifeTable(ratetable, rmap, days)
 
 
 def _times(times: Any, measure: str, max_time: float, table: bool) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from survbase._errors import listing, warn
 from survbase._numerics import PerPerson, block_diagonal
+from survbase._results import Fingerprint
 from survbase._types import Floats
 
 from .._hazard import FittedHazards, Hazard, HazardFit, HazardValues, check_causes
@@ -29,6 +30,8 @@ class System:
     #: A value of `EXTRAPOLATIONS`.
     share: float | None
     notes: tuple[str, ...]
+    #: The outcome of the first fit, if it remembers that.
+    outcome: Fingerprint | None
 
     @property
     def excess(self) -> bool:
@@ -90,6 +93,7 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
         len(fits) == 1,
         EXTRAPOLATIONS[extrapolate],
         tuple(dict.fromkeys(part.note for part in found.values() if part.note)),
+        getattr(next(iter(fits.values())), "_fingerprint", None),
     )
 
 

@@ -18,7 +18,7 @@ def check_ties(
     """Warn of settings that change one input and leave another that follows it in the data.
 
     Each input is keyed by the columns that it is made from. Those from place `free` on are axes of
-    a life table, which are not compared with each other: age and year may well be set apart.
+    a life table, which are not compared with each other.
     """
     first = {frozenset(columns): name for name, columns in reversed(list(settings.items()))}
     for (i, a), (j, b) in itertools.permutations(enumerate(inputs), 2):
@@ -28,7 +28,7 @@ def check_ties(
             warn(
                 f"The setting {names[-1]!r} changes {changed} but not {listing(b)}, which "
                 f"{'the model' if j < free else 'the life table'} reads. In the data they go "
-                "together, so it describes nobody. Set both."
+                "together, so it describes nobody. Set both, unless that is meant."
             )
             return
 

@@ -306,4 +306,5 @@ def test_tidy_tables():
     assert list(table)[:4] == ["at", "measure", "cause", "time"]
     assert table.cause.tolist() == ["disease", "other"] * 2
     assert_allclose(table.iloc[:, 3:], last.iloc[:, 2:])
+    assert "the only cause" in repr(standsurv(system("stpm2")[0]["cancer"], FEW, 5, "cif"))
     assert "cause" not in standsurv(system("single")[0], FEW, 5).tidy()

@@ -6,13 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pymexhaz import standsurv, stpm2
-from survbase import ExtrapolationWarning, SurvportWarning
+from survbase import ExtrapolationWarning, SurvportWarning, UnitsWarning
 from tests.pymexhaz.competing import RMAP, YEAR, cohort, life_table
 
 D = cohort().assign(
     years=lambda d: d.age // 1,
     band=lambda d: np.select([d.age < 60, d.age < 75], ["young", "middle"], "old"),
     male=lambda d: d.sex == "male",
+    late=lambda d: d.diagnosed > "1993-01-01",
     square=lambda d: d.age**2 / 1000,
 )
 TABLE = {"ratetable": life_table(), "rmap": RMAP, "scale": YEAR}
@@ -37,12 +38,12 @@ def excess(right):
 def test_a_column_set_without_the_one_that_goes_with_it(right, setting, message):
     with pytest.warns(SurvportWarning, match=message) as said:
         standsurv(excess(right), D, 3, "cif", at={"a": setting, "b": setting}, **TABLE)
-    assert len(said) == 1
+    assert [each.filename for each in said] == [__file__]
 
 
 def test_sound_settings_pass():
-    fit = excess("x + stage")
-    for setting in ({"x": 1, "age": 78}, {"stage": "I"}, {"sex": "male"}):
+    fit = excess("x + stage + late")
+    for setting in ({"x": 1, "age": 78}, {"stage": "I"}, {"sex": "male"}, {"late": True}):
         for size in (3, 8, 20, 600):
             standsurv(fit, D.iloc[:size], 3, "cif", at={"a": setting}, **TABLE)
     net = [standsurv(fit, D, 3, "net_survival", at={"x": 1}, **k).results for k in ({}, TABLE)]
@@ -65,3 +66,12 @@ def test_the_end_of_the_life_table_is_reported_once_and_in_people():
         assert len(said) == 1
     with pytest.warns(ExtrapolationWarning, match="^35 of 140 people"):
         standsurv(fit, None, 3, "cif", at={"a": people[:40], "b": people[:100]}, **TABLE)
+
+
+@pytest.mark.parametrize(("per_year", "wrong"), [(1, 30.44), (12, None), (12, YEAR)])
+def test_a_scale_that_contradicts_the_rates_of_the_fit(per_year, wrong):
+    fit = stpm2(f"Surv(time * {per_year}, code > 0) ~ stage", D, df=1, bhazard=f"rate / {per_year}")
+    with pytest.warns(UnitsWarning, match="expected rates of the fit"):
+        standsurv(fit, D, 3, "cif", **TABLE | {"scale": wrong})
+    for at in (None, {"age": 30}, {"young": D[D.age < 53]}):
+        standsurv(fit, D, 3, "cif", at=at, **TABLE | {"scale": YEAR / per_year})

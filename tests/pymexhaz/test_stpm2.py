@@ -328,6 +328,11 @@ def test_rates_and_scale_in_another_unit(excess):
     table = {"ratetable": life_table(), "rmap": RMAP, "type_relsurv": "total"}
     with pytest.warns(UnitsWarning, match="30.44"):
         excess.predict(D[:2], scale=12, **table)
+    in_days = stpm2("Surv(days, code > 0) ~ x", D.assign(days=D.time * YEAR), bhazard="rate / 365")
+    with pytest.raises(ValueError, match="in days already"):
+        in_days.predict(D[:2], times=1000, **table)
+    with pytest.warns(UnitsWarning, match="If these are years"):
+        in_days.predict({"x": [0, 0], "days": [1, 5]})
 
 
 def test_the_verbs_of_every_fit():
