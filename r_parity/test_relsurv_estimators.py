@@ -34,7 +34,7 @@ def cohort(name):
             "time": time if name == "fractional" else np.ceil(time),
             "stat": (rng.random(n) < 0.8).astype(int),
             "age": rng.uniform(20, 100, n) * YEAR,
-            "year": np.datetime64("1985-03-01") + rng.integers(0, 5000, n),
+            "year": np.datetime64("1985-03-01") + rng.integers(0, 5000, n).astype("m8[D]"),
             "sex": rng.integers(1, 3, n),
             "kind": pd.Categorical.from_codes(rng.integers(0, 3, n), ["mid", "low", "high"]),
         }

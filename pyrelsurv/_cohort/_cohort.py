@@ -1,17 +1,26 @@
 """Patients placed in a life table."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from survbase._lifetable import (
     FollowUp,
+    Grid,
 )
-from survbase._numerics import group_rows
+from survbase._numerics import AtRisk, group_rows
 from survbase._types import Floats, Ints
 
-from ._grid import Grid, Tally, count
+
+class Tally(NamedTuple):
+    """The (weighted) numbers at risk in each step, and dying or censored at its end."""
+
+    at_risk: Floats
+    deaths: Floats
+    censored: Floats
+    #: The sum of the squared weights of those who die, which variances need.
+    squares: Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,5 +59,15 @@ class Cohort(FollowUp):
         return list(zip(left[entry > left].tolist(), entry[entry > left].tolist(), strict=True))
 
     def counts(self, grid: Grid) -> Tally:
-        """Count the patients at risk, dying and censored in each step."""
-        return count(grid, self.time, self.status, self.entry, self.weight)
+        """Count the patients in each step. Their entries and exits are on the grid or beyond it."""
+        last, weight = grid.locate(self.time), self.weight
+        first = None if self.entry is None else grid.completed(self.entry)
+        rows = AtRisk.placed(grid.time, np.minimum(last + 1, grid.size), first)
+        at_risk, leaving = rows.sums(weight), grid.total(last, weight)
+        if weight is not None:
+            # Where nobody stays on, weights that cancel must leave no rounding error behind.
+            at_risk = np.where(rows.sums() == grid.total(last), leaving, at_risk)
+        dead = (self.status > 0) * (1.0 if weight is None else weight)
+        deaths = grid.total(last, dead)
+        squares = deaths if weight is None else grid.total(last, dead**2)
+        return Tally(at_risk, deaths, leaving - deaths, squares)

@@ -1,53 +1,16 @@
-"""The grids of times on which relsurv integrates, and the counts of a cohort on them."""
+"""The grids of times on which relsurv integrates."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from survbase._input import MAX_GRID
-from survbase._lifetable import Grid, sum_from_end
+from survbase._lifetable import Grid
 from survbase._numerics import merge_near_ties
 from survbase._types import Floats, Ints
 
 #: Times this close, in days, differ by rounding error only.
 ROUNDING = 1e-8
-
-
-class Tally(NamedTuple):
-    """The (weighted) numbers at risk in each step, and dying or censored at its end."""
-
-    at_risk: Floats
-    deaths: Floats
-    censored: Floats
-    #: The sum of the squared weights of those who die, which variances need.
-    squares: Floats
-
-
-def count(
-    grid: Grid,
-    time: Floats,
-    status: Ints,
-    entry: Floats | None = None,
-    weight: Floats | None = None,
-) -> Tally:
-    """Count people who are at risk over `(entry, time]`; both are grid points or beyond it."""
-    last = grid.locate(time)
-    dead = (status > 0).astype(float)
-    if weight is None:
-        deaths = squares = grid.total(last, dead)
-    else:
-        deaths, squares = grid.total(last, dead * weight), grid.total(last, dead * weight**2)
-    leaving = np.bincount(last, weight, grid.size + 1).astype(float)
-    at_risk = sum_from_end(leaving)
-    if entry is not None:
-        first = grid.completed(entry)
-        at_risk = at_risk - sum_from_end(np.bincount(first, weight, grid.size + 2))[1:]
-        if weight is not None:
-            # Where nobody stays on, weights that cancel must leave no rounding error behind.
-            staying = np.cumsum(grid.total(first) - grid.total(last))
-            at_risk[:-1] = np.where(staying == 0, leaving[:-1], at_risk[:-1])
-    return Tally(at_risk[:-1], deaths, leaving[:-1] - deaths, squares)
 
 
 def tidy_times(*times: Floats) -> list[Floats]:

@@ -60,14 +60,8 @@ def cmp_rel(
 
     Parameters
     ----------
-    formula : str
-        `"Surv(time, status) ~ groups"` with time in days, or `Surv(entry, time, status)` for
-        delayed entry. Use `~ 1` for the whole cohort.
-    data : data frame
-    ratetable : RateTable, optional
-        The population's life table. As in R, the default is the Slovenian `slopop`.
-    na_action : {"na.omit", "na.fail"}, optional
-        Drop incomplete rows with a warning (the default), or refuse them.
+    formula, data, ratetable, na_action, rmap, weights, standard, period, n_jobs, context
+        As in `rs_surv`.
     tau : float, optional
         The day on which the curves and the areas under them end. By default, the last observed.
     conf_int : float
@@ -77,18 +71,6 @@ def cmp_rel(
         The spacing of the grid in days. Every observed time is on the grid too.
     add_times : array-like, optional
         Further days to put on the grid.
-    rmap : dict or str, optional
-        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
-    weights : str or array-like, optional
-        A sampling weight for each row.
-    standard : str, dict or array-like, optional
-        Standardise by age; see `rs_surv`.
-    period : pair of dates or of years, optional
-        Use only the follow-up in this calendar window, both ends included.
-    n_jobs : int, optional
-        The number of workers that share the groups.
-    context : dict, optional
-        Values that R would find in the calling environment.
 
     Returns
     -------

@@ -55,7 +55,7 @@ class Plan:
 
 
 class Course(NamedTuple):
-    """A cohort's curves on the daily grid, on which no figure depends on the others asked for."""
+    """A cohort's curves on the daily grid, which the times asked for hardly change."""
 
     grid: Grid
     crude: CrudeSteps

@@ -17,6 +17,8 @@ from ._net import net_limits
 
 _FIGURES = ["estimate", "std.err", "lower", "upper"]
 _PLOT_POINTS = 501
+#: An age group with fewer patients adds its full share to the estimate, and no variance.
+_FEW = 3
 #: True net survival cannot rise. An estimate that has risen by this much is mostly noise, which
 #: matters if it moves the mean over a standard's groups by half as much.
 _RISE = 0.2
@@ -50,6 +52,8 @@ def tabulate(
         variance += share**2 * own_variance
         states = np.column_stack([*path.crude.est, path.crude.survival, path.net])
         curves += share * step_values(path.grid.time, states, days, [0.0, 0.0, 1.0, 1.0])
+        if band and part.n < _FEW:
+            table["note"] = f"only {part.n} {of}in the data, so the intervals are too narrow"
         rising = _rising(path, names, day, own, _RISE * max(1, 0.5 / share))
         table.loc[rising, "note"] = [
             f"net survival {of}is unreliable: it has risen, with {left:,} at risk on day {t:.0f}"

@@ -101,18 +101,15 @@ def nessie(
 
     Parameters
     ----------
+    data, rmap, context
+        As in `rs_surv`.
     formula : str
         `"Surv(time, status) ~ groups"`, with time in days.
-    data : data frame
     ratetable : RateTable, optional
         The population's life table. As in R, the default is the Slovenian `slopop`. Its last age
         and year are carried forward over the patients' whole lives.
     times : array-like, optional
         In years. By default, each whole year of follow-up in which somebody leaves.
-    rmap : dict or str, optional
-        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
-    context : dict, optional
-        Values that R would find in the calling environment.
 
     Returns
     -------

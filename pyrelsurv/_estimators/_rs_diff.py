@@ -59,7 +59,7 @@ class NetSurvivalTest(Result):
         """Return the grouping variables, then each group's `n`, `deaths`, `score` and its error."""
         table = self._table.drop(columns="group").rename(columns={"std.err": "std.error"})
         groups = group_columns(self._table["group"].tolist(), self._groups)
-        return groups.join(table, lsuffix="_")
+        return groups.rename(columns=lambda name: name + "_" * (name in table)).join(table)
 
     def glance(self) -> pd.DataFrame:
         """Return the test as one row: `statistic`, `df` and `p.value`."""
@@ -97,20 +97,13 @@ def rs_diff(
 
     Parameters
     ----------
+    data, ratetable, na_action, rmap, context
+        As in `rs_surv`.
     formula : str
         `"Surv(time, status) ~ groups"` with time in days; add `+ strata(x)` to compare within
         levels of `x`. `Surv(entry, time, status)` gives delayed entry.
-    data : data frame
-    ratetable : RateTable, optional
-        The population's life table. As in R, the default is the Slovenian `slopop`.
-    na_action : {"na.omit", "na.fail"}, optional
-        Drop incomplete rows with a warning (the default), or refuse them.
     precision : float
         The spacing of the grid in days. With 0, the grid is the observed times alone.
-    rmap : dict or str, optional
-        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
-    context : dict, optional
-        Values that R would find in the calling environment.
 
     Returns
     -------

@@ -52,14 +52,8 @@ def rs_measures(
 
     Parameters
     ----------
-    formula : str
-        `"Surv(time, status) ~ groups"` with time in days, or `Surv(entry, time, status)` for
-        delayed entry. Use `~ 1` for the whole cohort.
-    data : data frame
-    ratetable : RateTable, optional
-        The population's life table. The default is the Slovenian `slopop`, as in `rs_surv`.
-    rmap : dict or str, optional
-        What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
+    formula, data, ratetable, na_action, rmap, weights, standard, period, context
+        As in `rs_surv`.
     times : array-like
         Years since diagnosis.
     given : array-like
@@ -76,22 +70,12 @@ def rs_measures(
         A group with fewer patients gets a note in the table in place of its figures. So does a
         time beyond a group's follow-up, and a group that leaves part of the standard empty. A
         group that has died out has survival 0 from then on.
-    standard : str, dict or array-like, optional
-        Standardise every measure by age; see `rs_surv`.
-    weights : str or array-like, optional
-        A sampling weight for each row.
-    period : pair of dates or of years, optional
-        Use only the follow-up in this calendar window, both ends included.
     id : str or array-like, optional
         Who each row is, if a patient's follow-up is split over rows. Patients are resampled whole.
     precision : float
         The step of the integration, in days.
-    na_action : {"na.omit", "na.fail"}, optional
-        Drop incomplete rows with a warning (the default), or refuse them.
     n_jobs : int, optional
         The number of workers that share the groups and the bootstrap samples.
-    context : dict, optional
-        Values that R would find in the calling environment.
 
     Returns
     -------

@@ -11,7 +11,7 @@ import pandas as pd
 from survbase._errors import ExtrapolationWarning, listing, names_its_arguments, warn
 from survbase._input import choice, number, vector, z_value
 from survbase._lifetable import ISO_DATE, Grid, RateTable
-from survbase._nonparametric import Curve, SurvivalCurves, curve_fields
+from survbase._nonparametric import Curve, CurveSummary, SurvivalCurves, curve_fields
 from survbase._numerics import as_observed, ratio, read_steps
 from survbase._results import group_table, result
 from survbase._storage import stored
@@ -68,7 +68,7 @@ class NetSurvival(SurvivalCurves):
         scale: float = 1,
         extend: bool = False,
         rmean: float | str | None = "common",
-    ) -> Any:
+    ) -> CurveSummary:
         """Read the curves at `times`, in days. The arguments are those of `SurvivalCurves.summary`.
 
         A standardised curve can end long before its patients' follow-up does, so that is warned of.
@@ -156,7 +156,8 @@ def rs_surv(
     rmap : dict or str, optional
         What stands for each axis of the life table, as in `{"age": "age * 365.241"}`.
     weight_table : data frame, optional
-        Standardise over the groups of any variable, with these weights, which add up to 1.
+        Standardise over the groups of any variable, with these weights, which add up to 1. As in
+        R, the curve ends where the first group's does.
     weight_names : pair of str, optional
         The columns of `weight_table` that hold the groups (a column of `data` too) and weights.
     weights : str or array-like, optional
@@ -275,15 +276,17 @@ def _curve(
         hazards = estimator.hazards(cohort, grid)
         surv, std_err = hazards.survival(product), np.sqrt(np.cumsum(hazards.noise))
     else:
-        grid = Grid(grid.time[grid.time <= min(part.known_until for _, part in parts)])
+        # With R's `weight_table` the curve ends as in R, even where a group has died out.
+        ends = [p.time.max() if standard.ages is None else p.known_until for _, p in parts]
+        grid = Grid(grid.time[grid.time <= min(ends)])
         surv, variance = np.zeros((2, grid.size))
-        for share, part in parts:
+        for (share, part), end in zip(parts, ends, strict=True):
             own = estimator.grid(part)
             hazards = estimator.hazards(part, own)
             steps = own.completed(grid.time + ROUNDING)
             term = share * read_steps(hazards.survival(product), steps, 1.0)
             # Where a group has died out, relsurv's last step leaves its population hazard behind.
-            term[grid.time >= part.time.max()] *= part.known_until < np.inf
+            term[grid.time >= part.time.max()] *= end < np.inf
             surv += term
             variance += term**2 * read_steps(np.cumsum(hazards.noise), steps, 0.0)
         std_err = ratio(np.sqrt(variance), surv)

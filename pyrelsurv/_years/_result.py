@@ -179,22 +179,14 @@ def plot_years(
     ----------
     years : LifeYears
         The result of `years`.
-    xlab, ylab : str, optional
-        The titles of the axes. The defaults name the time scale and the measure.
-    xbreak, ybreak : array_like, optional
-        Where to put ticks. Time is in years.
-    xlimits, ylimits : pair of float, optional
+    xlab, ylab, xbreak, ybreak, xlimits, ylimits, ax, xscale, **style
+        As in `plot_f`.
     conf_int : bool, default False
         Draw the confidence band.
     ymirror : bool, default False
         Turn the y axis upside down.
     yminus : bool, default False
         Change the sign, to show years saved.
-    ax : matplotlib.axes.Axes, optional
-    xscale : float, optional
-        The days in one unit of the x axis.
-    **style
-        What every plot takes, such as `main`, `labels` and `risk_table=True`.
 
     Returns
     -------

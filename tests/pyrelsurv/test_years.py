@@ -149,3 +149,10 @@ def test_plots_refuse_what_they_cannot_draw():
         plot_years(single)
     with pytest.raises(ValueError, match="var_estimator"):
         plot_years(single, conf_int=True)
+
+
+def test_tidy_is_in_days_and_notices_years():
+    fit = years(FOLLOW_UP, PEOPLE, ratetable=TABLE, var_estimator="greenwood", add_times=YEAR)
+    assert_allclose(fit.tidy(YEAR).iloc[:, 1:], fit.summary(YEAR))
+    with pytest.warns(UserWarning, match="If these are years"):
+        fit.summary([1, 2])

@@ -145,3 +145,40 @@ def test_follow_up_cut_off_at_five_years(cut, reached):
     row = measures(d, times=5).table.iloc[0]
     assert row["n.risk"] == reached * (d.time == cut).sum()
     assert_allclose(row["estimate"], survfit(ALL, d).surv[-1] if reached else np.nan)
+
+
+def test_net_survival_does_not_move_with_the_other_times_asked_for():
+    d, table = patients(15, longest=3000), table_of(0.25 / YEAR)
+    found = [
+        column(measures(d, table=table, times=times), "net survival")[-1]
+        for times in ([5], [1, 5], range(1, 6))
+    ]
+    assert_allclose(found, found[0], rtol=1e-5)
+
+
+def test_net_survival_that_a_few_old_survivors_drive_up_has_a_note():
+    d = patients(12).assign(time=[100] * 9 + [4000] * 3, dead=[1] * 9 + [0] * 3)
+    table = measures(d, table=table_of(0.35 / YEAR), times=[0.5, 10], given=()).table
+    assert_allclose(table.estimate[3], np.exp(3.5) / 4, rtol=0.01)
+    noted = table.measure.str.contains("net") & (table.time == 10)
+    assert table.note[noted].str.contains("unreliable.* 3 at risk").all()
+    assert set(table.note[~noted]) == {""}
+    # Healthier than the population is no fault.
+    well = measures(d.assign(time=4000, dead=0), table=table_of(0.01 / YEAR), times=10)
+    assert set(well.table.note) == {""}
+
+
+def test_a_group_that_has_died_out_is_known():
+    d = patients(20, longest=300).assign(dead=1)
+    fit = measures(d, times=[1, 2], given=(), n_boot=5)
+    assert column(fit, "net survival").tolist() == column(fit, "net survival", "upper").tolist()
+    assert column(fit, "net survival").tolist() == [0, 0]
+    assert_allclose(column(fit, "restricted mean survival"), d.time.mean() / YEAR)
+    assert fit.table.lower.notna().all()
+
+
+def test_grouping_variables_stand_beside_the_label():
+    fit = measures(patients(80).assign(n=lambda d: d.sex * 10), "Surv(time, dead) ~ sex + n")
+    assert fit.to_frame().iloc[-1, :3].to_dict() == {"group": "sex=2, n=20", "sex": 2, "n_": 20}
+    lost = fit.tidy(2).query("measure == 'years lost' and cause == 'other'")
+    assert_allclose(lost.estimate, column(fit, "years lost, other causes")[[2, 5]])

@@ -41,7 +41,7 @@ def study(design, rng, n_boot=0):
     end = rng.uniform(YEAR, 8 * YEAR, PATIENTS)
     d = pd.DataFrame({"time": np.minimum(death, end), "dead": death < end, "entry": 0.0})
     d["age"], d["w"] = (50 + 25 * old) * YEAR, 1 + 2 * old
-    d["year"] = np.datetime64("2000-01-01") + rng.integers(0, 6 * 365, PATIENTS)
+    d["year"] = np.datetime64("2000-01-01") + rng.integers(0, 6 * 365, PATIENTS).astype("m8[D]")
     options = {}
     if design == "entry":
         d["entry"] = np.maximum(rng.uniform(-YEAR, 2 * YEAR, PATIENTS), 0)
