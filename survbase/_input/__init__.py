@@ -21,6 +21,7 @@ from ._expected import check_expected
 from ._frames import Table, as_table, to_length
 from ._labels import r_format, r_literal, sort_key
 from ._order import check_same_order
+from ._status import means_censored
 from ._surv import Surv
 from ._suspects import UNKNOWN_CODES, check_dates, unknown_code
 
@@ -46,6 +47,7 @@ __all__ = [
     "is_logical",
     "is_missing",
     "is_polars",
+    "means_censored",
     "number",
     "r_format",
     "r_literal",

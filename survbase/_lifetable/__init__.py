@@ -18,7 +18,7 @@ from ._sums import (
     survival_sums,
 )
 from ._table import RateTable, check_ratetable, check_table_size
-from ._units import check_days, check_scale, counts_days
+from ._units import check_days, check_follow_up, check_scale, counts_days
 from ._walk import Pieces
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "as_days",
     "axis_columns",
     "check_days",
+    "check_follow_up",
     "check_ratetable",
     "check_reach",
     "check_scale",

@@ -1,11 +1,12 @@
 """Curves without a model: `survfit` and `survexp`."""
 
+from ._arguments import case_weights, tied_times, unit_codes
 from ._censoring import CensoringCurve, censoring_curve
 from ._cohort_curves import ExpectedSurvival
 from ._curves import Curve, CurveSummary, SurvivalCurves
 from ._drawing import Sheet
 from ._events import DEFAULT_CENCODE, cause_codes, follow_up_times, vector_columns
-from ._intervals import confidence_limits
+from ._intervals import CONF_TYPES, confidence_limits
 from ._layout import curve_fields, scaled_unit, time_axis
 from ._quantiles import Quantiles
 from ._states import StateCurves, StateSummary
@@ -13,6 +14,7 @@ from ._survexp import survexp
 from ._survfit import survfit
 
 __all__ = [
+    "CONF_TYPES",
     "DEFAULT_CENCODE",
     "CensoringCurve",
     "Curve",
@@ -23,6 +25,7 @@ __all__ = [
     "StateCurves",
     "StateSummary",
     "SurvivalCurves",
+    "case_weights",
     "cause_codes",
     "censoring_curve",
     "confidence_limits",
@@ -31,6 +34,8 @@ __all__ = [
     "scaled_unit",
     "survexp",
     "survfit",
+    "tied_times",
     "time_axis",
+    "unit_codes",
     "vector_columns",
 ]

@@ -47,6 +47,12 @@ class ExpectedSurvival(CurveResult):
     x: pd.Series | None = patient_data(default=None)
     y: Floats | None = patient_data(default=None)
     _groups: pd.DataFrame | None = None
+    #: False for the curves of a Cox model, whose unit of time is unknown.
+    _in_days: bool = True
+
+    @property
+    def _days(self) -> float | None:
+        return self.scale if self._in_days else None
 
     def summary(self, times: Any = None, scale: float = 1) -> "ExpectedSurvival":
         """Read the curves as step functions at `times`, in the units of `time`.
@@ -57,7 +63,7 @@ class ExpectedSurvival(CurveResult):
         scale = number("scale", scale, above=0)
         at = self.time if times is None else np.sort(vector("times", times, at_least=0))
         if times is not None:
-            check_time_unit(at, self.time[-1], self.scale)
+            check_time_unit(at, self.time[-1], self._days)
         following = steps_until(self.time, at, strictly=True)
         if (late := following == self.time.size).any():
             warn(
@@ -66,7 +72,8 @@ class ExpectedSurvival(CurveResult):
             )
             at, following = at[~late], following[~late]
         surv = read_steps(np.asarray(self.surv), steps_until(self.time, at), 1.0)
-        self._check_steps(at, surv)
+        if self._in_days:
+            self._check_steps(at, surv)
         n_risk = np.asarray(self.n_risk)[following]
         if isinstance(self.surv, pd.DataFrame):
             surv, n_risk = (
@@ -126,7 +133,7 @@ class ExpectedSurvival(CurveResult):
         style |= {"xlab": xlab, "ylab": ylab, "main": main, "xlim": xlim, "ylim": ylim}
         # There are no bands, but R's scripts ask for none all the same.
         style.pop("conf_int", None)
-        canvas = Canvas(ax, style, days=self.scale, xscale=xscale)
+        canvas = Canvas(ax, style, days=self._days, xscale=xscale)
         for group, surv in pd.DataFrame(self.surv).items():
             label = f"Expected, {group}" if isinstance(group, str) else "Expected"
             canvas.curve(np.append(0, self.time), np.append(1, surv), label=label)

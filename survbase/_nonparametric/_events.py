@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, warn
-from .._input import as_column, as_float, check_same_order, r_format
+from .._input import as_column, as_float, check_same_order, means_censored, r_format
 from .._types import Floats, Ints
 
-_CENSORED = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})
+#: Among several labels that may mean censored, one of these decides.
+_PLAINEST = frozenset({"0", "false", "alive", "cens", "censor", "censored", "censoring", "none"})
 
 
 class _Unsaid(int):
@@ -106,9 +107,16 @@ def _censoring_label(levels: list[str], name: str, cencode: Any) -> str:
         if label not in levels and label != "0":
             raise ValueError(f"cencode is {cencode!r}, but {name} has only {listing(levels)}.")
         return label
-    plain = [level for level in levels if level.strip().lower() in _CENSORED]
+    plain = [level for level in levels if means_censored(level)]
     if len(plain) == 1:
         return plain[0]
+    if len(plainest := [level for level in plain if level.strip().lower() in _PLAINEST]) == 1:
+        plain.remove(plainest[0])
+        warn(
+            f"In {name} only {plainest[0]!r} is taken for censored, so {listing(plain)} counts as "
+            f"a cause. Recode it if it is censoring too, or else give cencode={plainest[0]!r}."
+        )
+        return plainest[0]
     if all(level.isdigit() for level in levels):
         return "0"
     raise ValueError(

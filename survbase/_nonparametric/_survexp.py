@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ExtrapolationWarning, names_its_arguments, warn
-from .._formula import ModelFrame
+from .._formula import ModelFrame, model_frame
 from .._input import Surv, check_cells, choice, flag, number, to_pandas, vector
 from .._io import data as shipped_data
 from .._lifetable import (
@@ -15,8 +15,8 @@ from .._lifetable import (
     FollowUp,
     Grid,
     Population,
-    RateTable,
     check_days,
+    check_follow_up,
     check_reach,
     counts_days,
     date_text,
@@ -45,7 +45,7 @@ def survexp(
     method: str | None = None,
     cohort: bool = True,
     conditional: bool = False,
-    ratetable: RateTable | None = None,
+    ratetable: Any = None,
     scale: float = 1,
     se_fit: bool = False,
     model: bool = False,
@@ -84,7 +84,7 @@ def survexp(
         survival at their own time.
     cohort, conditional : bool
         Older spellings: `cohort=False` is "individual.s", and `conditional=True` "conditional".
-    ratetable : RateTable, default survexp.us
+    ratetable : RateTable or a fit of `coxph`, default survexp.us
     scale : float, default 1
         Divides the reported times: 365.25 gives years.
     se_fit : bool, default False
@@ -114,6 +114,14 @@ def survexp(
     at = None if times is None else vector("times", times, at_least=0)
     if at is not None and (np.diff(at) < 0).any():
         raise ValueError("times must be in increasing order.")
+    if hasattr(ratetable, "_expected_survival"):
+        selection = {"subset": subset, "na_action": na_action}
+        frame = model_frame(
+            formula, data, extras={"weights": weights}, context=context, **selection
+        )
+        exit = _follow_up(frame)
+        method = _method(method, flag("cohort", cohort), flag("conditional", conditional), exit)
+        return ratetable._expected_survival(frame, rmap, context, exit, at, method, scale)
     frame, people = population_frame(
         formula,
         data,
@@ -130,7 +138,9 @@ def survexp(
         warn("weights are ignored: as in R, a life table's expected survival is not weighted.")
     if flag("se_fit", se_fit):
         warn("se_fit is ignored: the life table is taken as known, without standard errors.")
-    exit = _follow_up(frame, people)
+    exit = _follow_up(frame)
+    if exit is not None and not isinstance(frame.response, Surv) and counts_days(people.table):
+        check_follow_up(people, exit)
     method = _method(method, flag("cohort", cohort), flag("conditional", conditional), exit)
 
     if exit is not None and method.startswith("individual"):
@@ -179,7 +189,7 @@ def survexp(
     )
 
 
-def _follow_up(frame: ModelFrame, people: Population) -> Floats | None:
+def _follow_up(frame: ModelFrame) -> Floats | None:
     response = frame.response
     if response is None:
         return None
@@ -187,10 +197,7 @@ def _follow_up(frame: ModelFrame, people: Population) -> Floats | None:
         return frame.surv(causes=True, entry=False).time
     if not isinstance(response, np.ndarray) or response.ndim != 1:
         raise TypeError("The left of the formula's ~ must be follow-up times in days.")
-    exit = vector("The follow-up time", response, at_least=0, max_size=frame.n)
-    if counts_days(people.table):
-        check_days(exit)
-    return exit
+    return vector("The follow-up time", response, at_least=0, max_size=frame.n)
 
 
 def _method(method: str | None, cohort: bool, conditional: bool, exit: Floats | None) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._errors import DroppedRowsWarning, listing, names_its_arguments, warn
 from .._formula import model_frame
-from .._input import as_factor, as_float, choice, flag, integer, number, z_value
-from .._numerics import TIMEFIX, group_rows, merge_near_ties, risk_sets
+from .._input import choice, flag, integer, number, z_value
+from .._numerics import group_rows, risk_sets
 from .._results import group_table
 from .._types import Bools, Data, Floats, Ints
+from ._arguments import case_weights, tied_times, unit_codes
 from ._curves import SurvivalCurves, curve_fields
 from ._estimate import Options, Sample, state_curve, survival_curve
 from ._intervals import CONF_TYPES
@@ -21,8 +22,8 @@ _TYPES = {"kaplan-meier": (1, 1), "fleming-harrington": (2, 1), "fh2": (2, 2)}
 
 @names_its_arguments
 def survfit(
-    formula: str,
-    data: Data,
+    formula: Any,
+    data: Data = None,
     weights: Any = None,
     subset: Any = None,
     na_action: Any = None,
@@ -39,6 +40,8 @@ def survfit(
     conf_lower: str = "usual",
     start_time: float | None = None,
     type: str | None = None,
+    newdata: Data = None,
+    censor: bool = True,
     context: Mapping[str, Any] | None = None,
 ) -> SurvivalCurves | StateCurves:
     """Estimate survival curves, or the probabilities of competing causes, by group.
@@ -51,7 +54,8 @@ def survfit(
     ----------
     formula
         `Surv(time, status) ~ groups`, or `Surv(entry, time, status) ~ groups` for delayed entry.
-        Write `~ 1` for one curve.
+        Write `~ 1` for one curve. Or a fit of `coxph` or `rsadd`, to predict its curves
+        with `se_fit`, `conf_int` and `conf_type`.
     data
         A pandas or polars data frame, or a dict of columns.
     weights
@@ -83,6 +87,8 @@ def survfit(
         Condition on being under observation at this time.
     type
         Sets `stype` and `ctype` together: `"kaplan-meier"`, `"fleming-harrington"` or `"fh2"`.
+    newdata, censor
+        For a fit: the people to predict for, and whether to keep the times without events.
     context
         Values that the formula names and the data lack.
 
@@ -105,7 +111,18 @@ def survfit(
     [0.661, 0.382]
     """
     if hasattr(formula, "survfit"):
-        raise TypeError("formula is a fitted model; predict its curves with fit.survfit(newdata).")
+        unused = {"weights": weights, "subset": subset, "na_action": na_action, "id": id}
+        unused |= {"cluster": cluster, "robust": robust, "start_time": start_time, "type": type}
+        unused |= {"ctype": None if ctype == 1 else ctype, "context": context}
+        unused |= {"conf_lower": None if conf_lower == "usual" else conf_lower}
+        unused |= {"data": None if newdata is None else data}
+        if given := [name for name, value in unused.items() if value is not None]:
+            raise ValueError(f"The curves of a fitted model take no {listing(given)}; remove that.")
+        more = {} if flag("censor", censor) else {"censor": False}
+        limits = {"se_fit": se_fit, "conf_int": conf_int, "conf_type": conf_type}
+        return formula.survfit(data if newdata is None else newdata, **limits, **more)
+    if newdata is not None or not flag("censor", censor):
+        raise ValueError("newdata and censor are for the curves of a fitted model, not a formula.")
     options, level = _options(stype, ctype, type, se_fit, conf_int, conf_type, conf_lower)
     mf = model_frame(
         formula,
@@ -123,12 +140,12 @@ def survfit(
     surv, groups = mf.surv(causes=True), mf.groups()
     time, entry, status = surv.time, surv.entry, surv.status
     if flag("timefix", timefix):
-        time, entry = _tied(time, entry)
+        time, entry = tied_times(time, entry)
     competing = surv.states is not None
     if competing and (options.stype, options.ctype, options.conf_lower) != (1, 1, "usual"):
         raise ValueError("stype, ctype, type and conf_lower do not apply to competing causes.")
-    weight = _weights(mf.extras.get("weights"), mf.n)
-    person, unit = (_codes(mf.extras.get(name)) for name in ("id", "cluster"))
+    weight = case_weights(mf.extras.get("weights"), mf.n)
+    person, unit = (unit_codes(mf.extras.get(name)) for name in ("id", "cluster"))
     if len((in_formula := mf.groups("cluster")).table.columns):
         if unit is not None:
             raise ValueError(
@@ -222,35 +239,6 @@ def _warn_of_early_zeros(samples: Mapping[str, Sample]) -> None:
                 "start_time by which more people have entered."
             )
             return
-
-
-def _tied(time: Floats, entry: Floats | None) -> tuple[Floats, Floats | None]:
-    if entry is None:
-        return merge_near_ties(time, tolerance=TIMEFIX)[0], None
-    time, entry = merge_near_ties(time, entry, tolerance=TIMEFIX)
-    if (empty := entry >= time).any():
-        raise ValueError(
-            f"Entry and exit differ only by rounding error at time {time[empty][0]:g}. Remove such "
-            "rows, or set timefix=False."
-        )
-    return time, entry
-
-
-def _weights(column: Any, n: int) -> Floats:
-    if column is None:
-        return np.ones(n)
-    weights = as_float(column, "weights")
-    if (bad := (weights < 0) | np.isinf(weights)).any():
-        raise ValueError(f"weights holds {weights[bad][0]:g}; give finite weights, none negative.")
-    if not weights.any():
-        raise ValueError("weights are all 0; at least one row must count.")
-    return weights
-
-
-def _codes(column: Any) -> Ints | None:
-    if isinstance(column, np.ndarray):
-        return np.unique(column, return_inverse=True)[1]
-    return None if column is None else as_factor(column).codes.astype(np.intp)
 
 
 def _final_rows(

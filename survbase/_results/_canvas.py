@@ -167,14 +167,14 @@ class Canvas:
         for name in set(log + frame.get("log", "")):
             getattr(ax, f"set_{name}scale")("log", nonpositive="mask")
         dress(ax, frame)
-        if "ylim" in frame:
-            ax.set_ylim(*_on_scale(frame["ylim"], ax.get_yscale()))
-        elif ylim is not None and free and ax.get_yscale() == "linear":
-            drawn.ylim = ax.set_ylim(_heights(ax, ylim))
         if ticks is not None and len(ticks):
             ax.set_xticks(ticks)
         if xlim is not None:
             ax.set_xlim(*_on_scale(xlim, ax.get_xscale()))
+        if "ylim" in frame:
+            ax.set_ylim(*_on_scale(frame["ylim"], ax.get_yscale()))
+        elif ylim is not None and free and ax.get_yscale() == "linear":
+            drawn.ylim = ax.set_ylim(_heights(ax, ylim))
         if ticks is not None:
             self._risk_table(styles, labels, axis.xscale, drawn)
         self._legend(drawn)
@@ -259,8 +259,19 @@ def _on_scale(limits: Limits, scale: str) -> list[Any]:
 
 
 def _heights(ax: "Axes", least: Limits) -> tuple[float, float]:
-    """Return limits that take in `least` and all that is drawn, with a margin beyond that."""
-    low, high = (y if np.isfinite(y) else 0.0 for y in ax.dataLim.intervaly)
+    """Return limits that take in `least` and all that is in view, with a margin beyond that."""
+    seen = np.array(ax.dataLim.intervaly)
+    left, right = sorted(ax.get_xlim())
+    if left > ax.dataLim.x0 or right < ax.dataLim.x1:
+        bands = [band for band in ax.collections if band.get_transform() == ax.transData]
+        parts = [line.get_xydata() for line in ax.lines if line.get_transform() == ax.transData]
+        parts += [path.vertices for band in bands for path in band.get_paths()]
+        x, y = np.concatenate([np.zeros((0, 2)), *parts]).T
+        if (inside := (x >= left) & (x <= right) & np.isfinite(y)).any():
+            # A smooth curve with few points climbs on to its first one out of view.
+            later = (x > right) & np.isfinite(y)
+            seen = y[inside | (later & (x == x[later].min(initial=np.inf)))]
+    low, high = (y if np.isfinite(y) else 0.0 for y in (seen.min(), seen.max()))
     bottom = low if least[0] is None else min(low, least[0])
     top = high if least[1] is None else max(high, least[1])
     margin = 0.03 * max(top - bottom, 1e-3)

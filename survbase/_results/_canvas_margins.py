@@ -1,6 +1,7 @@
 """What stands beside and below the axes: a long legend, and the numbers at risk."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +21,7 @@ _INSIDE = 10
 #: The size of the text of a long legend and of the numbers at risk, and a row's height, in points.
 _SMALL, _ROW = 8, 12.5
 MAX_RISK_ROWS = 100
+_NAME = re.compile(r"(?:^|(?<=, ))([\w.]+)=")
 
 
 class AtRisk(NamedTuple):
@@ -73,10 +75,10 @@ def draw_legend(ax: "Axes", entries: Sequence[tuple[Any, str]], own: bool, wh: A
 
 
 def _without_common_name(labels: list[str]) -> tuple[str, list[str]]:
-    """Make a title of the name in labels such as `region=1` and `region=2`."""
-    name = labels[0].partition("=")[0]
-    if all(label.startswith(f"{name}=") and label.count("=") == 1 for label in labels):
-        return name, [label.partition("=")[2] for label in labels]
+    """Make a title of the names in labels such as `region=1, sex=2`."""
+    names = _NAME.findall(labels[0])
+    if all(_NAME.findall(label) == names for label in labels):
+        return ", ".join(names), [_NAME.sub("", label) for label in labels]
     return "", labels
 
 

@@ -91,6 +91,12 @@ def test_bad_keywords_leave_no_figure(km, style, error, message):
     assert not plt.get_fignums()
 
 
+def test_the_heights_suit_the_times_in_view():
+    canvas = Canvas(None, {"xlim": (0, 1)})
+    canvas.curve([0, 1, 2, 3], [1, 1, 1, 50], [0, 0, 0, 0], [2, 2, 2, 99])
+    assert canvas.finish("", ylim=(0, None)).get_ylim() == pytest.approx((0, 2.06))
+
+
 def test_xlim_in_the_wrong_unit_warns(km):
     with pytest.warns(UnitsWarning, match="Divide xlim"):
         km.plot(xscale=YEAR, xlim=(0, 3652))

@@ -63,3 +63,10 @@ def test_a_code_for_censoring_that_no_row_has_warns(column, cencode):
 )
 def test_sound_codes_are_quiet(column, cencode, status):
     assert cause_codes(column, "status", cencode)[0].tolist() == status
+
+
+def test_a_second_word_for_censoring_is_pointed_out():
+    column = pd.Categorical(["alive", "lost", "dead"])
+    with pytest.warns(SurvportWarning, match="'lost' counts as a cause"):
+        assert cause_codes(column, "status")[1] == ["dead", "lost"]
+    assert cause_codes(pd.Categorical(["vivant", "mort"]), "status")[1] == ["mort"]

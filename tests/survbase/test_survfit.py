@@ -135,13 +135,17 @@ def test_the_heading_names_the_unit_of_the_times_shown():
     assert "time is in years" in repr(fit.summary(400, scale=365.241))
 
 
-def test_a_fitted_model_is_pointed_to_its_own_method():
+def test_a_fitted_model_gives_its_own_curves():
     rdata = data("rdata")
     fit = rsadd(
         "Surv(time, cens) ~ sex", rdata, data("slopop"), int=5, rmap={"age": "age * 365.241"}
     )
-    with pytest.raises(TypeError, match=r"fit.survfit\(newdata\)"):
-        survfit(fit, rdata)
+    people = rdata.iloc[:2]
+    assert_allclose(survfit(fit, newdata=people).surv, fit.survfit(people).surv)
+    with pytest.raises(ValueError, match="take no 'start_time'"):
+        survfit(fit, people, start_time=1)
+    with pytest.raises(ValueError, match="not a formula"):
+        survfit("Surv(time, cens) ~ 1", rdata, newdata=people)
 
 
 def test_quantiles_by_hand():
