@@ -13,6 +13,7 @@ from survbase._results import check_time_unit
 from survbase._types import Bools, Floats, Ints
 
 from .._jackknife import (
+    CAUSES,
     CauseJackknife,
     Strata,
     crude_values,
@@ -99,7 +100,7 @@ class Outcome:
     def events(self, causes: list[int]) -> int:
         """Count the events of the causes, or the deaths where these are not told apart."""
         codes = np.add(causes, 1) if causes and self.cohort is None else None
-        return np.count_nonzero(self.status if codes is None else np.isin(self.status, codes))
+        return int(np.sum(self.status > 0 if codes is None else np.isin(self.status, codes)))
 
     def values(self, measure: Measure, causes: list[int], times: Floats) -> Floats:
         """Return the pseudo-observations, with shape (causes, people, times)."""
@@ -125,10 +126,10 @@ class Outcome:
         ended = steps_until(self._read_at(times, measure), self.time, strictly=not measure.area)
         over, dead = ended <= np.arange(len(times))[:, None], self.status > 0
         always, died, spared = np.ones_like(over), [], []
-        for k in causes or [None]:
-            of_cause = dead if k is None or self.cohort else self.status == k + 1
-            from_table = self.cohort is not None and k is not None
-            died.append(always if from_table and k == 1 else over & of_cause)
+        from_table = self.cohort is not None and measure.by_cause
+        for k in causes or [0]:
+            of_cause = dead if from_table or not causes else self.status == k + 1
+            died.append(always if from_table and CAUSES[k] == "population" else over & of_cause)
             spared.append(always if from_table or measure.area else ~over | (dead & ~of_cause))
         return np.vstack(died), np.vstack(spared)
 

@@ -116,19 +116,8 @@ def geese(
     """
     if data is None and not isinstance(sformula, str):
         raise TypeError("The second argument of geese is sformula, as in R; write data=...")
-    options = model_options(
-        control,
-        settings,
-        family,
-        mean_link,
-        variance,
-        cor_link,
-        sca_link,
-        link_same,
-        corstr,
-        scale_fix,
-        scale_value,
-    )
+    links = (mean_link, variance, cor_link, sca_link, link_same)
+    options = model_options(control, settings, family, *links, corstr, scale_fix, scale_value)
     table, contrasts = as_table(data), inputs.read_contrasts(contrasts)
     extras = {"id": "id" if id is None else id, "waves": waves, "weights": weights, "corp": corp}
     shared: dict[str, Any] = {"context": context, "na_action": na_action}
@@ -206,19 +195,8 @@ def geese_fit(
     >>> sp.geese_fit(x, y=[1, 3, 2, 5, 3, 4], id=[1, 1, 2, 2, 3, 3]).beta.round(3).to_dict()
     {'one': 2.0, 'dose': 2.0}
     """
-    options = model_options(
-        control,
-        settings,
-        family,
-        mean_link,
-        variance,
-        cor_link,
-        sca_link,
-        link_same,
-        corstr,
-        scale_fix,
-        scale_value,
-    )
+    links = (mean_link, variance, cor_link, sca_link, link_same)
+    options = model_options(control, settings, family, *links, corstr, scale_fix, scale_value)
     given = {"y": y, "id": id, "offset": offset, "soffset": soffset, "corp": corp}
     given |= {"weights": weights, "waves": waves}
     check_same_order({"x": x, "zsca": zsca} | given)

@@ -132,7 +132,7 @@ def iterate(model: Equations, start: Iterate, control: Control) -> Iterate:
                 # If the last step overshot by most of its length, the iteration is swinging from
                 # side to side. Go back only as far as the secant of the score says.
                 swing = -(last @ score) / last_gain if last_gain > 0 and iteration > 2 else 0.0
-                swings += swing > 0.7
+                swings += bool(swing > 0.7)
                 # Where that does not calm it, the information is far from the score's true slope.
                 newton = _newton(model, means, theta, score, information) if swings > 1 else None
                 if newton is not None:

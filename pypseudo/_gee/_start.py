@@ -22,7 +22,7 @@ _ONE = np.ones((1, 1, 1))
 def cross_products(blocks: Sequence[Block]) -> Floats:
     """Return XᵀWX."""
     designs = ((realise(block.x), block.weights) for block in blocks)
-    return np.sum([Products(x, x, weights).total() for x, weights in designs], axis=0)
+    return functools.reduce(np.add, (Products(x, x, weights).total() for x, weights in designs))
 
 
 def _average_response(model: MarginalModel) -> list[float]:
