@@ -11,7 +11,7 @@ from ._errors import (
 from ._formula import model_matrix
 from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
-from ._lifetable import YEAR, RateTable, expected_rate, joinrate, popsurv, transrate
+from ._lifetable import YEAR, RateTable, expected_rate, is_ratetable, joinrate, popsurv, transrate
 from ._nonparametric import (
     CurveSummary,
     ExpectedSurvival,
@@ -49,6 +49,7 @@ __all__ = [
     "data",
     "expected_rate",
     "fitted",
+    "is_ratetable",
     "joinrate",
     "load",
     "lrtest",

@@ -3,12 +3,14 @@
 #     Rscript tools/export_data.R
 #
 # It needs survival, jsonlite and relsurv 2.3 or later. Older relsurv has the same patients, but
-# its slopop stops at 2020, and it lacks ebmt1wide.
+# its slopop stops at 2020, and it lacks ebmt1wide. survexp.us is from survival 3.5 and
+# survexp.us2020 from 3.8, so name those that this R can write:
+#
+#     Rscript tools/export_data.R survexp.us2020
 
-stopifnot(packageVersion("relsurv") >= "2.3")
 folder <- "survbase/_io/datasets"
 sources <- c(
-  mgus2 = "survival", survexp.us = "survival",
+  mgus2 = "survival", survexp.us = "survival", survexp.us2020 = "survival",
   colrec = "relsurv", rdata = "relsurv", slopop = "relsurv", ebmt1wide = "relsurv"
 )
 
@@ -49,11 +51,18 @@ export_ratetable <- function(table, name) {
   list(axes = lapply(seq_along(dim(table)), axis))
 }
 
-index <- sapply(names(sources), simplify = FALSE, function(name) {
+wanted <- if (length(commandArgs(TRUE))) commandArgs(TRUE) else names(sources)
+last_years <- c(survexp.us = "2014", survexp.us2020 = "2020", slopop = "2022")
+path <- file.path(folder, "index.json")
+index <- jsonlite::read_json(path, simplifyVector = TRUE, simplifyDataFrame = FALSE)
+for (name in wanted) {
   package <- sources[[name]]
-  value <- getExportedValue(package, name)
+  value <- getExportedValue(package, sub("2020$", "", name))
+  # Results must not move because R's table has grown.
+  if (name %in% names(last_years)) stopifnot(tail(dimnames(value)$year, 1) == last_years[[name]])
   export <- if (is.data.frame(value)) export_frame else export_ratetable
-  c(list(source = paste(package, packageDescription(package)$Version)), export(value, name))
-})
-jsonlite::write_json(index, file.path(folder, "index.json"),
-                     auto_unbox = TRUE, pretty = TRUE, json_verbatim = TRUE)
+  index[[name]] <- c(list(source = paste(package, packageDescription(package)$Version)),
+                     export(value, name))
+}
+jsonlite::write_json(index, path, auto_unbox = TRUE, pretty = TRUE, json_verbatim = TRUE,
+                     digits = I(17))

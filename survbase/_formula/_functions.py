@@ -23,11 +23,22 @@ from .._input import (
     is_logical,
     is_missing,
     number,
+    numerals,
     text_column,
     with_levels,
 )
 from .._types import Floats
-from ._operators import binary, floats, logical, parse_dates, same_length, sequence, truth
+from ._operators import (
+    binary,
+    floats,
+    label_numbers,
+    level_numbers,
+    logical,
+    parse_dates,
+    same_length,
+    sequence,
+    truth,
+)
 
 _DAYS = {"days": 1, "weeks": 7, "hours": 1 / 24, "mins": 1 / 1440, "secs": 1 / 86400}
 
@@ -105,6 +116,10 @@ def _replace(x: Column, list: Column, values: Column) -> Column:
 
 
 def _match(x: Column, table: Column) -> Floats:
+    if isinstance(x, pd.Categorical) and isinstance(table, np.ndarray):
+        x = x if (numbers := label_numbers(x, table)) is None else numbers
+    elif isinstance(table, pd.Categorical) and isinstance(x, np.ndarray):
+        table = table if (numbers := label_numbers(table, x)) is None else numbers
     known = pd.Index(strings(table), dtype=object)
     first = np.flatnonzero(~known.duplicated())
     return np.append(first + 1.0, np.nan)[known[first].get_indexer(pd.Index(strings(x)))]
@@ -152,8 +167,8 @@ def _as_numeric(x: Column, *, units: Column = None) -> Floats:
     if not isinstance(x, pd.Categorical):
         return floats(x)
     if not isinstance(x, Text):
-        return np.where(x.codes < 0, np.nan, x.codes + 1.0)
-    values = pd.to_numeric(x.categories, errors="coerce").to_numpy(dtype=float)
+        return level_numbers(x)
+    values = numerals(x.categories)
     if np.isnan(values).any():
         raise ValueError(
             f"{listing(x.categories[np.isnan(values)], 3)} cannot be read as a number."
@@ -172,6 +187,18 @@ def _as_date(x: Column, format: Column = None, origin: Column = None) -> Dates:
     origin = format if origin is None else origin
     start = 0 if origin is None else number("origin", _as_date(origin).days)
     return Dates(floats(x) + start)
+
+
+def _decimal_date(date: Column) -> Floats:
+    """lubridate's: the year, plus the share of it that has passed."""
+    if isinstance(date, np.ndarray):
+        raise ValueError("decimal_date() needs dates, not numbers; write as.Date(x, origin = ...).")
+    dates = date if isinstance(date, Dates) else _as_date(date)
+    year = dates.to_numpy().astype("datetime64[Y]")
+    start, end = (
+        (year + np.timedelta64(k, "Y")).astype("datetime64[D]").astype(float) for k in (0, 1)
+    )
+    return year.astype(float) + 1970 + (dates.days - start) / (end - start)
 
 
 def _difftime(time1: Column, time2: Column, units: Column = None) -> Floats:
@@ -275,6 +302,7 @@ ROW_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as.character": lambda x: text_column(strings(x)),
     "as.Date": _as_date,
     "difftime": _difftime,
+    "decimal_date": _decimal_date,
     "julian": lambda x: floats(_as_date(x)),
     "unclass": lambda x: x if isinstance(x, Text) else _as_numeric(x),
     "as.vector": _as_vector,

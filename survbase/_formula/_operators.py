@@ -16,10 +16,15 @@ from .._input import (
     Text,
     as_factor,
     as_float,
+    codes_behind,
+    has_codes,
     is_logical,
     is_missing,
     number,
+    numerals,
+    r_format,
     sort_key,
+    text_column,
     used_levels,
     with_levels,
 )
@@ -109,6 +114,43 @@ def parse_dates(text: pd.Categorical, format: str | None = None) -> Dates:
     return Dates(np.append(days, np.nan)[text.codes])
 
 
+def label_numbers(labels: pd.Categorical, other: Column, ordering: bool = False) -> Floats | None:
+    """Return labels as the numbers to compare with `other`, or None to compare them as text.
+
+    R would find text unequal to every number, which turns a slip into a result.
+    """
+    wanted, spelled = floats(other), numerals(labels.categories)
+    codes = codes_behind(labels, None if ordering else wanted)
+    if codes is not None:
+        for label, value in zip(labels.categories, spelled, strict=True):
+            if not np.isnan(value) and value not in label.codes:
+                raise ValueError(
+                    f"the label {label!r} has the code {label.codes[0]:g}, so a number could mean "
+                    "either. Put a label in quotation marks, or read the file with labels=False."
+                )
+        return codes
+    if ordering or not len(spelled) or np.isnan(wanted).all():
+        return None
+    if is_logical(other) and {"TRUE", "FALSE"} & set(labels.categories):
+        return None
+    if np.isnan(spelled).all():
+        raise ValueError(
+            f"the labels {listing(labels.categories, 5)} never equal numbers such as "
+            f"{wanted[~np.isnan(wanted)][0]:g}. Compare labels with labels, in quotation marks, or "
+            "numbers with numbers; read_cohort(labels=False) gives a file's codes."
+        )
+    return np.append(np.where(np.isnan(spelled), np.inf, spelled), np.nan)[labels.codes]
+
+
+def _as_labels(text: pd.Categorical, other: pd.Categorical) -> pd.Categorical:
+    """Put the labels of `other` for its codes in `text`, where c(1, "Dead") makes them text."""
+    if not has_codes(other.categories) or has_codes(text.categories):
+        return text
+    known = {r_format(x.codes[0]): x for x in other.categories if len(x.codes) == 1}
+    labels = [x if x in other.categories else known.get(x, x) for x in text.categories]
+    return text_column(np.array([*labels, None], dtype=object)[text.codes])
+
+
 def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Floats]:
     """Return numbers that compare as the two operands do."""
     factors = [x for x in (left, right) if isinstance(x, pd.Categorical)]
@@ -118,6 +160,12 @@ def _comparable(left: Column, right: Column, ordering: bool) -> tuple[Floats, Fl
         return left.days, parse_dates(right).days
     if isinstance(right, Dates):
         return parse_dates(left).days, right.days
+    if len(factors) == 1:
+        other = right if factors[0] is left else left
+        if (numbers := label_numbers(factors[0], other, ordering)) is not None:
+            return (numbers, floats(right)) if factors[0] is left else (floats(left), numbers)
+    elif not ordering:
+        left, right = _as_labels(left, right), _as_labels(right, left)
     left, right = as_factor(left), as_factor(right)
     levels = list(dict.fromkeys([*left.categories, *right.categories]))
     if ordering and all(isinstance(x, Text) for x in (left, right)):
@@ -193,13 +241,19 @@ def unary(op: str, value: Column) -> Column:
     return ~truth(value) if op == "!" else -floats(value) if op == "-" else floats(value)
 
 
+def level_numbers(factor: pd.Categorical) -> Floats:
+    """Return a factor as numbers: its file's codes if it has them, or else its levels counted."""
+    codes = codes_behind(factor)
+    return np.where(factor.codes < 0, np.nan, factor.codes + 1.0) if codes is None else codes
+
+
 def pick(value: Column, index: Column) -> Column:
     """Return `value[index]`, for positions counted from 1 or a logical mask."""
     if is_logical(index):
         value, index = same_length(value, index)
         return value[index.to_numpy(dtype=bool, na_value=False)]
     if isinstance(index, pd.Categorical) and not isinstance(index, Text):
-        index = np.where(index.codes < 0, np.nan, index.codes + 1.0)
+        index = level_numbers(index)
     at = floats(index)
     if len(at) and np.isin(-at, np.arange(1, len(value) + 1)).all():
         return value[np.setdiff1d(np.arange(len(value)), -at - 1).astype(np.intp)]

@@ -1,6 +1,7 @@
 """Where users' data and arguments come in, and are checked."""
 
 from ._checks import MAX_GRID, check_cells, choice, flag, integer, number, vector, z_value
+from ._codes import Label, codes_behind, has_codes, numerals
 from ._columns import (
     Column,
     Dates,
@@ -30,6 +31,7 @@ __all__ = [
     "UNKNOWN_CODES",
     "Column",
     "Dates",
+    "Label",
     "Surv",
     "Table",
     "Text",
@@ -42,13 +44,16 @@ __all__ = [
     "check_expected",
     "check_same_order",
     "choice",
+    "codes_behind",
     "flag",
+    "has_codes",
     "integer",
     "is_logical",
     "is_missing",
     "is_polars",
     "means_censored",
     "number",
+    "numerals",
     "r_format",
     "r_literal",
     "sort_key",

@@ -16,6 +16,7 @@ from pandas.api import types
 from .._errors import listing, shorten
 from .._storage import stored
 from .._types import Bools, Floats
+from ._codes import Label
 from ._labels import r_format, sort_key
 
 Column: TypeAlias = Any
@@ -55,8 +56,12 @@ class Text(pd.Categorical):
 def text_column(values: Any) -> Text:
     """Return values as text, with levels in R's order."""
     codes, found = pd.factorize(values)
-    labels = [r_format(value) for value in found]
+    labels = [_level(value) for value in found]
     return _coded(Text, codes, labels, sorted(set(labels), key=sort_key))
+
+
+def _level(value: object) -> str:
+    return value if isinstance(value, Label) else r_format(value)
 
 
 def _coded(kind: Any, codes: Any, labels: list[str], levels: Iterable[str], **more: Any) -> Any:
@@ -107,7 +112,7 @@ def as_column(values: Any, name: str) -> Column:
     if isinstance(dtype, pd.CategoricalDtype):
         levels = dtype.categories
         dated = isinstance(levels, pd.DatetimeIndex)
-        labels = [r_format(level) for level in (levels.astype(str) if dated else levels)]
+        labels = [_level(level) for level in (levels.astype(str) if dated else levels)]
         codes = series.array.codes
         return _coded(pd.Categorical, codes, labels, dict.fromkeys(labels), ordered=dtype.ordered)
     if types.is_bool_dtype(dtype):
@@ -139,7 +144,9 @@ def _as_series(values: Any, name: str) -> pd.Series:
     if types.is_scalar(values):
         return pd.Series([values])
     if isinstance(values, list | tuple | range):
-        return pd.Series(values, dtype=None if len(values) else float)
+        if not len(values):
+            return pd.Series(values, dtype=float)
+        return pd.Series(values, dtype=object if isinstance(values[0], Label) else None)
     if hasattr(values, "__array__") and not isinstance(values, Mapping):
         array = np.asarray(values)
         if array.ndim > 1 and array.size != len(array):

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ExtrapolationWarning, listing, warn
-from .._input import sort_key
-from .._lifetable import YEAR, Axis, RateTable, check_table_size, new_year
+from .._input import Label, has_codes, sort_key
+from .._lifetable import YEAR, Axis, RateTable, check_table_size, checked, new_year, years_lived
 from .._types import Floats, Ints
+from ._measures import OLDEST
 from ._rows import Rows
 from ._vocabulary import axis_name
 
@@ -19,12 +20,7 @@ _SPARSE_AGE = 95
 
 def assemble(rows: Rows, strata: dict[str, str] | None, allow_gaps: bool) -> RateTable:
     """Return the table. `strata` maps the name of each further axis to its column."""
-    if "sex" in rows.table:
-        total = (rows.table["sex"] == "total").to_numpy()
-        if total.all():
-            rows = Rows(rows.table.drop(columns="sex"), rows.others, rows.sheets)
-        else:
-            rows = rows.take(~total)
+    rows = _without_totals(_without_empty(rows))
     ages, first, stop = _ages(rows, allow_gaps)
     axes, codes = [Axis.continuous("age", ages * YEAR, ages)], []
     for key, build in (("year", _years), ("sex", _sexes)):
@@ -50,9 +46,52 @@ def assemble(rows: Rows, strata: dict[str, str] | None, allow_gaps: bool) -> Rat
     age = np.arange(len(row)) - np.repeat(np.cumsum(stop - first) - stop, stop - first)
     source = np.full((len(ages), groups), -1, dtype=np.intp)
     source[age, group[row]] = row
-    _check_gaps(rows, axes, source.reshape(shape))
     rates = np.where(source >= 0, rows.table["hazard"].to_numpy()[source], np.nan)
-    return RateTable(_close_oldest(rows, ages, rates, source).reshape(shape) / YEAR, axes)
+    _check_gaps(rows, axes, source.reshape(shape), ~np.isnan(rates).reshape(shape))
+    rates = _close_oldest(rows, axes, rates, source)
+    _check_expectancy(
+        ages, rates, np.where(source >= 0, rows.table["ex"].to_numpy()[source], np.nan)
+    )
+    return checked(RateTable(rates.reshape(shape) / YEAR, axes))
+
+
+def _without_empty(rows: Rows) -> Rows:
+    """Leave out the years and ages that have rows but no values, as if they were absent."""
+    filled = rows.table["hazard"].notna()
+    keys = [rows.table[key] for key in ("age", "year") if key in rows.table]
+    return rows.take(np.all([filled.groupby(key).transform("any") for key in keys], axis=0))
+
+
+def _without_totals(rows: Rows) -> Rows:
+    if "sex" not in rows.table:
+        return rows
+    sex, table = rows.table["sex"], rows.table
+    total = (sex == "total").to_numpy()
+    if total.all():
+        return Rows(table.drop(columns="sex"), rows.others, rows.sheets)
+    # Whatever it is called, a third sex with the same rows and rates between the two is both.
+    young = table[(table["age"] < OLDEST) & np.isfinite(table["hazard"])]
+    sums = young.groupby("sex")["hazard"].agg(["sum", "size"]).sort_values("sum")
+    ends = {*sums.index[::2]} in ({"male", "female"}, {"1", "2"})
+    if len(sums) == 3 and ends and sums["size"].nunique() == 1 and sums["sum"].is_unique:
+        total = total | (sex == sums.index[1]).to_numpy()
+    return rows.take(~total)
+
+
+def _check_expectancy(ages: Floats, rates: Floats, stated: Floats) -> None:
+    """Compare with the table's own life expectancy at 60, taking its word for that at 80."""
+    if not {60, 80} <= set(ages):
+        return
+    at_60, at_80 = stated[ages == 60][0], stated[ages == 80][0]
+    lived, hazard = years_lived(ages, rates, 60, 80)
+    ours = lived + np.exp(-hazard) * at_80
+    known = (at_60 > 0) & ~np.isnan(ours)
+    if known.any() and np.median(np.abs(ours[known] / at_60[known] - 1)) > 0.05:
+        warn(
+            f"The life table's own life expectancy at 60 is {np.median(at_60[known]):.1f} years, "
+            f"but its values as they were read give {np.median(ours[known]):.1f}. Check value=, "
+            "kind= and per=."
+        )
 
 
 def _ages(rows: Rows, allow_gaps: bool) -> tuple[Floats, Ints, Ints]:
@@ -108,16 +147,21 @@ def _sexes(rows: Rows, allow_gaps: bool) -> tuple[Axis, Ints]:
         # 1 is male in ISO 5218, and in Stata, SEER and HLD files. A table of women keeps a place
         # for men, so that the code 2 still means women.
         positions = np.array([label in ("2", "female") for label in labels], dtype=np.intp)
-        return Axis.category("sex", ["male", "female"]), positions[codes]
+        # Labels that came with other codes keep them.
+        usual = {"male": (1,), "female": (2,)}
+        coded = has_codes(labels) and any(x.codes != usual.get(x) for x in labels)
+        own = [next((x for x in labels if x == sex), Label(sex, [np.nan])) for sex in usual]
+        return Axis.category("sex", own if coded else list(usual)), positions[codes]
     if {"male", "female"} <= set(labels) or {"1", "2"} <= set(labels):
-        usual = ("male", "female") if "male" in labels else ("1", "2")
-        odd = next(k for k, label in enumerate(labels) if label not in usual)
+        pair = ("male", "female") if "male" in labels else ("1", "2")
+        odd = next(k for k, label in enumerate(labels) if label not in pair)
         raise ValueError(
             f"In {rows.where(int(np.argmax(codes == odd)))}, the sex is {labels[odd]!r}, beside "
-            f"{listing(usual)}. Correct it, or remove such rows."
+            f"{listing(pair)}. Correct it, or remove such rows."
         )
     levels = _sorted(labels)
-    return Axis.category("sex", levels), pd.Index(levels).get_indexer(found)[codes]
+    positions = np.array([levels.index(label) for label in labels])
+    return Axis.category("sex", levels, counted=False), positions[codes]
 
 
 def _sorted(labels: list[str]) -> list[str]:
@@ -159,13 +203,17 @@ def _stratum(rows: Rows, name: str, column: str) -> tuple[Axis, Ints]:
         row = rows.where(int(np.argmax(values.isna())))
         raise ValueError(f"In {row}, {column!r} is empty. Fill it in, or leave it out of strata=.")
     codes, found = pd.factorize(values)
-    if isinstance(values.dtype, pd.CategoricalDtype):
+    chosen = isinstance(values.dtype, pd.CategoricalDtype)
+    if chosen:
         levels = [level for level in values.cat.categories if level in set(found)]
     else:
         counts = values.value_counts().sort_index().sort_values(kind="stable")
-        levels = _sorted(list({label.casefold(): label for label in counts.index}.values()))
+        spelled = {label: label for label in found}
+        levels = _sorted(list({x.casefold(): spelled[x] for x in counts.index}.values()))
     position = {level.casefold(): k for k, level in enumerate(levels)}
-    return Axis.category(name, levels), np.array([position[x.casefold()] for x in found])[codes]
+    return Axis.category(name, levels, counted=chosen), np.array(
+        [position[x.casefold()] for x in found]
+    )[codes]
 
 
 def _cell(axes: list[Axis], index: tuple[int, ...]) -> str:
@@ -186,6 +234,9 @@ def _check_duplicates(
     differ = [name for name in pair if name not in strata and pair[name].nunique(dropna=False) > 1]
     lacking = [key for key in ("year", "sex") if key not in rows.table]
     advice = "Remove one."
+    sheets = [rows.sheets[k] for k in rows.table["sheet"].iloc[[one, other]]]
+    if sheets[0].epoch and sheets[0].name != sheets[1].name:
+        advice = f"Choose one worksheet, as with sheet={sheets[0].name!r}."
     if differ:
         advice = f"They differ in {listing(differ)}; if that is a stratum, name it in strata=."
     if lacking:
@@ -196,19 +247,25 @@ def _check_duplicates(
     )
 
 
-def _check_gaps(rows: Rows, axes: list[Axis], source: Ints) -> None:
-    """Refuse missing cells, except for a whole stratum, such as Wales by English deprivation."""
+def _check_gaps(rows: Rows, axes: list[Axis], source: Ints, filled: Any) -> None:
+    """Refuse missing cells, but for the oldest ages and whole strata (Wales by English index)."""
     moving = tuple(k for k, axis in enumerate(axes) if axis.moves)
-    present: Any = (source >= 0).any(axis=moving, keepdims=True)
+    present: Any = filled.any(axis=moving, keepdims=True)
     names = [axis.name for axis in axes]
     if "sex" in names:
         # A stratum that has one sex must have the other, unless the whole table lacks it.
         k = names.index("sex")
         rest = tuple(j for j in range(len(axes)) if j != k)
         present = present.any(axis=k, keepdims=True) & present.any(axis=rest, keepdims=True)
-    gaps = (source < 0) & present
+    gaps = ~filled & present
+    gaps[1:][axes[0].cuts[1:] >= OLDEST * YEAR] = False
     if gaps.any():
         index = tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
+        if (row := int(source[index])) >= 0:
+            raise ValueError(
+                f"In {rows.where(row)}, {rows.table['column'].iat[row]!r} is empty. The table "
+                f"needs a value at {_cell(axes, index)}."
+            )
         before = source[(max(index[0] - 1, 0), *index[1:])]
         after = f", which should follow {rows.where(int(before))}" if before >= 0 else ""
         # A mistyped label makes a stratum of one row, and that row is the one to look at.
@@ -221,26 +278,33 @@ def _check_gaps(rows: Rows, axes: list[Axis], source: Ints) -> None:
         )
 
 
-def _close_oldest(rows: Rows, ages: Floats, rates: Floats, source: Ints) -> Floats:
+def _close_oldest(rows: Rows, axes: list[Axis], rates: Floats, source: Ints) -> Floats:
     """Give the oldest ages that have no finite hazard that of the age before them."""
-    lacking = ~np.isfinite(rates) & (source >= 0)
-    if not lacking.any():
-        return rates
-    later = np.logical_or.accumulate(np.isfinite(rates)[::-1])[::-1]
-    before = np.maximum.accumulate(np.where(lacking, -1, np.arange(len(ages))[:, None]))
-    if (inside := lacking & ((later & (ages < _SPARSE_AGE)[:, None]) | (before < 0))).any():
-        row = int(source[inside][0])
+    ages = np.arange(len(rates))[:, None]
+    sparse = axes[0].cuts[:, None] >= _SPARSE_AGE * YEAR
+    # Where few are left a raw rate may be 0, and carried forward it would make them immortal.
+    zero = (rates == 0) & (axes[0].cuts[:, None] >= OLDEST * YEAR)
+    usable = np.isfinite(rates) & ~zero
+    lacking = (~np.isfinite(rates) | (zero & (ages == ages[-1]))) & ~np.isnan(rates).all(axis=0)
+    later = np.logical_or.accumulate(usable[::-1])[::-1]
+    before = np.maximum.accumulate(np.where(usable, ages, -1))
+
+    def first(cells: Any) -> str:
+        age, group = map(int, np.argwhere(cells)[0])
+        if source[age, group] >= 0:
+            return f"age {axes[0].labels[age]} in {rows.where(int(source[age, group]))}"
+        return _cell(axes, (age, *map(int, np.unravel_index(group, [len(x) for x in axes[1:]]))))
+
+    if (inside := lacking & ((later & ~sparse) | (before < 0))).any():
         raise ValueError(
-            f"In {rows.where(row)}, at age {rows.table['age'].iat[row]:g}, the value is missing or "
-            "says that all die. Only the oldest ages may lack a rate; correct it."
+            f"At {first(inside)}, the value is missing or says that all die. Only the oldest ages "
+            "may lack a rate; correct it."
         )
     # That all die in the last age group is how every life table ends, and needs no remark.
-    if (blank := lacking & (np.isnan(rates) | later)).any():
-        row = int(source[blank][0])
+    if (blank := lacking & (~np.isinf(rates) | later)).any():
         warn(
-            f"The life table lacks {len(np.unique(source[blank])):,} values at the oldest ages, "
-            f"from age {rows.table['age'].iat[row]:g} in {rows.where(row)}. The rate of the age "
-            "before is carried forward.",
+            f"The life table lacks {blank.sum():,} values at the oldest ages, from {first(blank)}. "
+            "The last rate above 0 is carried forward.",
             ExtrapolationWarning,
         )
-    return np.take_along_axis(rates, before, axis=0)
+    return np.where(lacking, np.take_along_axis(rates, before, axis=0), rates)

@@ -5,24 +5,24 @@ irregular sends the whole file to that code, so both ways give the same table an
 """
 
 import io
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import SurvportWarning
+from .._errors import DroppedRowsWarning
 from .._types import Ints
 from ._delimited import BLANKS, SAMPLE_ROWS, split_text, trim_all
 from ._files import check_grid
-from ._header import Sheet, find_table
+from ._header import Sheet, find_table, short_rows
 from ._numbers import MISSING
 from ._values import Column
 
 #: Shorter texts are read quickly enough cell by cell.
 MIN_CHARACTERS = 500_000
 
+_PIECE_CELLS = 1_000_000
 _END_ROWS = 3 * SAMPLE_ROWS
 _MISSING = sorted({spell(word) for word in MISSING for spell in (str, str.upper)} | {"NaN"})
 # Before 3.1, pandas could miss the last digit of a number unless told otherwise.
@@ -51,7 +51,7 @@ class BulkSheet(Sheet):
 
 @dataclass(frozen=True)
 class _Body:
-    """Rows of equal length, of which `kept` are not empty."""
+    """Rows of at most `width` fields, of which `kept` are not empty."""
 
     content: bytes
     sep: str
@@ -62,24 +62,33 @@ class _Body:
         """Read columns as trimmed text (object or category), or as numbers if possible (None)."""
         if not kinds:
             return {}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
-                io.BytesIO(self.content),
-                sep=self.sep,
-                header=None,
-                names=range(self.width),
-                usecols=list(kinds),
-                dtype={k: kind for k, kind in kinds.items() if kind},
-                na_values={k: _MISSING for k, kind in kinds.items() if not kind},
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                decimal=decimal,
-                **_EXACT,
-            )
-        frame = frame if self.kept.all() else frame[self.kept]
-        return {k: _trimmed(frame[k]) if kind else frame[k].to_numpy() for k, kind in kinds.items()}
+        # Read in pieces of our own, pandas has no mixed types to warn of, and needs little memory.
+        with pd.read_csv(
+            io.BytesIO(self.sep.encode() * (self.width - 1) + b"\n" + self.content),
+            sep=self.sep,
+            header=0,
+            names=range(self.width),
+            usecols=list(kinds),
+            dtype={k: kind for k, kind in kinds.items() if kind},
+            na_values={k: _MISSING for k, kind in kinds.items() if not kind},
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            decimal=decimal,
+            low_memory=False,
+            chunksize=max(_PIECE_CELLS // self.width, 1),
+            **_EXACT,
+        ) as reader:
+            pieces = list(reader)
+        return {k: _joined([x[k] for x in pieces], kind, self.kept) for k, kind in kinds.items()}
+
+
+def _joined(pieces: list[pd.Series], kind: Any, kept: Any) -> Any:
+    if kind == "category":
+        return _trimmed(pd.Series(pd.api.types.union_categoricals(pieces)[kept]))
+    numbers = not kind and all(piece.dtype.kind in "if" for piece in pieces)
+    values = np.concatenate([piece.to_numpy(None if numbers else object) for piece in pieces])[kept]
+    return _trimmed(pd.Series(values, dtype=object, copy=False)) if kind else values
 
 
 def _trimmed(column: pd.Series) -> Any:
@@ -89,7 +98,9 @@ def _trimmed(column: pd.Series) -> Any:
     return pd.Categorical.from_codes(codes[column.cat.codes], pd.Index(texts, dtype=object))
 
 
-def read_bulk(text: str, name: str, sep: str | None, skip: int | None) -> BulkSheet | None:
+def read_bulk(
+    text: str, name: str, sep: str | None, skip: int | None, names: list[str] | None = None
+) -> BulkSheet | None:
     """Return the table in a large, regular text. None means that it must be read cell by cell."""
     if len(text) < MIN_CHARACTERS:
         return None
@@ -100,17 +111,16 @@ def read_bulk(text: str, name: str, sep: str | None, skip: int | None) -> BulkSh
     if head >= tail:
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", SurvportWarning)
-            ends = content[: starts[head]] + content[starts[tail] :]
-            cells, fields, sep = split_text(ends.decode(), name, sep)
-            sample = find_table(cells, name, name, fields=fields, sep=sep, skip=skip)
-    except (ValueError, SurvportWarning):
+        ends = content[: starts[head]] + content[starts[tail] :]
+        cells, fields, sep = split_text(ends.decode(), name, sep)
+        sample = find_table(cells, name, name, fields=fields, sep=sep, skip=skip, names=names)
+    except ValueError:
         return None
     rows, used = sample.cells.index.to_numpy() - 1, sample.cells.shape[1]
     if (
         sep == BLANKS
         or not sep.isascii()
+        or any(category is DroppedRowsWarning for _, category in sample.remarks)
         or len(cells) != head + _END_ROWS
         or min((rows < head).sum(), (rows >= head).sum()) <= SAMPLE_ROWS
         or (cells[rows[0] : rows[-1] + 1] != "").any(axis=1).sum() != len(rows)
@@ -123,7 +133,7 @@ def read_bulk(text: str, name: str, sep: str | None, skip: int | None) -> BulkSh
         return None
     kept = np.diff(starts[first : stop + 1]) > counts + 1
     width = int(fields[first])
-    if width < max(used, 2) or counts.max() >= width or (counts[kept] != width - 1).any():
+    if width < max(used, 2) or counts.max() >= width:
         return None
     check_grid(name, len(starts) - 1, width)
     body = _Body(content[starts[first] : starts[stop]], sep, width, kept)
@@ -135,7 +145,14 @@ def read_bulk(text: str, name: str, sep: str | None, skip: int | None) -> BulkSh
         {k: pd.Series(x, index, x.dtype, copy=False) for k, x in enumerate(columns[:used])},
         copy=False,
     ).set_axis(sample.cells.columns, axis=1)
-    return BulkSheet(name, table, name, sample.titles, sep, sample=sample, body=body)
+    named = int(np.flatnonzero(table.columns != "")[-1]) + 1
+    # Rows under R's header, which lacks the first name, are all one longer than it.
+    remarks = short_rows(index.to_numpy(), counts[kept] + 1, named, name)
+    if remarks and not table.columns[0]:
+        return None
+    return BulkSheet(
+        name, table, name, sample.titles, sep, remarks=remarks, sample=sample, body=body
+    )
 
 
 def _separators(chars: Any, sep: int) -> Ints | None:
@@ -155,7 +172,7 @@ def _separators(chars: Any, sep: int) -> Ints | None:
 def _columns(body: _Body, sample: Sheet) -> list[Any]:
     """Read as numbers the columns in which no other reading is left open, and the rest as text."""
     found = [Column(sample, k) for k in range(sample.cells.shape[1])]
-    marks = [column.marks if column.cells and not column.spellings else [] for column in found]
+    marks = [x.marks if x.cells and not (x.spellings or x.is_dates) else [] for x in found]
     decimal = "," if body.sep != "," and marks.count([","]) > marks.count(["."]) else "."
     kinds: dict[int, Any] = dict.fromkeys(range(body.width), "category")
     for k, column in enumerate(found):

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import did_you_mean, listing, shorten, warn
-from .._input import flag, integer
+from .._input import Label, flag, integer
 from . import _values
 from ._bulk import BulkSheet
 from ._dates import ORIGINS
+from ._delimited import cell_text
 from ._files import open_file
 from ._header import Sheet
 from ._numbers import possible_marks, to_number
 from ._sheets import Options, read_sheets
-from ._values import Column, cell_text
+from ._values import Column
 
 _AGE = re.compile(r"(\d{1,3}) ?(\+?)(?: ?(?:years?|yrs?))?", re.IGNORECASE | re.ASCII)
 _DATE_NAME = re.compile(r"(?i:(^|[^a-z])(date|datum|dob)($|[^a-z]))|[a-z]Date|^Date[A-Z]")
@@ -41,13 +42,14 @@ def read_cohort(
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
+    names: Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """Read a file of patients, as it was saved.
 
-    The format is told from the contents: delimited text, Excel (.xlsx), Stata, RData or rds,
-    Parquet, or a SEER*Stat export with its dictionary. So are the encoding, the separator, the
-    decimal mark, title rows, footnotes and the spelling of dates. What the file leaves open is an
-    error that names the argument to give.
+    The format is told from the contents: delimited text, a workbook, Stata, SAS, SPSS, RData or
+    rds, Parquet, or a SEER*Stat export with its dictionary. So are the encoding, the separator,
+    the decimal mark, title rows, footnotes and the spelling of dates. What the file leaves open is
+    an error that names the argument to give.
 
     Parameters
     ----------
@@ -67,24 +69,38 @@ def read_cohort(
     na_values : list, or dict of lists by column, optional
         Further values that mean missing, besides empty cells, ``NA``, ``.`` and the like.
     labels : bool, default True
-        Whether the codes in Stata and SEER*Stat files are replaced by their labels.
+        Whether the codes in Stata, SPSS and SEER*Stat files are shown as their labels. Formulas
+        and life tables know the codes behind them, but pandas' own comparisons do not.
     sep, decimal, encoding : str, optional
-        The separator, decimal mark and encoding of a text file.
+        The separator, decimal mark and encoding of a text file. `encoding` also applies to SAS
+        and SPSS files, and to those of Stata 13 and before.
     skip : int, optional
         The number of rows above the header.
+    names : list of str, optional
+        The names of the columns, in a file that has no header.
 
     Returns
     -------
     DataFrame
         With rows numbered from 0. Numbers are 64-bit, dates ``datetime64``, and R's factors
         and Stata's labelled values categoricals.
+
+    Examples
+    --------
+    >>> import io
+    >>> import survport as sp
+    >>> saved = io.StringIO("24.06.1998;2,5;1\\n03.11.2001;10,25;0")
+    >>> patients = sp.read_cohort(saved, names=["diag", "years", "dead"])
+    >>> patients.diag.dt.month.tolist(), patients.years.tolist()
+    ([6, 11], [2.5, 10.25])
     """
     dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
     if last_year is not None:
         last_year = integer("last_year", last_year, at_least=1800, at_most=2500)
-    options = Options(sheet, sep, decimal, encoding, skip, labels)
+    options = Options(sheet, sep, decimal, encoding, skip, labels, _given_names(names))
     file = open_file(path)
     table = _with_names(_only_table(read_sheets(file, options), file.name))
+    table.announce()
     names = list(table.cells.columns)
     forms = _date_forms(dates, names)
     as_text = _columns_named("text", text, names)
@@ -98,6 +114,7 @@ def read_cohort(
         for k, name in enumerate(names)
         if not table.typed or name in forms or name in as_text or _holds_text(table.cells[name])
     }
+    columns |= _eight_digit_dates(table, columns, missing)
     others = [column for name, column in columns.items() if name not in as_text]
     result = {}
     for name in names:
@@ -115,6 +132,27 @@ def read_cohort(
         else:
             result[name] = _inferred(column, others, decimal)
     return pd.DataFrame(result)
+
+
+def _given_names(names: Any) -> list[str] | None:
+    if names is None:
+        return None
+    given = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else []
+    if not given or not all(isinstance(name, str) and name for name in given):
+        raise TypeError(f"names is {shorten(repr(names))}; give a list with each column's name.")
+    return given
+
+
+def _eight_digit_dates(
+    table: Sheet, known: Iterable[str], missing: dict[str, list[str]]
+) -> dict[str, Column]:
+    """Return the columns that a file declares to be numbers, and that are dates like 20040301."""
+    columns = {
+        name: Column(table, k, missing.get(name, ()))
+        for k, (name, values) in enumerate(table.cells.rename(columns=str).items())
+        if name not in known and values.dtype.kind in "iuf" and values.between(18e6, 21e6).any()
+    }
+    return {str(name): column for name, column in columns.items() if column.is_dates}
 
 
 def _only_table(found: dict[str, Any], name: str) -> Sheet:
@@ -208,7 +246,11 @@ def _as_stored(values: pd.Series, missing: Iterable[str]) -> Any:
     """Return a column whose type the file declares, widened so that arithmetic cannot overflow."""
     if missing:
         absent = {text.lower() for text in missing}
-        gone = [cell for cell in values.dropna().unique() if cell_text(cell).lower() in absent]
+        gone = [
+            cell
+            for cell in values.dropna().unique()
+            if absent & {cell_text(x).lower() for x in (cell, *getattr(cell, "codes", ()))}
+        ]
         categorical = isinstance(values.dtype, pd.CategoricalDtype)
         values = (
             values.cat.remove_categories(gone) if categorical else values.mask(values.isin(gone))
@@ -273,6 +315,9 @@ def _ages(column: Column) -> Any:
 
 def _labels(column: Column) -> Any:
     """Return text, with "male" and "Male." made one, as they would otherwise be two groups."""
+    if column.cells and all(isinstance(cell, Label) for cell in column.cells):
+        # As objects, since pandas' own text would drop their codes.
+        return pd.Series(column.spread(column.cells, None, object), dtype=object)
     words = [cell_text(cell).replace("\xa0", " ") for cell in column.cells]
     if len(words) <= _MAX_LABELS:
         rows = pd.Series(np.bincount(column.codes[column.codes >= 0], minlength=len(words)))

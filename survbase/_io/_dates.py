@@ -45,7 +45,9 @@ _DAY, _YEAR = r"(?P<d>[0-9]{1,2})(?:st|nd|rd|th)?", r"(?P<y>[0-9]{4}|[0-9]{2})"
 _NAME, _GAP = r"(?P<m>[^\W\d_]{3,10})", r"[-/., ]{0,2}"
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]) ?(\d{1,2})\2 ?(\d{1,2})\.?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?", re.ASCII)
-_COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
+EIGHT_DIGITS = re.compile(
+    r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:[.,]0+)?", re.ASCII
+)
 _NAMED = (
     re.compile(_DAY + _GAP + _NAME + _GAP + _YEAR),
     re.compile(_NAME + _GAP + _DAY + r"[-/., ]{1,2}" + _YEAR),
@@ -107,7 +109,7 @@ def spelling(cell: Any) -> Spelling | None:
         text = text[: time.start()]
     if found := _YEAR_FIRST.fullmatch(text):
         return Spelling(int(found[1]), int(found[4]), int(found[3]), True, False, False, seconds)
-    if found := _COMPACT.fullmatch(text):
+    if found := EIGHT_DIGITS.fullmatch(text):
         return Spelling(int(found[1]), int(found[3]), int(found[2]), True, False, False, seconds)
     text = _WEEKDAY.sub("", text)
     if found := _YEAR_LAST.fullmatch(text):

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import shorten
+from .._input import Label
 from ._files import check_columns, check_grid
 
 #: How many rows are searched for the separator and the header.
@@ -31,6 +32,8 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 def trim(cell: Any) -> Any:
     """Return a cell without the blanks around it, and with one spelling of each character."""
+    if isinstance(cell, Label):
+        return cell
     if isinstance(cell, str) and not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_FULL_WIDTH))
     return cell.strip(_INVISIBLE) if isinstance(cell, str) else cell
@@ -40,6 +43,11 @@ def trim_all(cells: list[Any]) -> list[Any]:
     """Return `trim` of each cell, quickly if they are all plain text."""
     plain = set(map(type, cells)) == {str} and all(map(str.isascii, cells))
     return list(map(str.strip if plain else trim, cells))
+
+
+def cell_text(cell: Any) -> str:
+    """Spell a cell. Whole numbers have no decimal point."""
+    return f"{cell:.15g}" if isinstance(cell, float | np.floating) else str(cell)
 
 
 def is_figure(cell: object) -> bool:

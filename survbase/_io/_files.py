@@ -34,6 +34,7 @@ _SIGNATURES = {
     "xls": rb"\xd0\xcf\x11\xe0",
     "spss": rb"\$FL[23]",
     "sas": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
     "pdf": rb"%PDF-",
 }
 
@@ -106,20 +107,29 @@ def unreadable(name: str, kind: str, error: BaseException) -> ValueError:
     )
 
 
+def check_encoding(encoding: str | None) -> None:
+    """Refuse the name of an encoding that Python does not know."""
+    try:
+        b"text".decode(encoding or "utf-8")
+    except UnicodeError:
+        pass
+    except LookupError:
+        raise ValueError(
+            f"encoding is {shorten(repr(encoding))}; use a name such as 'utf-8' or 'cp1250'."
+        ) from None
+
+
 def decode(file: File, encoding: str | None = None, *, quiet: bool = False) -> str:
     """Return a file's text, with Unix line ends.
 
     A legacy code page leaves no mark, so the guess of Windows-1252 is announced unless `quiet`.
     """
+    check_encoding(encoding)
     content = file.content
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
     try:
         text = content.decode(known or "utf-8")
-    except LookupError:
-        raise ValueError(
-            f"encoding is {shorten(repr(encoding))}; use a name such as 'utf-8' or 'cp1250'."
-        ) from None
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         line = content.count(b"\n", 0, start) + 1
@@ -174,13 +184,34 @@ def _existing(source: str | os.PathLike[str], argument: str) -> Path:
     return path
 
 
-def _read_within(stream: Any, name: str, limit: int) -> bytes:
-    parts, size = [], 0
+class _Metered(io.BytesIO):
+    """Compressed bytes, handed out in pieces small enough to show how fast they unpack."""
+
+    def __init__(self, content: bytes) -> None:
+        super().__init__(content)
+        self.size = len(content)
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        piece = max(self.size // 2000, 16)
+        return super().read(min(size, piece) if size and size > 0 else size)
+
+
+def _read_within(stream: Any, name: str, limit: int, packed: _Metered | None = None) -> bytes:
+    content, marks = io.BytesIO(), [0]
     while part := stream.read(2**24):
-        parts.append(part.encode() if isinstance(part, str) else part)
-        size += len(parts[-1])
-        check_size(name, size, limit)
-    return b"".join(parts)
+        content.write(part.encode() if isinstance(part, str) else part)
+        check_size(name, content.tell(), limit)
+        # Unpacking up to the limit would take seconds and gigabytes, so the size is forecast
+        # from the last 96 MB.
+        marks.append(packed.tell() if packed else 0)
+        if packed and len(marks) > 6:
+            ahead = (packed.size - marks[-1]) * 6 * 2**24 / max(marks[-1] - marks[-7], 16)
+            if content.tell() + ahead > limit:
+                raise _TooLargeError(
+                    f"{name} would unpack to more than {limit / 1024**2:,.0f} MB, which is the "
+                    "limit. If it is smaller than that, unpack it first."
+                )
+    return content.getvalue()
 
 
 def _decompress(content: bytes, name: str, limit: int) -> bytes:
@@ -203,8 +234,8 @@ def _decompress(content: bytes, name: str, limit: int) -> bytes:
             # A workbook is a zip archive of many members.
             return archive.read(members[0]) if len(members) == 1 else content
         module: Any = {0x1F: gzip, ord("B"): bz2, 0xFD: lzma}[content[0]]
-        with module.open(io.BytesIO(content)) as stream:
-            return _read_within(stream, name, limit)
+        with module.open(packed := _Metered(content)) as stream:
+            return _read_within(stream, name, limit, packed)
     except _TooLargeError:
         raise
     except Exception as error:  # Each format has its own errors, and damage brings out others.

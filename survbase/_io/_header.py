@@ -1,20 +1,20 @@
 """Find the table in a grid of cells, among titles, notes and empty rows."""
 
-import itertools
+import datetime
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import DroppedRowsWarning, listing, shorten, warn
-from ._delimited import BLANKS, SAMPLE_ROWS, is_figure
+from .._errors import DroppedRowsWarning, SurvportWarning, listing, shorten, warn
+from ._delimited import BLANKS, SAMPLE_ROWS, cell_text, is_figure
+from ._headings import HeaderTest, find_header, has_figures
 from ._numbers import MISSING
 
 Cells = NDArray[np.object_]
-HeaderTest = Callable[[list[str]], bool]
+Remark = tuple[str, type[Warning]]
 
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
@@ -37,6 +37,15 @@ class Sheet:
     typed: bool = False
     #: The row labels of a user's data frame.
     index: pd.Index | None = None
+    #: The day from which a workbook's day numbers count.
+    epoch: datetime.datetime | None = None
+    #: The warnings to give if the table is used.
+    remarks: list[Remark] = field(default_factory=list)
+
+    def announce(self) -> None:
+        """Give the warnings."""
+        for message, category in self.remarks:
+            warn(message, category)
 
     def row(self, position: int) -> str:
         """Name a row for a message."""
@@ -58,52 +67,80 @@ def find_table(
     sep: str | None = None,
     skip: int | None = None,
     is_header: HeaderTest | None = None,
+    names: list[str] | None = None,
 ) -> Sheet:
-    """Return the table in trimmed `cells`. For a text file, `fields` counts each row's fields."""
+    """Return the table in trimmed `cells`. For a text file, `fields` counts each row's fields.
+
+    `is_header` recognises the header of a life table, and `names` stands in for a header.
+    """
     filled = cells != ""
     rows = np.flatnonzero(filled.any(axis=1))
     rows_left = rows[rows >= (skip or 0)]
-    if len(rows_left) < 2:
+    if len(rows_left) < (1 if names else 2):
         raise NoTableError(f"{label} has no rows of data beneath a header.")
-    top = rows_left[0] if skip is not None else _header_row(cells, rows, label, is_header)
-    header = _texts(cells[top])
-    body = rows[rows > top]
-    # Files that were joined end to end repeat their header.
-    again = body[cells[body, 0] == cells[top, 0]] if cells.shape[1] > 1 else body[:0]
-    body = body[~np.isin(body, again[(cells[again] == cells[top]).all(axis=1)])]
-    body = _without_units(cells, _without_notes(cells, body, label), label)
+    grid = [_texts(cells[row]) for row in rows_left[:SAMPLE_ROWS]] if is_header else []
+    found = is_header and find_header(grid, is_header, joined=sep != BLANKS)
+    if names:
+        heads, header = rows[:0], _given_names(cells[rows_left[:SAMPLE_ROWS]], names, label)
+    elif found:
+        heads, header = rows_left[found[0]], found[1]
+    else:
+        heads = rows_left[:1] if skip is not None else np.array([_header_row(cells, rows, label)])
+        header = _texts(cells[heads[0]])
+    body = rows_left[rows_left > heads.max(initial=-1)]
+    for row in heads if cells.shape[1] > 1 else ():
+        # Files that were joined end to end repeat their header.
+        again = body[cells[body, 0] == cells[row, 0]]
+        body = body[~np.isin(body, again[(cells[again] == cells[row]).all(axis=1)])]
+    remarks: list[Remark] = []
+    body = _without_notes(cells, body, label, remarks)
+    while found and len(body) and not has_figures(_texts(cells[body[-1]])):
+        body = body[:-1]
+    if not (names or (found and sep != BLANKS)):
+        body = _without_units(cells, body, label, remarks)
     if not len(body):
         raise NoTableError(f"{label} has no rows of data beneath its header.")
     if fields is not None:
-        if _has_row_names(cells, filled, fields, top, body, sep):
+        width = int(fields[heads].max()) if len(heads) else len(names or ())
+        if len(heads) == 1 and _has_row_names(cells, filled, fields, heads[0], body, sep):
             header = ["", *header[:-1]]
         else:
-            _check_lengths(filled, fields, top, body, label, sep)
+            named = int(np.flatnonzero(header)[-1]) + 1
+            _check_lengths(filled, fields, heads, body, (named, width), label, sep)
+            remarks += [] if found else short_rows(body + 1, fields[body], named, label)
     used = np.flatnonzero(filled[body].any(axis=0) | (np.array(header) != ""))
     table = pd.DataFrame(
         cells.T[np.ix_(used, body)].T, body + 1, [header[k] for k in used], object, copy=False
     )
-    titles = [_texts(cells[row, used]) for row in rows[rows < top][-SAMPLE_ROWS:]]
-    return Sheet(label, table, name, titles, sep)
+    above = rows[rows < heads.min(initial=body[0])][-SAMPLE_ROWS:]
+    return Sheet(label, table, name, [_texts(cells[row]) for row in above], sep, remarks=remarks)
 
 
 def _texts(row: Cells) -> list[str]:
-    return [" ".join(str(cell).split()) for cell in row]
+    return [" ".join(cell_text(cell).split()) for cell in row]
 
 
 def _figures(cells: Cells) -> NDArray[np.bool_]:
     return np.vectorize(is_figure, otypes=[bool])(cells)
 
 
-def _header_row(
-    cells: Cells, rows: NDArray[np.intp], label: str, is_header: HeaderTest | None
-) -> int:
+def _given_names(cells: Cells, names: list[str], label: str) -> list[str]:
+    width = int(np.flatnonzero((cells != "").any(axis=0))[-1]) + 1
+    if not width <= len(names) <= cells.shape[1]:
+        raise ValueError(f"names has {len(names)} names, but {label} has {width} columns.")
+    figures = _figures(cells)
+    numeric = figures[1:].sum(axis=0) > len(cells) / 2
+    words = [cell for cell in _texts(cells[0, numeric]) if cell.lower() not in MISSING]
+    if words and not figures[0].any():
+        raise ValueError(
+            f"names says that {label} has no header, but it starts with {listing(words, 3)} above "
+            "numbers. Give skip= the number of rows above the data."
+        )
+    return names + [""] * (cells.shape[1] - len(names))
+
+
+def _header_row(cells: Cells, rows: NDArray[np.intp], label: str) -> int:
     rows = rows[:SAMPLE_ROWS]
-    if is_header:
-        for row, below in itertools.pairwise(rows):
-            # A header may have two rows, with "Age" and "Males" above "x" and "mx".
-            if is_header(_texts(cells[row])):
-                return int(below if is_header(_texts(cells[below])) else row)
     filled, figures = cells[rows] != "", _figures(cells[rows])
     # Rows with figures show which columns the table fills, and which of them hold figures.
     body = figures.any(axis=1) if figures.any() else np.ones(len(rows), dtype=bool)
@@ -120,7 +157,8 @@ def _header_row(
     if not len(candidates) or (len(rows) > 1 and covered[candidates].max() < min(used.sum(), 2)):
         raise NoTableError(
             f"{label} has no row of column names above its data, which start at row "
-            f"{rows[start] + 1}. Add one, or give sep= or skip= if they were misjudged."
+            f"{rows[start] + 1}. Give read_cohort the names=, or give sep= or skip= if they were "
+            "misjudged."
         )
     if not numeric.any():
         candidates = candidates[full[candidates]] if full[candidates].any() else candidates
@@ -131,7 +169,9 @@ def _header_row(
     return int(rows[widest[breaks[-1] + 1 if len(breaks) else 0]])
 
 
-def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[np.intp]:
+def _without_notes(
+    cells: Cells, body: NDArray[np.intp], label: str, remarks: list[Remark]
+) -> NDArray[np.intp]:
     """Leave out comment lines, and the footnotes and totals beneath a table."""
     if cells.shape[1] < 2 or not len(body):
         return body
@@ -164,11 +204,14 @@ def _without_notes(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
         (cells[body, first] == cells[tail[end - 1], first]).sum() == 1
     ):
         end -= 1
-        warn(f"Row {tail[end] + 1} of {label} is a total, and was left out.", DroppedRowsWarning)
+        said = f"Row {tail[end] + 1} of {label} is a total, and was left out."
+        remarks.append((said, DroppedRowsWarning))
     return body[: len(body) - len(tail) + end]
 
 
-def _without_units(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[np.intp]:
+def _without_units(
+    cells: Cells, body: NDArray[np.intp], label: str, remarks: list[Remark]
+) -> NDArray[np.intp]:
     """Leave out a row of units, such as "(days)", beneath the header."""
     if len(body) < 3 or cells.shape[1] < 2:
         return body
@@ -181,7 +224,8 @@ def _without_units(cells: Cells, body: NDArray[np.intp], label: str) -> NDArray[
     ]
     if figures[0].any() or not numeric.any() or sum(units) < sum(map(bool, words)):
         return body
-    warn(f"Row {body[0] + 1} of {label} holds units, and was left out.", DroppedRowsWarning)
+    said = f"Row {body[0] + 1} of {label} holds units, and was left out."
+    remarks.append((said, DroppedRowsWarning))
     return body[1:]
 
 
@@ -205,23 +249,31 @@ def _has_row_names(
 def _check_lengths(
     filled: NDArray[np.bool_],
     fields: NDArray[np.intp],
-    top: int,
+    heads: NDArray[np.intp],
     body: NDArray[np.intp],
+    allowed: tuple[int, int],
     label: str,
     sep: str | None,
 ) -> None:
-    named = np.flatnonzero(filled[top])[-1] + 1
-    short = body[fields[body] < named]
-    long = body[filled[body, fields[top] :].any(axis=1)]
     # Between blanks, nothing shows which field a short row lacks.
-    if len(wrong := np.union1d(long, short) if sep == BLANKS else long):
+    short = (fields[body] < allowed[0]) & (sep == BLANKS)
+    if len(wrong := body[short | filled[body, allowed[1] :].any(axis=1)]):
+        header = f"the header in row {heads[0] + 1}" if len(heads) else "names"
         raise ValueError(
-            f"Row {wrong[0] + 1} of {label} has {fields[wrong[0]]} fields, and the header in row "
-            f"{top + 1} has {fields[top]}. Put quotes around values that hold the separator "
+            f"Row {wrong[0] + 1} of {label} has {fields[wrong[0]]} fields, and {header} has "
+            f"{allowed[1]}. Put quotes around values that hold the separator "
             f"{shorten(repr(sep))}, or give sep= or skip= if they were misjudged."
         )
-    if len(short):
-        warn(
-            f"{len(short):,} row(s) of {label} stop short, such as row {short[0] + 1} with "
-            f"{fields[short[0]]} of {named} fields. The absent fields are read as missing."
-        )
+
+
+def short_rows(
+    numbers: NDArray[np.intp], fields: NDArray[np.intp], named: int, label: str
+) -> list[Remark]:
+    """Return the remark on rows that have fewer fields than the header, if there are any."""
+    if not (short := fields < named).any():
+        return []
+    said = (
+        f"{short.sum():,} row(s) of {label} stop short, such as row {numbers[short][0]} with "
+        f"{fields[short][0]} of {named} fields. The absent fields are read as missing."
+    )
+    return [(said, SurvportWarning)]

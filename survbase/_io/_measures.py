@@ -1,5 +1,6 @@
 """Tell rates, probabilities of death and probabilities of survival apart, and make them hazards."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,11 @@ from .._errors import listing
 from .._lifetable import YEAR
 from .._types import Bools, Floats
 from . import _values
-from ._layouts import MEASURES, Block
+from ._delimited import cell_text
+from ._layouts import Block
 from ._values import Column
+from ._vocabulary import MEASURES, phrase, stated_scale
 from ._vocabulary import role as role_of
-from ._vocabulary import stated_scale
 
 #: The largest hazard a year that is believed. Raw rates of the very oldest reach 6.
 MAX_RATE = 20.0
@@ -37,6 +39,8 @@ class Measure:
     kind: str
     #: Whether it is clear if a probability is for one year or for the whole age group.
     span_known: bool
+    #: Whether its name is one that life tables use for the whole age group.
+    named_whole: bool
 
     def hazards(self, width: Floats) -> Floats:
         """Return hazards per year: infinite where all die, NaN where there is no value."""
@@ -50,7 +54,7 @@ class Measure:
         """Open a message about the first of these rows."""
         row = int(np.argmax(rows))
         code = self.column.codes[row]
-        held = "empty" if code < 0 else _values.cell_text(self.column.cells[code])
+        held = "empty" if code < 0 else cell_text(self.column.cells[code])
         return f"In {self.column.sheet.row(row)}, {self.column.name!r} is {held}"
 
 
@@ -65,8 +69,9 @@ def read_measures(
         spare = [
             k
             for k, column in enumerate(columns)
-            if block.roles[k] is None and column.name and column.is_numeric
-            and any(mark in _values.cell_text(cell) for cell in column.cells for mark in ".,")
+            if block.roles[k] is None and column.name and column.is_numeric and (
+                column.name == "value" or any({".", ","} & {*cell_text(x)} for x in column.cells)
+            )
         ]  # fmt: skip
         if len(spare) != 1:
             raise ValueError(
@@ -87,22 +92,34 @@ def read_measures(
                 f"{listing(columns[k].name for _, k in found)}. Choose one with value=."
             )
         found = chosen
-    measures = []
+    titles = " ".join(cell for row in sheet.titles for cell in row)
+    read = []
     for role, k in found:
         column = columns[k]
         values = np.asarray(_values.numbers(column, columns, decimal), dtype=float)
-        scale = per or stated_scale(column.name) or 1.0
+        # A title's "per 100,000" may be about the survivors, so it counts only for large values.
+        scale = per or stated_scale(column.name) or (_scaled(values, age) and stated_scale(titles))
         # SEER's "Expected rate" counts the survivors out of a million.
         if role == "expected" and not per and np.nanmax(values, initial=0) > 100_000:
             scale = 1e6
         if any(text.endswith("%") for text in column.texts):
             scale = 1.0
-        measures.append(_measure(column, role, values / scale, age, kind))
-    return measures
+        if role == "value":
+            said = role_of(column.name) or phrase(titles) or phrase(sheet.name)
+            role = said if said in MEASURES else role
+        read.append((column, role, values / (scale or 1.0)))
+    # Beside one that makes sense, a column may be empty, on another scale, or an actuarial M(x).
+    sound = [x for x in read if not np.isnan(x[2]).all() and not _scaled(x[2], age)]
+    return [_measure(*parts, age, kind) for parts in sound or read[:1]]
+
+
+def _scaled(values: Floats, age: Floats) -> bool:
+    """Tell whether values are too large at most ages for any rate or probability."""
+    older = values[(age >= min(50, age.max())) & ~np.isnan(values)]
+    return bool(older.size and np.median(older) > 1)
 
 
 def _measure(column: Column, role: str, values: Floats, age: Floats, kind: str | None) -> Measure:
-    role = (role_of(column.name) or role) if role == "value" else role
     known = ~np.isnan(values)
     if not known.any():
         raise ValueError(f"The column {column.name!r} of {column.sheet.label} is empty.")
@@ -121,7 +138,7 @@ def _measure(column: Column, role: str, values: Floats, age: Floats, kind: str |
             raise ValueError(
                 f"{what} could hold rates or probabilities of death. Say which: {_ASK}."
             )
-    measure = Measure(column, values, kind, given or role in ("q", "p"))
+    measure = Measure(column, values, kind, given, role in ("q", "p"))
     if "probability" in kind:
         bad, rule = (values < 0) | (values > 1), "a probability lies between 0 and 1"
     else:
@@ -148,14 +165,31 @@ def _measure(column: Column, role: str, values: Floats, age: Floats, kind: str |
     return measure
 
 
-def hazards(measures: list[Measure], age: Floats, width: Floats) -> Floats:
-    """Return each row's hazard per year. At the oldest ages, it may be NaN or infinite.
+def _with_span(measure: Measure, age: Floats, width: Floats) -> Measure:
+    """Let the oldest closed age group show if probabilities are for one year or for the group."""
+    if measure.span_known or measure.kind.endswith("rate"):
+        return measure
+    whole = measure.hazards(np.where(np.isfinite(width), width, 1.0))
+    usable = (width == 5) & (age >= 70) & (age <= 90) & (age < age.max()) & np.isfinite(whole)
+    if usable.any():
+        oldest = age[usable].max()
+        # Hazards grow by a tenth a year. At 90, real ones lie between 0.09 and five times that.
+        at_90 = np.median(whole[usable & (age == oldest)]) * np.exp(0.1 * (87.5 - oldest))
+        if 0.015 < at_90 < 0.07:
+            return dataclasses.replace(measure, kind=f"annual_{measure.kind}", span_known=True)
+        if at_90 > 0.09:
+            return dataclasses.replace(measure, span_known=True)
+    return dataclasses.replace(measure, span_known=measure.named_whole)
+
+
+def hazards(measures: list[Measure], age: Floats, width: Floats, expectancy: Floats) -> Floats:
+    """Return each row's hazard per year: NaN if it has none, and infinite if all the oldest die.
 
     `width` is infinite for an open age group, in which all die whatever their hazard.
     """
     closed = np.where(np.isfinite(width), width, 1.0)
-    grouped = bool((closed > 1).any())
-    usable = [m for m in measures if m.span_known or m.kind.endswith("rate") or not grouped]
+    measures = [_with_span(measure, age, width) for measure in measures]
+    usable = [m for m in measures if m.span_known or m.kind.endswith("rate") or closed.max() <= 1]
     if not usable:
         first = measures[0]
         raise ValueError(
@@ -175,12 +209,15 @@ def hazards(measures: list[Measure], age: Floats, width: Floats) -> Floats:
                 f"({other.values[apart][0]:g}). Correct it, or choose one column with value=."
             )
         result = np.where(np.isfinite(result) | _needed(result, age, width), result, second)
-    if (lacking := ~np.isfinite(result) & _needed(result, age, width)).any():
-        why = "" if np.isnan(result[lacking][0]) else ", so that all would die at once"
+    if (certain := np.isinf(result) & _needed(result, age, width)).any():
         raise ValueError(
-            f"{best.where(lacking)}{why}. The table needs a value at age {age[lacking][0]:g}."
+            f"{best.where(certain)}, so that all would die at once. The table needs a value at "
+            f"age {age[certain][0]:g}."
         )
-    return result
+    # Under a constant hazard, those in the open group have its inverse left to live.
+    last = np.isinf(width) | (age == age.max())
+    closing = last & ~np.isfinite(result) & (best.hazards(closed) == np.inf) & (expectancy > 0)
+    return np.where(closing, 1 / np.where(closing, expectancy, 1), result)
 
 
 def _needed(hazard: Floats, age: Floats, width: Floats) -> Bools:

@@ -1,6 +1,7 @@
 """`read_ratetable`: a life table from a file or a data frame."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from .._errors import listing, shorten
 from .._input import as_table, choice, flag, number
-from .._lifetable import RateTable
+from .._lifetable import RateTable, checked
 from ._assemble import assemble
 from ._files import is_file, open_file
-from ._layouts import Block, Names, blocks, no_such_column, same_name
+from ._hld import one_source
+from ._layouts import Block, Names, blocks, holds_ages, no_such_column, same_name
 from ._rows import periods, read_rows
-from ._sheets import Options, read_sheets, typed_sheet
-from ._vocabulary import KINDS, axis_name, sex_in, year_span
+from ._sheets import WORKBOOKS, Options, read_sheets, typed_sheet
+from ._vocabulary import KINDS, axis_name, role, sex_in, sexes_of, words, year_span, years_in
 
 
 def read_ratetable(
@@ -36,10 +38,9 @@ def read_ratetable(
 ) -> RateTable:
     """Read a life table.
 
-    It recognises the Human Mortality Database (life tables and death rates, single-year or
-    abridged), the Human Life-Table Database, Stata popmort files, R ratetables, the workbooks of
-    the UK Office for National Statistics, SEER's expected-survival tables, and long or wide
-    tables in any format that `read_cohort` reads.
+    It reads tables as statistics offices and databases publish them, long or wide, in any format
+    that `read_cohort` reads. One that no population could have gets a warning; print the result to
+    see its life expectancy by sex.
 
     A probability q of dying in an age group n years wide gives the hazard -log(1 - q) / n a year,
     and a year has 365.241 days. A table that has both q and a rate is read from q, except in the
@@ -48,7 +49,8 @@ def read_ratetable(
     Parameters
     ----------
     source : path, open file, data frame, or a list of them
-        The parts of a list make one table. Two that do not name their sex are men, then women.
+        The parts of a list make one table. A sex or year that they do not give is taken from their
+        names, as in ``_M`` and ``_F``; failing that, a pair is men, then women.
     kind : str, optional
         What the values are, if their name and size leave it open: ``"rate"`` (a year),
         ``"daily_rate"``, ``"death_probability"`` or ``"survival_probability"`` (over the row's
@@ -72,6 +74,14 @@ def read_ratetable(
     RateTable
         With the axes `age`, `year` and `sex` (male, female), as far as the table has them, and
         then the strata. An R ratetable keeps its own axes.
+
+    Examples
+    --------
+    >>> import io
+    >>> import survport as sp
+    >>> saved = io.StringIO("Age,qx men,qx women\\n70,0.021,0.014\\n71,0.023,0.015")
+    >>> sp.read_ratetable(saved).to_frame().rate.round(4).tolist()
+    [0.0212, 0.0141, 0.0233, 0.0151]
     """
     kind = None if kind is None else choice("kind", kind, KINDS)
     per = None if per is None else number("per", per, above=0)
@@ -94,8 +104,9 @@ def read_ratetable(
             raise ValueError(
                 "source is a ready-made ratetable, so it takes no kind, per or columns."
             )
-        return found[0]
-    parts = [[block for table in tables for block in blocks(table, names)] for tables in found]
+        return checked(found[0])
+    kept = list((axes or {}).values())
+    parts = _by_names([[blocks(_chosen(x, kept), names, kept) for x in tables] for tables in found])
     if len(parts) == 2:
         parts = _as_men_and_women(parts)
     every = [block for part in parts for block in part]
@@ -103,7 +114,7 @@ def read_ratetable(
         for column in (axes or {}).values():
             if not any(same_name(column, name) for name in block.sheet.cells.columns):
                 raise no_such_column("strata", column, block.sheet)
-    rows = read_rows(every, kind, per, decimal, list((axes or {}).values()))
+    rows = read_rows(every, kind, per, decimal, kept)
     return assemble(rows, axes, allow_gaps)
 
 
@@ -138,9 +149,7 @@ def _tables(source: Any, position: int, count: int, options: Options, names: Nam
     file = open_file(source, "source")
     found = read_sheets(file, options, names.is_header)
     ready = {name: x for name, x in found.items() if isinstance(x, RateTable)}
-    tables: dict[str, Any] = ready or {
-        name: x for name, x in found.items() if names.is_header(list(x.cells.columns))
-    }
+    tables: dict[str, Any] = ready or {name: x for name, x in found.items() if holds_ages(x, names)}
     if file.format == "rdata" and len(tables) > 1:
         raise ValueError(
             f"{file.name} holds several tables: {listing(tables)}. Choose one with "
@@ -152,7 +161,7 @@ def _tables(source: Any, position: int, count: int, options: Options, names: Nam
     chosen = list(tables.values()) or [max(found.values(), key=lambda x: x.cells.size)]
     if any(table.cells.empty for table in chosen):
         raise ValueError(f"{file.name} holds a table with no rows.")
-    if len(chosen) == 1 and file.format == "zip":
+    if len(chosen) == 1 and file.format in WORKBOOKS:
         # A lone worksheet is often called Sheet1, and the file's name says more.
         return [dataclasses.replace(chosen[0], name=_better_name(chosen[0].name, file.name))]
     return chosen
@@ -160,6 +169,31 @@ def _tables(source: Any, position: int, count: int, options: Options, names: Nam
 
 def _better_name(sheet: str, file: str) -> str:
     return sheet if sex_in(sheet) or year_span(sheet.strip()) else file
+
+
+def _chosen(sheet: Any, strata: list[str]) -> Any:
+    if not {"hld_type", "year"} <= set(map(role, sheet.cells.columns)):
+        return sheet
+    return dataclasses.replace(sheet, cells=one_source(sheet.cells, sheet.label, strata))
+
+
+def _by_names(sources: list[list[list[Block]]]) -> list[list[Block]]:
+    """Return each source's blocks, with the sex or year in which the names of sheets differ."""
+    names = {block.sheet.name for source in sources for sheet in source for block in sheet}
+    split = {x: {*words(re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=\D)", " ", x))} for x in names}
+    own = {name: found - set.intersection(*split.values()) for name, found in split.items()}
+    known = sexes_of(set().union(*own.values()))
+    sexes = {name: sex_in(" ".join(known.get(x, "") for x in own[name])) for name in names}
+    years = {name: years_in(name) for name in names}
+    by_sex = {*sexes.values()} - {"total"} == {"male", "female"}
+    by_year = len({*years.values()}) > 1 and all(years.values())
+
+    def named(block: Block) -> Block:
+        sex = sexes[block.sheet.name] if by_sex and "sex" not in block.roles else None
+        year = years[block.sheet.name] if by_year else None
+        return dataclasses.replace(block, sex=block.sex or sex, year=block.year or year)
+
+    return [[named(block) for sheet in source for block in sheet] for source in sources]
 
 
 def _as_men_and_women(parts: list[list[Block]]) -> list[list[Block]]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, warn
+from .._errors import SurvportWarning, listing, warn
 from .._input import check_cells
-from .._lifetable import EPOCH_1960, ratetable_from_r
+from .._lifetable import EPOCH_1960, checked, ratetable_from_r
 from ._files import File, open_file, unreadable
 from ._rparse import parse
 
@@ -32,6 +32,14 @@ def load(file: Any) -> Any:
         times ``datetime64``, vectors and arrays ndarrays (Series and DataFrames if they have
         names), and lists dicts (lists if they lack names). Functions, formulas and environments
         are never run: they become None, with a warning.
+
+    Examples
+    --------
+    >>> import io
+    >>> import survport as sp
+    >>> saved = "A 2 262658 131840 14 2 1.5 4 ".replace(" ", "\\n")  # an rds file in ASCII
+    >>> sp.load(io.StringIO(saved)).tolist()
+    [1.5, 4.0]
     """
     return read_r(open_file(file, "file"))
 
@@ -45,13 +53,15 @@ def read_r(file: File, *, quiet: bool = False) -> Any:
         )
     try:
         parsed = parse(file)
-        reader = _Reader(parsed.extra.encoding)
+        reader = _Reader(parsed.extra.encoding, quiet)
         if file.format == "rds":
             value = reader.convert(parsed.object, file.name)
         else:
             value = {name: reader.convert(x, name) for name, x in reader.pairs(parsed.object)}
     except _BadObjectError as error:
         raise ValueError(f"In {file.name}, {error}") from None
+    except SurvportWarning:
+        raise
     except Exception as error:  # The parser fails with whatever a damaged byte leads it to.
         raise unreadable(file.name, "an R file", error) from None
     if reader.skipped and not quiet:
@@ -66,7 +76,8 @@ class _BadObjectError(Exception):
 class _Reader:
     """Turns the parser's tree into Python values, visiting only the attributes that matter."""
 
-    def __init__(self, encoding: str | None) -> None:
+    def __init__(self, encoding: str | None, quiet: bool) -> None:
+        self.quiet = quiet
         self.encoding = encoding or "utf-8"
         self.skipped: list[str] = []
 
@@ -112,7 +123,8 @@ class _Reader:
         if "ratetable" in classes:
             keys = ("dimnames", "dimid", "type", "factor", "cutpoints")
             try:
-                return _ratetable(values, {key: attribute(key) for key in keys})
+                table = _ratetable(values, {key: attribute(key) for key in keys})
+                return table if self.quiet else checked(table)
             except (TypeError, ValueError) as error:
                 raise _BadObjectError(f"{name} is not a valid ratetable. {error}") from None
         values = _with_class(values, classes, plain("levels"), plain("tzone"))

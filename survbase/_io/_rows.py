@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input import Label
 from .._types import Floats
 from . import _values
 from . import _vocabulary as vocabulary
+from ._delimited import cell_text
 from ._header import Sheet
-from ._layouts import Block
+from ._layouts import Block, same_name
 from ._measures import hazards, read_measures
-from ._values import Column, cell_text
+from ._numbers import to_number
+from ._values import Column
 
 _OLDEST_AGE = 150
 #: The Human Life-Table Database's width for an open age group.
@@ -24,8 +27,8 @@ _OPEN_WIDTH = 99
 class Rows:
     """The rows of a life table, from any number of blocks."""
 
-    #: Columns: age, end (NaN if only the start is given), hazard, sheet and position; and year,
-    #: last_year and sex if the table has them.
+    #: Columns: age, end (NaN if only the start is given), hazard, ex, column (its name), sheet
+    #: and position; and year, last_year and sex if the table has them.
     table: pd.DataFrame
     #: The other columns as categoricals, by name in lower case: the candidates for strata.
     others: pd.DataFrame
@@ -49,7 +52,9 @@ def read_rows(
     for number, block in enumerate(blocks):
         age, end = ages(block)
         measures = read_measures(block, age, kind, per, decimal)
-        table = {"age": age, "end": end, "hazard": hazards(measures, age, _widths(age, end))}
+        left = _expectancy(block, decimal)
+        table = {"age": age, "end": end, "ex": left, "column": measures[0].column.name}
+        table |= {"hazard": hazards(measures, age, _widths(age, end), left)}
         table |= periods(block) | sexes(block)
         tables.append(pd.DataFrame(table | {"sheet": number, "position": np.arange(len(age))}))
         others.append(_other_columns(block, wanted))
@@ -64,6 +69,14 @@ def read_rows(
     return Rows(table, labels, [block.sheet for block in blocks])
 
 
+def _expectancy(block: Block, decimal: str | None) -> Floats:
+    columns = [Column(block.sheet, k) for k, role in enumerate(block.roles) if role == "ex"]
+    if len(columns) != 1 or not columns[0].marks:
+        return np.full(len(block.sheet.cells), np.nan)
+    mark = decimal if decimal in columns[0].marks else columns[0].marks[0]
+    return columns[0].spread([to_number(x, str(mark)) for x in columns[0].cells], np.nan, float)
+
+
 def _read(block: Block, role: str, parse: Callable[[Any], Any], what: str) -> Any:
     """Return a column that must have a value on every row, or None if there is no such column."""
     position = block.position(role)
@@ -76,7 +89,7 @@ def _read(block: Block, role: str, parse: Callable[[Any], Any], what: str) -> An
     values = [parse(cell) for cell in column.cells]
     if None in values:
         raise ValueError(f"{column.where(column.cells[values.index(None)])}; give {what}.")
-    return np.array(values)[column.codes]
+    return np.array(values, dtype=object if role == "sex" else None)[column.codes]
 
 
 def ages(block: Block) -> tuple[Floats, Floats]:
@@ -128,13 +141,17 @@ def periods(block: Block) -> dict[str, Any]:
 def sexes(block: Block) -> dict[str, Any]:
     """Return each row's sex, if the block has it: "male", "female", "total" or as written."""
 
-    def sex(cell: Any) -> str:
-        return vocabulary.sex_of(cell_text(cell)) or _label(cell).lower()[:100]
-
-    found = _read(block, "sex", sex, "the sex")
+    found = _read(block, "sex", _label, "the sex")
     if found is None:
         return {"sex": block.sex} if block.sex else {}
-    return {"sex": found.astype(object)}
+    codes, labels = pd.factorize(found)
+    known = vocabulary.sexes_of(labels)
+    words = [_with_codes(known.get(x) or x.lower()[:100], x) for x in labels]
+    return {"sex": pd.Series(np.array(words, dtype=object)[codes], dtype=object)}
+
+
+def _with_codes(text: str, cell: Any) -> str:
+    return Label(text, cell.codes) if isinstance(cell, Label) else text
 
 
 def _label(cell: Any) -> str:
@@ -142,21 +159,23 @@ def _label(cell: Any) -> str:
     text = " ".join(cell_text(cell).split())
     whole, _, zeros = text.replace(",", ".").partition(".")
     numeral = whole.isascii() and whole.isdigit() and not zeros.strip("0")
-    return (whole.lstrip("0") or "0") if numeral else text
+    return (whole.lstrip("0") or "0") if numeral else _with_codes(text, cell)
 
 
 def _other_columns(block: Block, wanted: list[str]) -> pd.DataFrame:
     columns = {}
     for k, name in enumerate(block.sheet.cells.columns):
         key = " ".join(name.lower().split())
+        key = next((x for x in wanted if same_name(x, name)), key)
         if key in wanted or (block.roles[k] is None and key and not key.startswith("unnamed:")):
             stored = block.sheet.cells.iloc[:, k]
             column = Column(block.sheet, k)
             labels = [_label(cell) for cell in column.cells]
-            values = column.spread(labels, None, object)
+            values: Any = pd.Series(column.spread(labels, None, object), dtype=object)
             if isinstance(stored.dtype, pd.CategoricalDtype):
                 # Codes count the levels, so a factor's own order is kept.
                 order = dict.fromkeys(map(_label, stored.cat.categories))
-                values = pd.Categorical(values, [level for level in order if level in set(labels)])
+                levels = pd.Index([x for x in order if x in set(labels)], dtype=object)
+                values = pd.Categorical(values, levels)
             columns[key] = values
     return pd.DataFrame(columns, index=range(len(block.sheet.cells)))

@@ -1,6 +1,5 @@
 """Parse R's serialisation with the `rdata` package, past a few kinds of object that it lacks."""
 
-import warnings
 from typing import Any
 
 from ._files import File
@@ -24,16 +23,10 @@ def parse(file: File) -> Any:
     """
     from rdata.parser import parse_data
 
-    with warnings.catch_warnings():
-        # The parser remarks on the byte code of functions, which nothing here reads.
-        warnings.simplefilter("ignore")
-        try:
-            return parse_data(file.content, expand_altrep=False, extension=f".{file.format}")
-        except (ValueError, NotImplementedError):
-            start = 5 if file.format == "rdata" else 0
-            if file.content[start : start + 2] != b"X\n":
-                raise
-            return _parse_with_stand_ins(memoryview(file.content)[start + 2 :])
+    start = 5 if file.format == "rdata" else 0
+    if file.content[start : start + 2] == b"X\n":
+        return _parse_with_stand_ins(memoryview(file.content)[start + 2 :])
+    return parse_data(file.content, expand_altrep=False, extension=f".{file.format}")
 
 
 def _parse_with_stand_ins(content: memoryview) -> Any:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
-from ._delimited import BLANKS, split_text
+from ._binary import coded_labels
+from ._delimited import BLANKS, is_figure, split_text
 from ._files import File, decode, open_file
 from ._header import Sheet
 
@@ -99,10 +100,20 @@ def _export(
         if re.fullmatch(r"var\d+name", key.lower())
     ]
     sep = _DELIMITERS.get(options.get("field delimiter", ""))
-    cells, fields, sep = split_text(decode(file, encoding), file.name, sep)
+    text = decode(file, encoding)
+    cells, fields, sep = split_text(text, file.name, sep if sep and sep in text[:2000] else None)
     rows = np.flatnonzero(fields > 0)
-    if options.get("variable names included") == "true":
-        rows = rows[1:]
+    # SEER*Stat offers one name for every export, so the dictionary may be that of an earlier one.
+    first = list(cells[rows[0], : fields[rows[0]]]) if len(rows) else []
+    headed = options.get("variable names included") == "true"
+    if set(first) & set(names) or (headed and not any(map(is_figure, first))):
+        spelled = {_letters(name): name for name in names}
+        names, rows = [spelled.get(_letters(name), name) for name in first], rows[1:]
+    elif headed:
+        raise ValueError(
+            f"{file.name} has no header, but its dictionary says that it has. Use the dictionary "
+            "that was exported with the file, or give names=."
+        )
     if not len(rows):
         raise ValueError(f"{file.name} has no rows of data.")
     if len(wrong := rows[fields[rows] != len(names)]):
@@ -117,6 +128,10 @@ def _export(
             if meanings := sections.get("format=" + " ".join(name.lower().split())):
                 table[k] = _labelled(table[k], meanings, name, file.name)
     return Sheet(file.name, table.set_axis(names, axis=1), file.name, sep=",")
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
 
 
 def _labelled(
@@ -134,6 +149,10 @@ def _labelled(
             f"In {label}, {name!r} holds {listing(unknown, 5)}, which its dictionary does not "
             "list. Use the dictionary that was exported with the file, or pass labels=False."
         )
+    coded = coded_labels(
+        {int(key): known[key] for key in known if re.fullmatch("[0-9]{1,15}", key)}
+    )
+    known |= {str(code): text for code, text in coded.items()}
     texts = np.array([known.get(key, key) for key in keys], dtype=object)
     return pd.Series(texts[codes], index=column.index, dtype=object)
 

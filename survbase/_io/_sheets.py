@@ -1,32 +1,27 @@
 """From a file of any format to its tables. `read_cohort` and `read_ratetable` both read here."""
 
-import io
-import re
-import warnings
-from collections.abc import Iterator
+import dataclasses
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._errors import did_you_mean, listing, shorten, warn
+from .._errors import SurvportWarning, did_you_mean, listing, shorten
 from .._input import flag, integer
 from .._lifetable import RateTable
+from ._binary import read_binary
 from ._bulk import read_bulk
-from ._delimited import split_text, trim
-from ._files import File, check_columns, check_grid, decode, unreadable
-from ._header import Cells, HeaderTest, NoTableError, Sheet, find_table
+from ._delimited import split_text
+from ._files import File, check_columns, decode
+from ._header import NoTableError, Sheet, find_table
+from ._headings import HeaderTest
 from ._rdata import read_r
 from ._seerstat import read_seerstat
+from ._vocabulary import JOIN
+from ._workbooks import Workbook
 
-_UNREAD_FORMATS = {
-    "xls": "an old or password-protected Excel workbook; save it as a plain .xlsx or CSV file",
-    "spss": "an SPSS file; save it as CSV or in Stata's format",
-    "sas": "a SAS data set; export it as CSV or in Stata's format",
-    "pdf": "a PDF document; get the table as a CSV or Excel file",
-}
+WORKBOOKS = ("zip", "xls")
+_WITH_TEXT = ("stata", "sas", "xport", "spss")
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,7 @@ class Options:
     encoding: str | None = None
     skip: int | None = None
     labels: bool = True
+    names: list[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.sheet, str | None):
@@ -58,8 +54,8 @@ class Options:
     def check_apply(self, name: str, kind: str) -> None:
         """Refuse arguments that mean nothing for this kind of source."""
         kinds = {
-            "sheet": ("zip", "rdata"), "sep": ("text",), "encoding": ("text",),
-            "skip": ("text", "zip"),
+            "sheet": (*WORKBOOKS, "rdata"), "sep": ("text",), "encoding": ("text", *_WITH_TEXT),
+            "skip": ("text", *WORKBOOKS), "names": ("text", *WORKBOOKS),
         }  # fmt: skip
         for argument, formats in kinds.items():
             if getattr(self, argument) is not None and kind not in formats:
@@ -74,18 +70,17 @@ def read_sheets(
     `is_header` recognises the header of a life table. Such a file's labels are seldom shown, so
     a guess at its code page is not announced.
     """
-    if file.format in _UNREAD_FORMATS:
-        raise ValueError(f"{file.name} is {_UNREAD_FORMATS[file.format]}.")
+    if file.format == "pdf":
+        raise ValueError(f"{file.name} is a PDF document; get the table as a CSV or Excel file.")
     options.check_apply(file.name, file.format)
-    if file.format == "zip":
+    if file.format in WORKBOOKS:
         return _worksheets(file, options, is_header)
     if file.format in ("rdata", "rds"):
         return _r_objects(file, options)
-    if file.format == "stata":
-        return {file.name: typed_sheet(_stata(file, options.labels), file.name)}
-    if file.format == "parquet":
-        return {file.name: typed_sheet(_parquet(file), file.name)}
-    if export := read_seerstat(file, options.encoding, options.labels):
+    if file.format != "text":
+        frame = read_binary(file, options.encoding, options.labels)
+        return {file.name: typed_sheet(frame, file.name)}
+    if not options.names and (export := read_seerstat(file, options.encoding, options.labels)):
         if options.sep or options.skip is not None:
             raise ValueError(
                 f"The dictionary of {file.name} gives its layout; drop sep= and skip=."
@@ -96,13 +91,14 @@ def read_sheets(
         raise ValueError(
             f"{file.name} holds a web page, XML or a link, not a table. Download it again."
         )
-    if is_header is None and (bulk := read_bulk(text, file.name, options.sep, options.skip)):
-        return {file.name: bulk}
-    cells, fields, sep = split_text(text, file.name, options.sep)
+    name, skip, names = file.name, options.skip, options.names
+    if is_header is None and (bulk := read_bulk(text, name, options.sep, skip, names)):
+        return {name: bulk}
+    cells, fields, sep = split_text(text, name, options.sep)
     sheet = find_table(
-        cells, file.name, file.name, fields=fields, sep=sep, skip=options.skip, is_header=is_header
+        cells, name, name, fields=fields, sep=sep, skip=skip, is_header=is_header, names=names
     )
-    return {file.name: sheet}
+    return {name: sheet}
 
 
 def typed_sheet(frame: pd.DataFrame, label: str, name: str | None = None) -> Sheet:
@@ -111,7 +107,8 @@ def typed_sheet(frame: pd.DataFrame, label: str, name: str | None = None) -> She
     named = [key for key in frame.index.names if key is not None and key not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    frame.columns = [str(column).strip() for column in frame.columns]
+    parts = (column if isinstance(column, tuple) else [column] for column in frame.columns)
+    frame.columns = [JOIN.join(filter(None, (str(x).strip() for x in part))) for part in parts]
     return Sheet(label, frame, label if name is None else name, typed=True)
 
 
@@ -148,107 +145,19 @@ def _r_objects(file: File, options: Options) -> dict[str, Any]:
 
 def _worksheets(file: File, options: Options, is_header: HeaderTest | None) -> dict[str, Any]:
     sheets, problem = {}, NoTableError(f"{file.name} has no worksheet with a table.")
-    for name, cells in list(_grids(file, options.sheet)):
+    book = Workbook(file)
+    for name in _chosen(book.names(hidden=options.sheet is not None), options.sheet, file):
         label = f"sheet {name!r} of {file.name}"
+        cells, said = book.read(name, label)
         try:
-            sheets[name] = find_table(cells, label, name, skip=options.skip, is_header=is_header)
+            found = find_table(
+                cells, label, name, skip=options.skip, is_header=is_header, names=options.names
+            )
         except NoTableError as error:
             problem = error if cells.size else problem
+            continue
+        remarks = [*((message, SurvportWarning) for message in said), *found.remarks]
+        sheets[name] = dataclasses.replace(found, epoch=book.epoch, remarks=remarks)
     if not sheets:
         raise problem
     return sheets
-
-
-def _grids(file: File, wanted: str | int | None) -> Iterator[tuple[str, Cells]]:
-    if b"xl/workbook.xml" not in file.content:
-        raise ValueError(
-            f"{file.name} is a zip archive of several files, but not an .xlsx workbook. Unpack it, "
-            "or save the spreadsheet as .xlsx or CSV."
-        )
-    try:
-        import openpyxl
-    except ImportError:
-        raise ImportError("Excel files need openpyxl: pip install 'survport[excel]'.") from None
-
-    def guarded(step: Any, *arguments: Any, **keywords: Any) -> Any:
-        try:
-            with warnings.catch_warnings():
-                # openpyxl remarks on styles and extensions, which hold no data.
-                warnings.simplefilter("ignore")
-                return step(*arguments, **keywords)
-        except Exception as error:
-            raise unreadable(file.name, "an Excel workbook", error) from None
-
-    book = guarded(openpyxl.load_workbook, io.BytesIO(file.content), read_only=True, data_only=True)
-    if guarded(_has_uncalculated_formulas, file):
-        warn(
-            f"{file.name} has formulas that were never calculated, which read as empty cells. "
-            "Open it in a spreadsheet program and save it."
-        )
-    shown = [s.title for s in book.worksheets if wanted is not None or s.sheet_state == "visible"]
-    for name in _chosen(shown, wanted, file):
-        # Some programs record a sheet's size wrongly, which would cut it short.
-        book[name].reset_dimensions()
-        stream = book[name].iter_rows(values_only=True)
-        rows: list[tuple[Any, ...]] = []
-        width = 0
-        while block := guarded(list, islice(stream, 1000)):
-            rows += block
-            width = max(width, *map(len, block))
-            check_grid(file.name, len(rows), width)
-        cells = np.full((len(rows), width), "", dtype=object)
-        for k, row in enumerate(rows):
-            cells[k, : len(row)] = ["" if cell is None else trim(cell) for cell in row]
-        yield name, cells
-
-
-def _has_uncalculated_formulas(file: File) -> bool:
-    import zipfile
-
-    archive = zipfile.ZipFile(io.BytesIO(file.content))
-    parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-    empty = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-    return any(empty.search(archive.read(name)) for name in parts)
-
-
-def _stata(file: File, labels: bool) -> pd.DataFrame:
-    def read(**keywords: Any) -> pd.DataFrame:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return pd.read_stata(io.BytesIO(file.content), order_categoricals=False, **keywords)
-
-    try:
-        frame = read(convert_categoricals=False)
-    except Exception as error:
-        raise unreadable(file.name, "a Stata file", error) from None
-    if labels:
-        try:
-            labelled = read(convert_dates=False)
-        except Exception:
-            raise ValueError(
-                f"The value labels in {file.name} are repeated or damaged; pass labels=False to "
-                "read the codes."
-            ) from None
-        for name, column in labelled.select_dtypes("category").items():
-            # A measurement with a label on a few values, such as 999 "unknown", stays a number.
-            if all(isinstance(level, str) for level in column.cat.categories):
-                frame[name] = column
-    return frame
-
-
-def _parquet(file: File) -> pd.DataFrame:
-    try:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-    except ImportError:
-        raise ImportError("Parquet files need pyarrow: pip install 'survport[parquet]'.") from None
-    try:
-        stored = pq.ParquetFile(pa.BufferReader(file.content))
-        size = stored.metadata.num_rows, stored.metadata.num_columns
-    except Exception as error:
-        raise unreadable(file.name, "a Parquet file", error) from None
-    check_grid(file.name, *size)
-    try:
-        return stored.read().to_pandas(date_as_object=False)
-    except Exception as error:
-        raise unreadable(file.name, "a Parquet file", error) from None

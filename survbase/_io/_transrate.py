@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import listing, shorten, warn
 from .._input import vector
-from .._lifetable import YEAR, Axis, RateTable, check_table_size, new_year
+from .._lifetable import YEAR, Axis, RateTable, check_table_size, checked, new_year
 from .._types import Floats
 from . import _values
 from ._files import is_file, open_file
@@ -42,6 +42,15 @@ def transrate_hmd(male: Any, female: Any) -> RateTable:
     References
     ----------
     Pohar and Stare (2006), Computer Methods and Programs in Biomedicine 81: 272-278.
+
+    Examples
+    --------
+    >>> import io
+    >>> import survport as sp
+    >>> male = io.StringIO("Year Age qx\\n2000 0 0.005\\n2000 1+ 1")
+    >>> female = io.StringIO("Year Age qx\\n2000 0 0.004\\n2000 1+ 1")
+    >>> sp.transrate_hmd(male, female).to_frame().rate.round(3).tolist()
+    [0.005, 0.004, 6.908, 6.908]
     """
     tables = []
     for sex, source in zip(_SEXES, (male, female), strict=True):
@@ -83,6 +92,15 @@ def transrate_hld(file: Any, cut_year: Any = None, race: Iterable[str] | None = 
     References
     ----------
     Pohar and Stare (2006), Computer Methods and Programs in Biomedicine 81: 272-278.
+
+    Examples
+    --------
+    >>> import io
+    >>> import survport as sp
+    >>> rows = ["Year1,Year2,TypeLT,Sex,Age,AgeInt,qx", "2000,2002,1,1,0,1,0.005",
+    ...         "2000,2002,1,2,0,1,0.004"]
+    >>> sp.transrate_hld(io.StringIO("\\n".join(rows))).to_frame().rate.round(3).tolist()
+    [0.005, 0.004]
     """
     files = [file] if is_file(file) or not isinstance(file, Iterable) else list(file)
     if not files:
@@ -122,7 +140,7 @@ def _block(source: Any, argument: str) -> Block:
     names = Names()
     found = read_sheets(open_file(source, argument), Options(), names.is_header)
     tables = [x for x in found.values() if isinstance(x, Sheet) and len(x.cells)]
-    parts = blocks(tables[0], names) if len(tables) == 1 else []
+    parts = blocks(tables[0], names, []) if len(tables) == 1 else []
     if len(parts) != 1 or not {"year", "q"} <= set(parts[0].roles):
         raise ValueError(
             f"{argument} is {shorten(repr(source))}, which is not one table with the columns Year, "
@@ -222,4 +240,4 @@ def _ratetable(q: Floats, years: Any, races: list[str] | None = None) -> RateTab
         Axis.category("sex", _SEXES),
         *([Axis.category("race", races)] if races else []),
     ]
-    return RateTable(0.0 - np.log1p(-q) / YEAR, axes)
+    return checked(RateTable(0.0 - np.log1p(-q) / YEAR, axes))

@@ -15,12 +15,15 @@ import pandas as pd
 
 from .._errors import shorten, warn
 from . import _numbers
-from ._dates import ORIGINS, Spelling, spelling
-from ._delimited import trim_all
+from ._dates import EIGHT_DIGITS, ORIGINS, Spelling, spelling
+from ._delimited import cell_text, trim_all
 from ._header import Sheet
 
 # Eight digits can be a date or an identifier; the column's name decides.
-_IDENTIFIER = re.compile(r"id\b|id_|\bid|_id|nr\b|\bno\b|num|code|key", re.IGNORECASE)
+_IDENTIFIER = re.compile(
+    r"(?<![a-z])((pat|patient|case|person|subject|study|record)?(id|no|num|number|code|key)s?"
+    r"|[a-z]*nr)(?![a-z])"
+)
 
 
 class Column:
@@ -89,7 +92,15 @@ class Column:
     @property
     def is_dates(self) -> bool:
         """Whether the column can only be meant as dates."""
-        return bool(self.spellings) and not (self.is_numeric and _IDENTIFIER.search(self.name))
+        if self.spellings and not self.is_numeric:
+            return True
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).lower()
+        first = (EIGHT_DIGITS.fullmatch(cell_text(cell)) for cell in self.cells[:50])
+        if _IDENTIFIER.search(name) or not any(first):
+            return False
+        # Left as numbers for the sake of one 20040399, their differences would look like days.
+        fits = np.array([bool(EIGHT_DIGITS.fullmatch(cell_text(cell))) for cell in self.cells])
+        return bool(fits.mean() > 0.5 or fits[self.codes[self.codes >= 0]].mean() > 0.5)
 
     def first_stray(self) -> Any:
         """Return a cell that keeps a column of mostly numbers or dates from being read as such."""
@@ -104,13 +115,6 @@ class Column:
 
 def _among(words: list[str], known: frozenset[str]) -> Any:
     return np.fromiter(map(known.__contains__, words), bool, len(words))
-
-
-def cell_text(cell: Any) -> str:
-    """Spell a cell. Whole numbers have no decimal point."""
-    if isinstance(cell, float | np.floating):
-        return f"{cell:.15g}"
-    return str(cell)
 
 
 def numbers(column: Column, others: Iterable[Column], decimal: str | None) -> Any:
@@ -242,7 +246,8 @@ def formatted_dates(column: Column, form: str) -> Any:
                 moments.append(cell)
             elif form.lower() in ORIGINS:
                 days = float(cell_text(cell).replace(",", "."))
-                moments.append(ORIGINS[form.lower()] + datetime.timedelta(days=days))
+                own = column.sheet.epoch if form.lower() == "excel" else None
+                moments.append((own or ORIGINS[form.lower()]) + datetime.timedelta(days=days))
             else:
                 # A spreadsheet drops the leading zero of 01022003.
                 text = cell_text(cell)

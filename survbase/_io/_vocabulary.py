@@ -1,11 +1,13 @@
 """The words that life tables use for their columns, sexes, ages and years."""
 
 import datetime
+import functools
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
-from ._values import cell_text
+from ._delimited import cell_text, is_figure
 
 #: What a column of values can hold. Probabilities are over the row's age group, unless annual.
 KINDS = (
@@ -13,12 +15,22 @@ KINDS = (
     "annual_death_probability", "annual_survival_probability", "daily_rate",
 )  # fmt: skip
 
+#: The roles of columns that hold rates or probabilities, with those to prefer first. The
+#: probability of death gives back the table's own survivors. A rate beside a probability of
+#: surviving is its logarithm, with more digits.
+MEASURES = ("q", "death", "rate", "daily_rate", "p", "survival", "probability", "expected")
+#: The roles of columns that say where a row belongs.
+KEYS = ("age", "year", "sex", "last_year", "hld_type", "width")
+#: What stands between the parts of a name that several rows of a header make.
+JOIN = " | "
+
 _NAMES = {
     "age": "age ages x agex agegroup agegrp ageband agecat agestart agegrpstart attainedage "
-    "ageyears ageinyears agert alter edad eta età âge idade leeftijd ikä ålder alder starost wiek",
+    "ageyears ageinyears agert alter edad eta età âge idade leeftijd ikä ålder alder starost wiek "
+    "věk vek kor",
     "year": "year years yr period calendaryear calendarperiod calyear year1 yearstart yearrt "
-    "timeperiod jahr année annee año ano anno jaar vuosi år leto rok",
-    "sex": "sex gender sexrt geschlecht sexe sexo sesso geslacht sukupuoli kön køn kjønn spol",
+    "timeperiod refdate periodo jahr année annee año ano anno jaar vuosi år leto rok",
+    "sex": "sex gender sexrt geschlecht sexe sexo sesso geslacht sukupuoli kön køn kjønn spol płeć",
     "last_year": "year2 yearend",
     "hld_type": "typelt",
     "width": "ageint agegrpspan ageinterval",
@@ -34,31 +46,51 @@ _NAMES = {
     "überlebenswahrscheinlichkeit",
     "probability": "prob probability p",
     "expected": "expectedrate",
+    "ex": "ex lifexp",
     # Columns that come with a life table and are never strata.
-    "derived": "ax nax lx nlx dx ndx tx ex sx exorig deaths population pop exposure exposures "
-    "personyears lifeexpectancy openinterval refid version se lower upper note notes "
-    "comment comments source",
+    "derived": "ax nax lx nlx dx ndx tx sx exorig deaths population pop exposure exposures "
+    "personyears openinterval refid version se lower upper note notes comment comments source",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+# The actuarial symbols are the same in every language.
+_SYMBOL = re.compile(r"(?<![^\W_])[n15]?([qpmeldtans])(?:_?x(?![^\W_])| ?\(x\b)", re.IGNORECASE)
+_SYMBOLS = {"q": "q", "p": "p", "m": "rate", "e": "ex"}
+_UNCERTAINTY = re.compile(r"\b(margin|error|se|sd|ci|lower|upper|variance|log|ln|logit)\b")
+_CHANCE = r"probab|probs|wahrscheinlich|sannolik|sannsyn|sandsyn|kans\b|quotient|risk|riesgo|vaara"
+_DEATH = r"death|dying|mort|muert|décès|óbito|sterb|sterf|død|död|kuole"
+_PHRASES = {
+    "death": (_CHANCE, _DEATH),
+    "rate": (r"\b(rates?|taux|tasas?|taxas?|tasso)\b", _DEATH),
+    "ex": (r"life expectan|expectation of life|lebenserwartung|esp[eé]ran[czç]|speranza",),
+}
 
 _SEX_WORDS = {
-    "male": "male males men man mltper männer männlich homme hommes hombre hombres maschi mannen",
-    "female": "female females women woman fltper frauen weiblich femme femmes mujer mujeres "
-    "femmine vrouwen",
-    "total": "total both persons bltper",
+    "male": "male males men man mle mltper männer männlich homme hommes masculin masculino hombre "
+    "hombres varones homens maschi mannen menn män mænd miehet mężczyźni muži moški férfi 男",
+    "female": "female females women woman fmle fltper frauen weiblich femme femmes féminin "
+    "feminino femenino mujer mujeres mulheres femmine vrouwen kvinner kvinnor kvinder naiset "
+    "kobiety ženy ženske nő 女",
+    "total": "total both persons btsx bltper",
 }
 _SEXES = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
-_SEX_LABELS = _SEXES | {"m": "male", "f": "female"}
-_SEX_LABELS |= dict.fromkeys(["t", "all", "both sexes", "male and female"], "total")
+_SEX_LABELS = _SEXES | dict.fromkeys(["t", "all", "both sexes", "male and female"], "total")
+#: Initials for men and women. M alone is no guide: it is women in Spanish and Portuguese.
+_INITIALS = ("mf", "hf", "hm", "mw", "mk", "mž")
 
-_NUMBER = r"(\d{1,6}(?:[.,]\d{1,17})?)"
+_NUMBER = r"([0-9]{1,6}(?:[.,][0-9]{1,17})?)"
+_WORDS = r"(?:(?:[^\W\d_]++\.?|&) ?){0,4}"
+_BELOW = r"<|lt|under|less than|unter|moins d[e']|menos de|menor de|meno di"
 _AGE = re.compile(
-    rf"(?:aged? |y_?(?:ge)?)?(<|lt|under |less than )? ?{_NUMBER}(?: ?(?:[-–—]|to) ?{_NUMBER})?"
-    r" ?(?:years?|yrs?|y)? ?(\+|(?:and|&|or) (?:over|older|more|above|up)|plus)? ?(?:years?)?",
-    re.ASCII,
+    rf"(?:(?:aged?|alter|de) |y_?)?(?:({_BELOW})|(ge|>=|≥))? ?{_NUMBER}"
+    rf"(?: ?(?:[-–—t]|to|a|à|bis) ?{_NUMBER})? ?(\+?) ?({_WORDS})(\+?)"
 )
+_OPEN = re.compile(r"\b(and|or|plus|over|und|oder|et|ou|y|e|og|och|en|of|eller) ?\b\w|plus|&|以上")
+_NOT_YEARS = re.compile(r"month|week|day|mona?t|mois|mes\b|meses|tag|jour|d[ií]as?\b|^[mdw]$")
 _YEARS = re.compile(r"(\d{4})(?:[.,]0+)?(?: ?(?:[-–—/]|to) ?(\d{4}|\d\d))?", re.ASCII)
-_YEARS_IN_TEXT = re.compile(r"(?<![\d.])(?:1[789]|20)\d\d(?: ?(?:[-–—]|to) ?(?:\d{4}|\d\d))?(?!\d)")
+_YEARS_IN_TEXT = re.compile(
+    r"(?<![\d.])(?:1[789]|20)\d\d(?: ?(?:[-–—/]|to) ?(?:\d{4}|\d\d))?(?!\d)"
+)
+_PER = r"(?:\b(?:per|pour|por|pro|pr|je|na)[ _.]*|_per_?|/ ?)"
 
 
 def words(text: str) -> list[str]:
@@ -66,20 +98,49 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.lower())
 
 
+def symbol(name: str) -> str | None:
+    """Return the role of the actuarial symbol in a name such as "Dying [q(x)]"."""
+    found = _SYMBOL.search(name[:300])
+    return found and _SYMBOLS.get(found[1].lower(), "derived")
+
+
+def phrase(text: str) -> str | None:
+    """Return the measure that a description or title names, if it names just one."""
+    found = [r for r, parts in _PHRASES.items() if all(re.search(x, text.lower()) for x in parts)]
+    return symbol(text) or (found[0] if len(found) == 1 else None)
+
+
+@functools.lru_cache(maxsize=4096)
 def role(name: str) -> str | None:
-    """Return what a column of this name holds, if the name is a known one."""
+    """Return what a column of this name holds, if the name says."""
+    if JOIN in name:
+        # A symbol outranks a unit beneath it, such as "rate" or "years".
+        parts = name.split(JOIN)[::-1]
+        found = [role(part) for part in sorted(parts, key=lambda part: not symbol(part))]
+        if sex_in(parts[0]) or year_span(parts[0]):
+            found = [known for known in found if known not in KEYS]
+        elif found[0] == "year" and "age" in found:
+            return "age"
+        return next(filter(None, found), None)
     # The brackets of "q(x)" matter, and those of "Age (years)" do not.
-    bare = re.sub(r"\(.*|\[.*| per \d.*", "", name[:200].lower())
-    if re.search(r"\b(day|daily)\b", name.lower()) and _ROLES.get("".join(words(bare))) == "rate":
+    bare = "".join(words(re.sub(rf"\(.*|\[.*|{_PER}\d.*", "", name[:200].lower())))
+    if re.search(r"\b(day|daily)\b", name.lower()) and _ROLES.get(bare) == "rate":
         return "daily_rate"
-    return _ROLES.get("".join(words(name))) or _ROLES.get("".join(words(bare)))
+    known = _ROLES.get("".join(words(name))) or _ROLES.get(bare)
+    if known is None or (known in MEASURES and known != "daily_rate" and symbol(name)):
+        plain = [x for x in words(name) if x not in _SEXES and x not in ("m", "f")]
+        plain_role = _ROLES.get(re.sub(r"(19|20)\d\d$", "", "".join(plain)))
+        known = phrase(name[:300]) or (None if plain_role in KEYS else plain_role)
+        return "derived" if known and _UNCERTAINTY.search(" ".join(words(name))) else known
+    return known
 
 
 def stated_scale(name: str) -> float | None:
     """Return the 1000 of a name such as "Rate per 1,000", or the 100 of "qx (%)"."""
-    if found := re.search(r"per[ _]?(1(?:[,. ]?0){2,6})\b", name.lower()):
+    if found := re.search(rf"{_PER}(1(?:[,.\s]?0){{2,6}})\b", name.lower()):
         return float(re.sub(r"\D", "", found[1]))
-    return 1000.0 if "‰" in name else 100.0 if "%" in name else None
+    thousand = re.search(rf"‰|{_PER}(thousand|mille|mil|tusen)\b", name.lower())
+    return 1000.0 if thousand else 100.0 if "%" in name else None
 
 
 def axis_name(name: str) -> str:
@@ -88,9 +149,13 @@ def axis_name(name: str) -> str:
     return "_".join(kept) or name
 
 
-def sex_of(label: str) -> str | None:
-    """Return "male", "female" or "total" for a label that means one of them."""
-    return _SEX_LABELS.get(" ".join(words(label)))
+def sexes_of(labels: Iterable[str]) -> dict[str, str]:
+    """Map those of a set of labels that mean a sex to "male", "female" or "total"."""
+    plain = {label: " ".join(words(label)) for label in labels}
+    letters = {x for x in plain.values() if len(x) == 1 and x.isalpha() and x not in _SEX_LABELS}
+    pair = next((pair for pair in _INITIALS if letters <= set(pair)), "")
+    known = _SEX_LABELS | dict(zip(pair, ("male", "female"), strict=False))
+    return {label: known[x] for label, x in plain.items() if x in known}
 
 
 def sex_in(text: str) -> str | None:
@@ -100,17 +165,13 @@ def sex_in(text: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def without_sex(name: str) -> str:
-    """Return a column's name without its word for a sex."""
-    return " ".join(word for word in words(name) if word not in _SEXES)
-
-
 def age_span(cell: Any) -> tuple[float, float] | None:
     """Return the first and last age of a label: NaN if it has no last, infinity if it is open."""
-    found = _AGE.fullmatch(" ".join(cell_text(cell).lower().split()))
-    if not found:
+    found = _AGE.fullmatch(" ".join(cell_text(cell)[:60].lower().split()))
+    if not found or _NOT_YEARS.search(found[6]):
         return None
-    below, first, last, is_open = found.groups()
+    below, above, first, last, plus, unit, late_plus = found.groups()
+    is_open = above or plus or late_plus or _OPEN.search(unit)
     start = float(first.replace(",", "."))
     if below:
         return (0.0, start - 1) if start >= 1 and not last and not is_open else None
@@ -131,6 +192,32 @@ def year_span(cell: Any) -> tuple[int, int] | None:
     if last < 100:
         last = first + (last - first) % 100
     return (first, last) if 1500 <= first <= last <= min(first + 50, 2500) else None
+
+
+def year_of_column(name: str) -> str | None:
+    """Return the year or period in a column's name, such as "X1990" or "qx_1990"."""
+    for part in name.split(JOIN)[::-1]:
+        if found := part if year_span(part) else years_in(part.partition("(")[0]):
+            return found
+    return None
+
+
+def is_age_axis(row: list[str]) -> bool:
+    """Tell whether these are the ages over a matrix."""
+    ages = [span[0] for span in map(age_span, dict.fromkeys(row)) if span]
+    return (
+        len(ages) >= 10
+        and ages == sorted(ages)
+        and ages[-1] <= 150
+        and not any(x % 1 for x in ages)
+    )
+
+
+def is_axis(row: list[str]) -> bool:
+    """Tell whether a row's figures are the years or the ages over a matrix."""
+    figures = [cell for cell in row if cell and (is_figure(cell) or age_span(cell))]
+    several = len(figures) > 1 or not row[0] or "age" in map(role, row)
+    return (bool(figures) and several and all(map(year_span, figures))) or is_age_axis(row)
 
 
 def years_in(text: str) -> str | None:

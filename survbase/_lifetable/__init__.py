@@ -2,6 +2,7 @@
 
 from ._axis import EPOCH_1960, YEAR, Axis, date_text, new_year
 from ._build import joinrate, transrate
+from ._expectancy import years_lived
 from ._expected import expected_rate, popsurv
 from ._from_r import ratetable_from_r
 from ._grid import Grid, sum_from_end
@@ -17,7 +18,7 @@ from ._sums import (
     stepped_inverse_survival,
     survival_sums,
 )
-from ._table import RateTable, check_ratetable, check_table_size
+from ._table import RateTable, check_ratetable, check_table_size, checked, is_ratetable
 from ._units import check_days, check_follow_up, check_scale, counts_days
 from ._walk import Pieces
 
@@ -42,10 +43,12 @@ __all__ = [
     "check_scale",
     "check_start",
     "check_table_size",
+    "checked",
     "counts_days",
     "date_text",
     "expected_alive",
     "expected_rate",
+    "is_ratetable",
     "joinrate",
     "new_year",
     "place",
@@ -58,4 +61,5 @@ __all__ = [
     "sum_from_end",
     "survival_sums",
     "transrate",
+    "years_lived",
 ]

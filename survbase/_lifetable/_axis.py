@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
+from .._input import has_codes
 from .._storage import stored
 from .._types import Floats, Ints
 
@@ -72,6 +73,9 @@ class Axis:
         Where each interval starts, in days (since 1970 for dates). Empty for categories.
     origin : float or None
         For an axis of calendar time, the date (days since 1970) at which it reads zero.
+    codes : tuple of float, or None
+        The number that means each category. None if numbers count the categories from 1, and
+        empty if nobody chose their order, so that only text can match them.
     """
 
     name: str
@@ -79,6 +83,7 @@ class Axis:
     labels: tuple[str, ...]
     cuts: Floats
     origin: float | None = None
+    codes: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         where = f"The life table's axis {self.name!r}"
@@ -95,15 +100,22 @@ class Axis:
         self.cuts.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Axis, (self.name, self.kind, self.labels, self.cuts, self.origin)
+        return Axis, (self.name, self.kind, self.labels, self.cuts, self.origin, self.codes)
 
     def __len__(self) -> int:
         return len(self.labels)
 
     @classmethod
-    def category(cls, name: str, levels: Iterable[Any]) -> "Axis":
-        """Make an axis of categories, such as sex or region."""
-        return cls(name, "category", tuple(map(label_text, levels)), np.empty(0))
+    def category(cls, name: str, levels: Iterable[Any], *, counted: bool = True) -> "Axis":
+        """Make an axis of categories, such as sex or region.
+
+        Numbers mean the codes that the labels have, or else count the labels if `counted`.
+        """
+        given = list(levels)
+        codes: tuple[float, ...] | None = None if counted else ()
+        if has_codes(given):
+            codes = tuple(x.codes[0] if len(x.codes) == 1 else np.nan for x in given)
+        return cls(name, "category", tuple(map(label_text, given)), np.empty(0), None, codes)
 
     @classmethod
     def continuous(cls, name: str, days: Any, labels: Iterable[Any] | None = None) -> "Axis":
@@ -113,7 +125,7 @@ class Axis:
             whole = np.allclose(cuts / YEAR, np.round(cuts / YEAR), rtol=0, atol=0.01)
             labels = np.round(cuts / YEAR, 0 if whole else 4)
         text = tuple(map(label_text, labels))
-        return cls(name, "continuous", text, cuts, _origin_from_labels(text, cuts))
+        return cls(name, "continuous", text, cuts, origin_from_labels(text, cuts))
 
     @classmethod
     def dates(
@@ -141,10 +153,11 @@ class Axis:
         """Return the axis with the given positions only."""
         labels = tuple(self.labels[i] for i in index)
         cuts = self.cuts[index] if self.moves else self.cuts
-        return dataclasses.replace(self, labels=labels, cuts=cuts)
+        codes = self.codes and tuple(self.codes[i] for i in index)
+        return dataclasses.replace(self, labels=labels, cuts=cuts, codes=codes)
 
 
-def _origin_from_labels(labels: tuple[str, ...], cuts: Floats) -> float | None:
+def origin_from_labels(labels: tuple[str, ...], cuts: Floats) -> float | None:
     """Find the date from which an old-style axis counts, if its labels are calendar years."""
     if not labels or len(labels) != cuts.size:
         return None

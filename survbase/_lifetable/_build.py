@@ -31,6 +31,14 @@ def transrate(men: Any, women: Any, yearlim: Any, int_length: int = 1) -> RateTa
     -------
     RateTable
         With the axes `age`, `sex` (male, female) and `year`.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> table = sp.transrate([[0.99, 0.995], [0.9, 0.95]], [[0.995, 0.998], [0.95, 0.97]],
+    ...                      yearlim=(2000, 2010), int_length=10)
+    >>> round(table["1", "male", "2010"] * sp.YEAR, 4)
+    0.0513
     """
     sexes = [_probabilities("men", men), _probabilities("women", women)]
     if sexes[0].shape != sexes[1].shape:
@@ -100,6 +108,13 @@ def joinrate(
     Returns
     -------
     RateTable
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> slopop = sp.data("slopop")
+    >>> sp.joinrate({"no": slopop, "yes": slopop * 2}, dim_name="smoker").dimid
+    ['age', 'year', 'sex', 'smoker']
     """
     merge = flag("merge", merge)
     if isinstance(tables, list | tuple):

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, warn
-from .._input import Dates
+from .._input import Dates, codes_behind, has_codes, numerals
 from .._types import Floats, Ints
 from ._axis import Axis
 
 _SEXES = dict.fromkeys(["m", "male", "males", "man", "men"], "male") | dict.fromkeys(
     ["f", "female", "females", "woman", "women"], "female"
 )
+_BOTH = {"male", "female"}
 
 
 def level_matches(axis: Axis, text: str) -> list[int]:
@@ -29,11 +30,14 @@ def level_matches(axis: Axis, text: str) -> list[int]:
     return found
 
 
-def _numbers(labels: Any) -> Floats:
-    return np.asarray(pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce"), dtype=float)
+def sex_positions(axis: Axis) -> dict[str, int]:
+    """Return where an axis of sex has men and women; for any other axis, nothing."""
+    sexes = [_SEXES.get(label.strip().casefold()) for label in axis.labels]
+    return {sex: sexes.index(sex) for sex in ("male", "female")} if set(sexes) >= _BOTH else {}
 
 
 def match_category(axis: Axis, values: Any) -> Ints:
+    """Return the position on the axis of each label or code."""
     if isinstance(values, Dates):
         raise TypeError(f"The life table's {axis.name!r} is a category, but the data give dates.")
     if isinstance(values, np.ndarray):
@@ -47,8 +51,11 @@ def match_category(axis: Axis, values: Any) -> Ints:
     position = np.zeros(len(values.categories), dtype=np.intp)
     if all(len(matches) == 1 for matches in found):
         position[used] = [matches[0] for matches in found]
-    elif np.isfinite(numbers := _numbers(levels)).all():
+    elif np.isfinite(numbers := numerals(levels)).all():
         position[used] = _match_codes(axis, numbers)
+    elif has_codes(values.categories) and np.isfinite(numerals(axis.labels)).all():
+        # Only a table of bare codes: labels on both sides that differ may mean other things.
+        return match_category(axis, codes_behind(values))
     else:
         lacking = [level for level, f in zip(levels, found, strict=True) if len(f) != 1]
         raise _unknown_level(axis, levels, lacking)
@@ -56,12 +63,15 @@ def match_category(axis: Axis, values: Any) -> Ints:
 
 
 def _match_codes(axis: Axis, numbers: Floats) -> Ints:
-    """Match numbers to labels that are numbers, and otherwise count the categories from 1."""
-    known = _numbers(axis.labels)
+    """Match numbers to the axis's codes, or to labels that are numbers, or count from 1."""
+    known = numerals(axis.labels)
     counted = bool(np.isnan(known).any()) or np.unique(known).size < known.size
-    position = pd.Index(np.arange(1.0, len(axis) + 1) if counted else known).get_indexer(
-        pd.Index(numbers)
-    )
+    if counted and axis.codes is not None:
+        known, counted = np.array(axis.codes), False
+    elif counted:
+        known = np.arange(1.0, len(axis) + 1)
+    where = {code: k for k, code in enumerate(known.tolist())}
+    position = np.array([where.get(x, -1) for x in numbers.tolist()])
     if (position < 0).any():
         shown = [int(x) if x.is_integer() else x for x in np.sort(numbers).tolist()]
         lacking = [x for x in shown if x in set(numbers[position < 0][:20])]
@@ -75,7 +85,12 @@ def _match_codes(axis: Axis, numbers: Floats) -> Ints:
 
 
 def _unknown_level(axis: Axis, levels: list[Any], lacking: list[Any]) -> ValueError:
-    codes = f", or the codes 1 to {len(axis)}" if np.isnan(_numbers(axis.labels)).any() else ""
+    codes = ""
+    if axis.codes:
+        codes = f", with the codes {', '.join(f'{code:g}' for code in axis.codes[:20])}"
+    elif np.isnan(numerals(axis.labels)).any():
+        counted = f", or the codes 1 to {len(axis)}"
+        codes = counted if axis.codes is None else ", which have no codes and match text alone"
     return ValueError(
         f"No single {axis.name!r} of the life table matches {listing(lacking)}. The data have "
         f"{listing(levels, 20)}; the table has {listing(axis.labels, 20)}{codes}. "

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .._types import Floats
-from ._axis import Axis, days_of, year_of
+from ._axis import EPOCH_1960, Axis, date_text, days_of, origin_from_labels, year_of
 from ._table import RateTable, check_table_size
 
 
@@ -42,6 +43,8 @@ def ratetable_from_r(
             raise ValueError(f"The R ratetable's axis {name!r} has no valid type and cut points.")
         dates = days_of(cuts)
         days = np.asarray(cuts, dtype=float) if dates is None else dates
+        if dates is None and code > (1 if type is None else 2):
+            days = days + _origin(name, np.asarray(cuts), labels)
         if type is None and code > 1:
             rates, days = _interpolated(np.asarray(rates), k, days, int(code))
             axes.append(Axis.dates(name, days, year_of(days + 2), birthday=True))
@@ -50,6 +53,21 @@ def ratetable_from_r(
         else:
             axes.append(Axis.continuous(name, days, labels))
     return RateTable(rates, axes)
+
+
+def _origin(name: str, cuts: Any, labels: Sequence[Any] | None) -> float:
+    """Return the day from which plain numbers on an axis of dates count."""
+    # survival reads integers as its old dates, and other numbers as R's own.
+    usual = EPOCH_1960 if cuts.dtype.kind in "iu" else 0.0
+    shown = origin_from_labels(() if labels is None else tuple(map(str, labels)), cuts)
+    if shown == usual or shown not in (EPOCH_1960, 0.0):
+        return usual
+    warn(
+        f"The R ratetable's axis {name!r} holds plain numbers, which R counts from "
+        f"{date_text(usual)}. Its labels show that their origin is {date_text(shown)}, and that "
+        "is used."
+    )
+    return shown
 
 
 def _interpolated(rates: Floats, k: int, days: Floats, steps: int) -> tuple[Floats, Floats]:

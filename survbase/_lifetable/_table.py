@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import UnitsWarning, did_you_mean, listing, shorten, warn
+from .._input import Label, number
 from .._storage import stored
 from .._types import Floats
 from ._axis import KINDS, YEAR, Axis, date_text, days_of, label_text
+from ._expectancy import check_plausible, describe_expectancy
 
 #: The most cells and axes in a life table.
 MAX_TABLE_CELLS = 50_000_000
@@ -47,18 +49,27 @@ class RateTable:
     ----------
     rates : ndarray
         The hazards per day, read-only. `numpy.asarray(table)` gives the same.
-    shape, dimid, dimnames, cutpoints, type
+    shape, dim, dimid, dimnames, cutpoints, type
         As R's attributes. `type` is 1 for categories, 2 for a continuous axis, 3 for dates and
         4 for dates whose year changes on the birthday.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import survport as sp
     >>> ages = np.arange(100)
     >>> yearly = np.outer(np.exp(0.09 * ages - 10), [1.5, 1])
-    >>> table = RateTable(yearly / 365.241, {"age": ages * 365.241, "sex": ["male", "female"]})
+    >>> table = sp.RateTable(yearly / sp.YEAR, {"age": ages * sp.YEAR, "sex": ["male", "female"]})
+    >>> round(table["80", "male"] * sp.YEAR, 4)
+    0.0912
+    >>> round((table * 1.2)["80", "male"] * sp.YEAR, 4)
+    0.1095
     """
 
     __slots__ = ("axes", "rates")
+    # So that a numpy number times a table is a table.
+    __array_priority__ = 1000
+    __iter__ = None
     axes: tuple[Axis, ...]
     rates: Floats
 
@@ -115,6 +126,38 @@ class RateTable:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.rates, dtype=dtype, copy=copy)
 
+    def __mul__(self, factor: float) -> "RateTable":
+        return RateTable(self.rates * number("The factor", factor, at_least=0), self.axes)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "RateTable":
+        return RateTable(self.rates / number("The divisor", divisor, above=0), self.axes)
+
+    def __getitem__(self, key: Any) -> Any:
+        """Index by labels, as R does: `table["80", "2003", :]`."""
+        parts = key if isinstance(key, tuple) else (key,)
+        if len(parts) != len(self.axes):
+            raise IndexError(f"Give a label, or :, for each of the axes {listing(self.dimid)}.")
+        labels = {
+            name: part
+            for name, part in zip(self.dimid, parts, strict=True)
+            if not (isinstance(part, slice) and part == slice(None))
+        }
+        for name, part in labels.items():
+            # R counts positions from 1 and Python from 0, and an age is neither.
+            if not all(isinstance(label, str) for label in np.atleast_1d(part)):
+                raise TypeError(
+                    f"{name} is indexed by {shorten(repr(part))}. Give labels as text, such as "
+                    f"{self.dimnames[name][0]!r}, or index table.rates by positions from 0."
+                )
+        return self.select(**labels)
+
+    @property
+    def dim(self) -> tuple[int, ...]:
+        """The length of each axis, under R's name."""
+        return self.rates.shape
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each axis."""
@@ -152,11 +195,12 @@ class RateTable:
         """The position of the axis of calendar time, if there is one."""
         return next((i for i, axis in enumerate(self.axes) if axis.origin is not None), None)
 
-    def select(self, **labels: Any) -> "RateTable":
+    def select(self, **labels: Any) -> Any:
         """Return part of the table, as `table[, "male", ]` does in R.
 
         Each keyword names an axis and gives a label or a list of labels, as in
-        `table.select(sex="male", year=range(1990, 2000))`. A single label drops its axis.
+        `table.select(sex="male", year=range(1990, 2000))`. A single label drops its axis,
+        and a single cell is a number: its hazard per day.
         """
         rates, axes = self.rates, list(self.axes)
         for name, wanted in labels.items():
@@ -179,7 +223,7 @@ class RateTable:
             else:
                 rates = rates.take(index[0], axis=k)
                 del axes[k]
-        return RateTable(rates, axes)
+        return RateTable(rates, axes) if axes else float(rates)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each cell: a column for each axis, and `rate`, the hazard per year.
@@ -205,10 +249,28 @@ class RateTable:
             strata = math.prod(len(axis) for axis in self.axes if not axis.moves)
             lacking = absent * strata // self.rates.size
             lines.append(f"  No rates for {lacking} of the {strata} combinations of categories.")
-        return "\n".join(lines)
+        return "\n".join(lines + describe_expectancy(self.rates, self.axes, self.age_axis))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def is_ratetable(x: object) -> bool:
+    """Tell whether `x` is a life table.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> sp.is_ratetable(sp.data("slopop")), sp.is_ratetable(sp.data("rdata"))
+    (True, False)
+    """
+    return isinstance(x, RateTable)
+
+
+def checked(table: RateTable) -> RateTable:
+    """Return a table that was read from a file, with a warning if no population lives like that."""
+    check_plausible(table.rates, table.axes, table.age_axis)
+    return table
 
 
 def check_ratetable(value: object, name: str = "ratetable") -> RateTable:
@@ -250,17 +312,23 @@ def _cutpoints(axis: Axis) -> Any:
 
 def _column(axis: Axis) -> Any:
     if not axis.moves:
-        return pd.Categorical(axis.labels, categories=axis.labels)
-    numbers = pd.to_numeric(pd.Series(axis.labels), errors="coerce")
-    if numbers.notna().all():
-        return numbers.to_numpy()
+        if axis.codes == ():
+            # A categorical would say that somebody chose the order.
+            return np.array(axis.labels, dtype=object)
+        coded = zip(axis.labels, axis.codes or (), strict=False)
+        labels = [Label(x, [code]) for x, code in coded] or axis.labels
+        return pd.Categorical.from_codes(np.arange(len(axis)), pd.Index(labels, dtype=object))
+    values = pd.to_numeric(pd.Series(axis.labels), errors="coerce")
+    if values.notna().all():
+        return values.to_numpy()
     return axis.cuts / YEAR if axis.kind == "continuous" else _cutpoints(axis)
 
 
 def _range(axis: Axis) -> str:
     if not axis.moves:
         more = f" and {len(axis) - 12} more" if len(axis) > 12 else ""
-        return ", ".join(axis.labels[:12]) + more
+        codes = [f" ({code:g})" for code in axis.codes] if axis.codes else [""] * len(axis)
+        return ", ".join(map(str.__add__, axis.labels[:12], codes)) + more
     span = f"{axis.labels[0]} to {axis.labels[-1]}"
     if axis.origin is None:
         return f"{span} ({len(axis)} intervals, from {axis.cuts[0]:g} to {axis.cuts[-1]:g} days)"

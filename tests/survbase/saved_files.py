@@ -53,6 +53,10 @@ def _written(method):
     return content.getvalue()
 
 
+def stata(frame, **options):
+    return _written(lambda file: frame.to_stata(file, write_index=False, **options))
+
+
 def _csv(frame, **options):
     return frame.to_csv(index=False, **({"lineterminator": "\n"} | options))
 
@@ -106,7 +110,7 @@ SAVERS = {
             "Data": [["Table 1"], [], *([None, *row] for row in rows_of(d)), [], ["Source: us"]],
         }
     ),
-    "Stata": lambda d: _written(lambda f: d.to_stata(f, write_index=False, version=118)),
+    "Stata": lambda d: stata(d, version=118),
     "Parquet": lambda d: _written(d.to_parquet),
 }
 

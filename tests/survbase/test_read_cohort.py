@@ -215,7 +215,7 @@ def test_headers():
         ("id time dead\n1 5 1\n2 6\n3 7 0\n", "Row 3 .* 2 fields"),
         ('id,note\n1,"open\n2,b\n3,c\n', "Row 2 .*quotation mark"),
         ("<!DOCTYPE html>\n<html>", "web page"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or password-protected Excel"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "workbook without a password"),
         (b"id,time\n1,5\x00\n", "zero byte on line 2"),
         (gzip.compress(b"id,time\n1,5\n", mtime=0)[:-9], "cut short"),
         ("," * 20_000 + "\n1\n", "limit is 20,000"),

@@ -96,4 +96,4 @@ def test_an_odd_cell_in_the_middle(cell, decimal, monkeypatch):
 def test_an_odd_row_in_the_middle(row, monkeypatch):
     lines = lines_of()
     in_bulk = check([*lines[:750], row or lines[0], *lines[750:]], monkeypatch)
-    assert in_bulk == (row in (",,,,,,", "NA,,,,,,"))
+    assert in_bulk == (row in (",,,,,,", "NA,,,,,,", "1,2"))
