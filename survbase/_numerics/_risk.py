@@ -51,14 +51,19 @@ def risk_sets(
     counts = tally.reshape(m, n_causes + 1).astype(float)
     deaths = counts[:, 1:].sum(axis=1)
     leaving = counts[:, 0] + deaths
-    entered = None if entry is None else np.searchsorted(distinct, entry, side="right")
-    rows = AtRisk.placed(distinct, last + 1, entered)
-    at_risk = rows.sums(weights)
-    if weights is not None:
-        # Where nobody stays on, rounding must not leave a trace of weight behind.
-        counted = (weights > 0).astype(float)
-        at_risk = np.where(rows.sums(counted) == np.bincount(last, counted, m), leaving, at_risk)
-    first = np.zeros(len(time), dtype=np.intp) if entered is None else entered
+    if entry is None:
+        # All who leave at one time can stand as one row.
+        first = np.zeros(len(time), dtype=np.intp)
+        at_risk = AtRisk.placed(distinct, np.arange(1, m + 1)).sums(leaving)
+    else:
+        first = np.searchsorted(distinct, entry, side="right")
+        rows = AtRisk.placed(distinct, last + 1, first)
+        at_risk = rows.sums(weights)
+        if weights is not None:
+            # Where nobody stays on, rounding must not leave a trace of weight behind.
+            counted = (weights > 0).astype(float)
+            emptied = rows.sums(counted) == np.bincount(last, counted, m)
+            at_risk = np.where(emptied, leaving, at_risk)
     return RiskSets(distinct, at_risk, counts[:, 1:], deaths, counts[:, 0], first, last)
 
 

@@ -92,7 +92,12 @@ def draw_risk_table(
     top = 3.2 * ax.xaxis.label.get_fontproperties().get_size_in_points() + 10
 
     def write(text: str, x: float | None, row: int, shift: float = 0, **look: Any) -> None:
-        look = {"va": "top", "fontsize": _SMALL + 1, "parse_math": False, "gid": "at risk"} | look
+        usual: dict[str, Any] = {
+            "va": "top",
+            "fontsize": _SMALL + 1,
+            "parse_math": False,
+            "gid": "at risk",
+        }
         ax.annotate(
             text,
             (x or 0, 0),
@@ -100,7 +105,7 @@ def draw_risk_table(
             xycoords=("axes fraction" if x is None else "data", "axes fraction"),
             textcoords="offset points",
             annotation_clip=False,
-            **look,
+            **usual | look,
         )
 
     if not above:
