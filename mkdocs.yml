@@ -35,6 +35,7 @@ nav:
       - formulas.md
       - life-tables.md
       - reading-files.md
+      - life-table-sources.md
       - data.md
   - Analyses:
       - nonparametric.md

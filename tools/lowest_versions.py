@@ -14,3 +14,5 @@ if __name__ == "__main__":
     for line in sorted({*project["dependencies"], *optional}):
         name, lowest = re.match(r"([\w-]+).*?>=([\d.]+)", line).groups()
         print(f"{name}=={lowest}")
+    # The lowest matplotlib calls names that later versions of pyparsing deprecate.
+    print("pyparsing<3.3")
