@@ -1,7 +1,7 @@
 """What every hazard model shares, and what `standsurv` asks of one."""
 
 from ._causes import check_causes
-from ._people import people_blocks, with_offset
+from ._people import people_blocks
 from ._protocol import FittedHazards, Hazard, HazardAtTimes, HazardFit, HazardValues
 from ._reports import Sightings, check_start, describe_times
 
@@ -16,5 +16,4 @@ __all__ = [
     "check_start",
     "describe_times",
     "people_blocks",
-    "with_offset",
 ]

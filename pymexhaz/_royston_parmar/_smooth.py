@@ -22,7 +22,7 @@ Effects = list[tuple[int, Spline]]
 
 
 @dataclasses.dataclass(frozen=True)
-class Smoother:
+class KnotPlacer:
     """Places splines on the event times of one cause."""
 
     design: Design

@@ -121,7 +121,7 @@ def stpm2(
     study = read_study(
         formula, data, extras, competing=False, subset=subset, na_action=na_action, context=context
     )
-    patients, smoother = study.patients, study.smoother(1)
+    patients, placer = study.patients, study.placer(1)
     if patients.cluster is not None and not robust:
         problem = "With cluster but without robust=True, rstpm2 fits a frailty, and stpm2 cannot"
         if robust is not None:
@@ -132,14 +132,14 @@ def stpm2(
         check_frequencies(patients.weights)
 
     if smooth_formula is None:
-        effects = smoother.from_arguments(df, knots, bknots, tvc)
+        effects = placer.from_arguments(df, knots, bknots, tvc)
     elif df is None and knots is None and bknots is None:
-        effects = smoother.from_formula("smooth_formula", smooth_formula, context)
-        effects += smoother.from_tvc(tvc)
+        effects = placer.from_formula("smooth_formula", smooth_formula, context)
+        effects += placer.from_tvc(tvc)
     else:
         raise ValueError("smooth_formula gives the baseline, so leave out df, knots and bknots.")
     if tvc_formula is not None:
-        effects += smoother.from_formula("tvc_formula", tvc_formula, context)
+        effects += placer.from_formula("tvc_formula", tvc_formula, context)
     layout = Layout(study.design, one_spline_each(study.design.names, effects), link)
 
     likelihood = Likelihood(cause_terms(layout, patients, 1))

@@ -123,7 +123,7 @@ def stpm2cr(
     by_cause = zip(*(_by_cause(k, value, causes) for k, value in shapes.items()), strict=True)
     layouts = []
     for cause, shape in enumerate(by_cause, 1):
-        effects = study.smoother(cause).from_arguments(*shape)
+        effects = study.placer(cause).from_arguments(*shape)
         layouts.append(Layout(study.design, one_spline_each(study.design.names, effects), link))
     names = [f"{c}:{name}" for c, m in zip(causes, layouts, strict=True) for name in m.names]
     start = _start(study, layouts) if init is None else check_init(init, names)

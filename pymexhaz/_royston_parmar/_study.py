@@ -14,9 +14,8 @@ from survbase._input import Surv, as_factor, as_float, check_expected, warn_drop
 from survbase._numerics import TIMEFIX, check_full_rank, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
-from .._hazard import with_offset
 from ._likelihood import SortedPatients
-from ._smooth import Smoother
+from ._smooth import KnotPlacer
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,14 +36,14 @@ class Study:
     def time_label(self) -> str:
         return "time" if self.time is None else deparse(self.time)
 
-    def smoother(self, cause: int) -> Smoother:
+    def placer(self, cause: int) -> KnotPlacer:
         """Return what places the splines of a cause, counted from 1."""
         whose = f" of {self.causes[cause - 1]!r}" if self.causes else ""
         dead = self.patients.status == cause
         if not self.patients.weights[dead].any():
             advice = "Drop that level of the event." if whose else "Check the event in Surv()."
             raise ValueError(f"There are no events{whose}, so there is nothing to fit. {advice}")
-        return Smoother(self.design, self.time_label, np.log(self.patients.time[dead]), whose)
+        return KnotPlacer(self.design, self.time_label, np.log(self.patients.time[dead]), whose)
 
 
 def read_study(
@@ -91,9 +90,10 @@ def read_study(
     advice = "To keep their events, give them half a day or so."
     warn_dropped(time == 0, why, y.status, advice=advice)
     design, matrix = frame.design()
+    offset = np.zeros(frame.n) if frame.offset is None else frame.offset
     weights = _amounts(values, "weights", order)
     patients = SortedPatients(
-        rows=with_offset(matrix, frame.offset).take(order, axis=0),
+        rows=np.column_stack([matrix, offset]).take(order, axis=0),
         time=time[order],
         status=y.status[order],
         entry=None if entry is None else entry[order],

@@ -122,7 +122,7 @@ class SystemAtTimes:
 
     def state(self, rows: Sequence[Floats]) -> "State":
         curves = [p.values(rows[k % len(rows)]) for k, p in enumerate(self._ready)]
-        kind = Subdistributions if self.system.subdistribution else CauseSpecific
+        kind = Subdistributions if self.system.subdistribution else CauseHazards
         return kind(curves, self._sizes)
 
 
@@ -168,7 +168,7 @@ class State:
         raise NotImplementedError
 
 
-class CauseSpecific(State):
+class CauseHazards(State):
     """S = exp(−ΣH), and dF/dt = S h."""
 
     @functools.cached_property

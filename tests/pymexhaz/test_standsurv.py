@@ -215,9 +215,15 @@ def test_plots():
 
 def test_negative_hazards_are_reported_and_the_parts_still_add_up():
     models, odd = system("stpm2")[0], FEW.assign(x=[0, 0, 30, 0])
-    with pytest.warns(SurvportWarning, match=r"is negative at times from .* 1 of 4 rows \(2\)"):
+    with (
+        pytest.warns(SurvportWarning, match=r"is negative at times from .* 1 of 4 rows \(2\)"),
+        pytest.warns(ExtrapolationWarning, match="in the data of the fit"),
+    ):
         dead = estimates(models, odd, 5, "cif").sum()
-    with pytest.warns(SurvportWarning, match="'cancer' is negative at time 5,"):
+    with (
+        pytest.warns(SurvportWarning, match="'cancer' is negative at time 5,"),
+        pytest.warns(ExtrapolationWarning, match="in the data of the fit"),
+    ):
         alive = estimates(models, odd, 5, "survival").item()
     assert dead + alive == pytest.approx(1, rel=1e-8)
 

@@ -176,7 +176,10 @@ def test_warnings_say_where():
     fit = stpm2(DEAD, D, tvc={"x": 1})
     with pytest.warns(ExtrapolationWarning, match="time 11 to 20 .* ends at 10"):
         fit.predict(NEW, times=[5, 11, 20])
-    with pytest.warns(SurvportWarning, match=r"negative at time 2, for 1 of 3 rows \(1\)"):
+    with (
+        pytest.warns(SurvportWarning, match=r"negative at time 2, for 1 of 3 rows \(1\)"),
+        pytest.warns(ExtrapolationWarning, match="in the data of the fit"),
+    ):
         fit.predict(NEW.assign(x=[0, 100, 0]), "hazard")
     negative = pytest.warns(SurvportWarning, match="excess hazard is negative for .* times from")
     with negative, pytest.warns(UnitsWarning, match="imply at least"):

@@ -18,7 +18,7 @@ from pymexhaz._royston_parmar import (
 )
 from pymexhaz._royston_parmar._estimate import weibull_start
 from pymexhaz._royston_parmar._kinds import CAUSE_KINDS
-from survbase._errors import SurvportWarning
+from survbase._errors import ExtrapolationWarning, SurvportWarning
 from tests.pymexhaz.competing import CAUSES, cohort, numerical_se
 
 D = cohort()
@@ -40,9 +40,7 @@ def test_derivatives_against_finite_differences(kind, link):
         context=None,
     )
     people, link = study.patients, _links.make_link(*link)
-    shapes = [
-        study.smoother(k).from_arguments(3, None, None, {"x": 2, "sex": 1}) for k in (1, 2, 3)
-    ]
+    shapes = [study.placer(k).from_arguments(3, None, None, {"x": 2, "sex": 1}) for k in (1, 2, 3)]
     layouts = [_model.Layout(study.design, tuple(shape), link) for shape in shapes]
     if kind == "direct":
         terms = _likelihood.direct_terms(layouts, people)
@@ -148,9 +146,15 @@ def test_predictions_and_arguments_by_cause():
 def test_probabilities_that_pass_one_are_reported():
     fit, old = stpm2cr(FORMULA, D, df=1), NEW.assign(x=[0, 12])
     where = r"sum past 1 at time 9, for 1 of 2 rows \(1\)"
-    with pytest.warns(SurvportWarning, match=where):
+    with (
+        pytest.warns(SurvportWarning, match=where),
+        pytest.warns(ExtrapolationWarning, match="in the data of the fit"),
+    ):
         fit.predict(old, times=[0.01, 9])
-    with pytest.warns(SurvportWarning, match=where):
+    with (
+        pytest.warns(SurvportWarning, match=where),
+        pytest.warns(ExtrapolationWarning, match="in the data of the fit"),
+    ):
         standsurv(fit, old, [0.01, 9], "cif")
 
 
