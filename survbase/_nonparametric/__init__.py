@@ -4,7 +4,6 @@ from ._arguments import case_weights, tied_times, unit_codes
 from ._censoring import CensoringCurve, censoring_curve
 from ._cohort_curves import ExpectedSurvival
 from ._curves import Curve, CurveSummary, SurvivalCurves
-from ._drawing import Sheet
 from ._events import DEFAULT_CENCODE, cause_codes, follow_up_times, vector_columns
 from ._intervals import CONF_TYPES, confidence_limits
 from ._layout import curve_fields, scaled_unit, time_axis
@@ -21,7 +20,6 @@ __all__ = [
     "CurveSummary",
     "ExpectedSurvival",
     "Quantiles",
-    "Sheet",
     "StateCurves",
     "StateSummary",
     "SurvivalCurves",

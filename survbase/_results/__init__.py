@@ -14,7 +14,6 @@ from ._extract import coef, fitted, vcov
 from ._fitted import Fit, tidy_coefficients
 from ._likelihood import Fingerprint, LogLikelihood
 from ._plot import axes, draw_curve, finish
-from ._styles import curve_style
 from ._terms import outermost, term_columns
 
 __all__ = [
@@ -34,7 +33,6 @@ __all__ = [
     "check_time_unit",
     "coef",
     "current_axes",
-    "curve_style",
     "cut_short",
     "draw_curve",
     "finish",
