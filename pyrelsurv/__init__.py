@@ -7,6 +7,23 @@ import survbase
 from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
+from ._aalen import AalenFit, MultiStateAalenFit, rsaalen, survaalen
+from ._additive import (
+    AdditiveFit,
+    AdditiveSummary,
+    EMFit,
+    GroupedFit,
+    PartialResiduals,
+    PredictedCurves,
+    SmoothHazard,
+    epa,
+    predict_rsadd,
+    residuals_rsadd,
+    rs_surv_rsadd,
+    rsadd,
+    survfit_rsadd,
+)
+from ._diagnostics import BridgeTest, rs_br, rs_zph
 from ._estimators import (
     CrudeCurve,
     CrudeProbabilities,
@@ -21,22 +38,8 @@ from ._estimators import (
     rs_measures,
     rs_surv,
 )
-from ._regression import (
-    epa,
-    invtime,
-    predict_rsadd,
-    residuals_rsadd,
-    rs_br,
-    rs_surv_rsadd,
-    rs_zph,
-    rsaalen,
-    rsadd,
-    rsmul,
-    rstrans,
-    survaalen,
-    survfit_rsadd,
-    survsplit,
-)
+from ._multiplicative import CoxFit, InverseTime, invtime, rsmul, rstrans
+from ._regression import survsplit
 from ._simulation import (
     GeneralisedWeibull,
     Replicates,
@@ -50,18 +53,30 @@ from ._simulation import (
 from ._years import LifeYears, plot_f, plot_years, years
 
 __all__ = [
+    "AalenFit",
+    "AdditiveFit",
+    "AdditiveSummary",
+    "BridgeTest",
+    "CoxFit",
     "CrudeCurve",
     "CrudeProbabilities",
     "CrudeSummary",
+    "EMFit",
     "ExpectedSampleSize",
     "GeneralisedWeibull",
+    "GroupedFit",
+    "InverseTime",
     "LifeYears",
     "Measures",
+    "MultiStateAalenFit",
     "NetSurvival",
     "NetSurvivalTest",
+    "PartialResiduals",
+    "PredictedCurves",
     "Replicates",
     "Scenario",
     "SimulationSummary",
+    "SmoothHazard",
     "cDataDesignOptim",
     "cmp_rel",
     "epa",

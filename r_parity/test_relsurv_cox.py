@@ -103,7 +103,9 @@ def test_bridge_with_tied_deaths(r, ties):
 @pytest.mark.parametrize("table", ["slopop", "survexp.us"])
 def test_invtime(r, table):
     d = pd.DataFrame({"y": [0.1, 0.5, 0.93, 0.002], "age": [23011.0, 30000, 28000, 20000]})
-    d = d.assign(sex=[1, 2] * 2, year=np.datetime64("1966-01-01") + np.arange(4) * 400)
+    d = d.assign(
+        sex=[1, 2] * 2, year=np.datetime64("1966-01-01") + np.arange(0, 1600, 400, "m8[D]")
+    )
     code = f"""sapply(1:4, function(i) with(d[i, ], c(
         invtime(y, age, sex, year, ratetable = {table})$T,
         invtime(y, age, sex, year, 365.241, {table}, lower = 5, upper = 9000)$T)))"""

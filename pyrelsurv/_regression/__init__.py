@@ -1,29 +1,31 @@
-"""Regression models of relative survival, and the checks of their assumptions."""
+"""What the regression models of relative survival share."""
 
-from .aalen import rsaalen, survaalen
-from .additive import rsadd
-from .additive_fit import predict_rsadd, residuals_rsadd
-from .bridge import rs_br
-from .curves import rs_surv_rsadd, survfit_rsadd
-from .epanechnikov import epa
-from .multiplicative import rsmul
-from .splitting import survsplit
-from .time_varying import rs_zph
-from .transformed import invtime, rstrans
+from ._episodes import episodes, interval_labels
+from ._excess_deaths import ExcessDeaths
+from ._result import LifeTableFit, common_fields
+from ._rows import (
+    MAX_YEARS,
+    Recipe,
+    RegressionRows,
+    default_table,
+    follow_up,
+    read_rows,
+    years_argument,
+)
+from ._survsplit import survsplit
 
 __all__ = [
-    "epa",
-    "invtime",
-    "predict_rsadd",
-    "residuals_rsadd",
-    "rs_br",
-    "rs_surv_rsadd",
-    "rs_zph",
-    "rsaalen",
-    "rsadd",
-    "rsmul",
-    "rstrans",
-    "survaalen",
-    "survfit_rsadd",
+    "MAX_YEARS",
+    "ExcessDeaths",
+    "LifeTableFit",
+    "Recipe",
+    "RegressionRows",
+    "common_fields",
+    "default_table",
+    "episodes",
+    "follow_up",
+    "interval_labels",
+    "read_rows",
     "survsplit",
+    "years_argument",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._numerics import Maximum, blocks, maximise
 from .._types import Floats
-from ._risk_sets import Deaths
+from ._deaths import Deaths
 
 
 class PartialLikelihood:

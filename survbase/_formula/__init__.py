@@ -2,12 +2,13 @@
 
 from ._at import apply_setting, read_at
 from ._crossing import strata
-from ._design import Design, finite
+from ._design import Design, Variable, finite
 from ._evaluator import evaluate
 from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
 from ._newdata import Missing, NewData, check_horizon, complete_rows, new_data, new_table
 from ._syntax import Call, Node, deparse, names_in, parse, parse_arguments
 from ._terms import Formula, parse_formula, update_formula
+from ._transforms import recode
 
 __all__ = [
     "Call",
@@ -18,6 +19,7 @@ __all__ = [
     "ModelFrame",
     "NewData",
     "Node",
+    "Variable",
     "apply_setting",
     "check_horizon",
     "complete_rows",
@@ -34,6 +36,7 @@ __all__ = [
     "parse_formula",
     "per_row",
     "read_at",
+    "recode",
     "strata",
     "update_formula",
 ]

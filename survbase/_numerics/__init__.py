@@ -31,7 +31,7 @@ from ._risk import (
     step_values,
     steps_until,
 )
-from ._risk_sums import AtRisk
+from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis
 from ._ties import TIMEFIX, merge_near_ties
 
@@ -61,6 +61,7 @@ __all__ = [
     "invert_information",
     "just_before",
     "kaplan_meier",
+    "keyed",
     "legendre_between",
     "maximise",
     "mean_over_people",
@@ -69,6 +70,7 @@ __all__ = [
     "ratio",
     "read_steps",
     "risk_sets",
+    "running_total",
     "standardise",
     "step_area",
     "step_values",

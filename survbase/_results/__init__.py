@@ -5,6 +5,7 @@ from ._call import FitCall, remembers_call
 from ._canvas import Canvas
 from ._canvas_colours import PALETTE
 from ._canvas_frame import current_axes, pyplot
+from ._canvas_panels import term_panels
 from ._compare import AIC, BIC, LikelihoodRatioTest, lrtest
 from ._curve_groups import group_columns, group_table, typed_labels
 from ._curve_rows import CurveRows, warn_of_ended_curves
@@ -13,7 +14,6 @@ from ._curves import CurveResult
 from ._extract import coef, fitted, vcov
 from ._fitted import Fit, tidy_coefficients
 from ._likelihood import Fingerprint, LogLikelihood
-from ._plot import axes, draw_curve, finish
 from ._terms import outermost, term_columns
 
 __all__ = [
@@ -29,13 +29,10 @@ __all__ = [
     "LikelihoodRatioTest",
     "LogLikelihood",
     "Result",
-    "axes",
     "check_time_unit",
     "coef",
     "current_axes",
     "cut_short",
-    "draw_curve",
-    "finish",
     "fitted",
     "format_number",
     "group_columns",
@@ -48,6 +45,7 @@ __all__ = [
     "scaled_unit",
     "spread",
     "term_columns",
+    "term_panels",
     "tidy_coefficients",
     "typed_labels",
     "vcov",

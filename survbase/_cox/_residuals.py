@@ -1,0 +1,31 @@
+"""The residuals of a Cox model, as arrays."""
+
+import numpy as np
+
+from .._types import Floats
+from ._likelihood import Moments
+from ._rows import CoxRows
+
+BY_DEATH = ("schoenfeld", "scaledsch")
+RESIDUALS = ("martingale", "deviance", "score", "dfbeta", "dfbetas", "partial", *BY_DEATH)
+
+
+def martingale(rows: CoxRows, moments: Moments) -> Floats:
+    """Return each row's deaths less those expected of it, per unit of weight."""
+    return rows.dead - moments.expected() / (1.0 if rows.weights is None else rows.weights)
+
+
+def deviance(residual: Floats, deaths: Floats) -> Floats:
+    """Make martingale residuals more symmetric."""
+    log = np.log(deaths - residual, out=np.zeros(len(residual)), where=deaths > 0)
+    return np.sign(residual) * np.sqrt(np.maximum(-2 * (residual + deaths * log), 0))
+
+
+def by_row(kind: str, rows: CoxRows, moments: Moments, var: Floats) -> Floats:
+    """Return the unweighted residuals that each row has. `var` is the model's own variance."""
+    if kind in ("martingale", "deviance", "partial"):
+        return martingale(rows, moments)
+    if kind == "score":
+        return moments.scores()
+    spread = np.sqrt(np.diag(var)) if kind == "dfbetas" else 1.0
+    return moments.scores() @ var / np.where(spread > 0, spread, np.nan)
