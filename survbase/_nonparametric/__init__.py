@@ -6,7 +6,7 @@ from ._cohort_curves import ExpectedSurvival
 from ._curves import Curve, CurveSummary, SurvivalCurves
 from ._events import DEFAULT_CENCODE, cause_codes, follow_up_times, vector_columns
 from ._intervals import CONF_TYPES, confidence_limits
-from ._layout import curve_fields, scaled_unit, time_axis
+from ._layout import curve_fields
 from ._quantiles import Quantiles
 from ._states import StateCurves, StateSummary
 from ._survexp import survexp
@@ -29,11 +29,9 @@ __all__ = [
     "confidence_limits",
     "curve_fields",
     "follow_up_times",
-    "scaled_unit",
     "survexp",
     "survfit",
     "tied_times",
-    "time_axis",
     "unit_codes",
     "vector_columns",
 ]

@@ -10,10 +10,8 @@ import pandas as pd
 from .._errors import ExtrapolationWarning, listing, warn
 from .._input import choice, flag, number, vector
 from .._numerics import as_observed, read_steps, steps_until
-from .._results import cut_short, format_number, scaled_unit
+from .._results import cut_short, format_number
 from .._types import Floats, Ints
-
-DAYS_PER_YEAR = 365.241
 
 C = TypeVar("C")
 
@@ -156,14 +154,6 @@ def horizons(rmean: Any, curves: Sequence[Any], start: float) -> Floats | None:
         return np.full(len(ends), end)
     rule = choice("rmean", rmean or "common", ("none", "common", "individual"))
     return {"none": None, "common": np.full(len(ends), ends.max()), "individual": ends}[rule]
-
-
-def time_axis(unit: str | None, xscale: float | None) -> tuple[float, str]:
-    """Return the divisor of the times in a plot, and the label of their axis."""
-    if xscale is None:
-        xscale = DAYS_PER_YEAR if unit == "days" else 1.0
-    xscale = number("xscale", xscale, above=0)
-    return xscale, f"Time ({scaled_unit(unit, xscale)})"
 
 
 def by_stratum(frame: pd.DataFrame) -> list[str | pd.DataFrame]:
