@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, shorten
+from .._errors import listing, shorten, warn
 from .._input import (
     Column,
     Surv,
     Table,
+    Text,
     as_float,
     as_table,
     check_cells,
@@ -164,6 +165,13 @@ def _levels(label: str, value: Column, keep_unused: bool) -> tuple[str, ...] | N
             f"{label} has {len(levels):,} levels ({listing(levels, 3)}); the limit for a model is "
             f"{MAX_COLUMNS:,} columns. If it holds numbers, convert it from text."
         )
+    if isinstance(value, Text) and len(levels) > 30:
+        numbers = pd.to_numeric(pd.Series(levels).str.replace(",", "."), errors="coerce")
+        if numbers.notna().mean() > 0.9:
+            warn(
+                f"{label} holds numbers as text, so each of its {len(levels):,} values gets a "
+                "coefficient. Convert it to numbers, or write factor() around it if that is meant."
+            )
     return tuple(levels)
 
 

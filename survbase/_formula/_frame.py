@@ -28,10 +28,11 @@ from ._design import Design, Variable, finite, make_design
 from ._evaluator import evaluate
 from ._memory import Memory
 from ._operators import Basis
-from ._slips import check_labels, note_columns
-from ._syntax import Node, deparse
+from ._slips import check_outcome, check_text, note_columns
+from ._syntax import Node, deparse, parse
 from ._terms import Formula, Terms, parse_formula
 from ._transforms import MAX_COLUMNS
+from ._wording import check_wording
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +182,9 @@ def _selected(subset: Any, table: Table, context: Mapping[str, Any] | None) -> B
         raise TypeError(
             'subset must be true or false for each row, such as "age > 50" or a boolean array.'
         )
+    if isinstance(subset, str) and subset not in table:
+        check_wording(parse(subset), table)
+    warn_dropped(is_missing(value), "for which subset is neither true nor false")
     return value.to_numpy(dtype=bool, na_value=False)
 
 
@@ -196,8 +200,10 @@ def _complete(values: Mapping[str, Any], keep: Bools, action: str | None, name: 
         raise ValueError(f"{name} has missing values in {where}. Fill them in or drop those rows.")
     if dropped.sum() == keep.sum():
         raise ValueError(f"No row of {name} is complete; values are missing in {where}.")
-    outcomes = (value.status for value in values.values() if isinstance(value, Surv))
-    warn_dropped(dropped, f"for missing values in {where}", next(outcomes, None), among=keep)
+    status = next((value.status for value in values.values() if isinstance(value, Surv)), None)
+    blank = status is not None and (status[dropped] < 0).any()
+    advice = "If a blank status or cause means alive, fill it in." if blank else ""
+    warn_dropped(dropped, f"for missing values in {where}", status, among=keep, advice=advice)
     return keep & ~dropped
 
 
@@ -261,8 +267,8 @@ def model_frame(
         outcome[label] = Variable(label, formula.response, Memory())
         left[label] = outcome[label].read(table, context)
     values = _read_all(variables, table, context)
-    for variable in (outcome | variables).values():
-        check_labels(variable.node, table)
+    for label, variable in (variables | outcome).items():
+        check_wording(variable.node, table, outcome=label in outcome)
     more = {k: per_row(k, v, table, context) for k, v in (extras or {}).items() if v is not None}
 
     keep = _selected(subset, table, context)
@@ -276,7 +282,9 @@ def model_frame(
         response = None if response is None else response[rows]
         values, more = ({k: v[rows] for k, v in found.items()} for found in (values, more))
     if isinstance(response, Surv):
-        note_columns(outcome, dict.fromkeys(outcome, response), table, rows)
+        check_outcome(next(iter(outcome.values())), response, table, rows)
+    for label, value in values.items():
+        check_text(label, value)
     note_columns(variables, values, table, rows)
     offsets = [finite(values[label], label) for label in map(deparse, formula.offsets)]
     return ModelFrame(

@@ -6,12 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ExtrapolationWarning, did_you_mean, listing, shorten, warn
-from .._input import Surv, Table, Text, unknown_code
+from .._errors import ExtrapolationWarning, UnitsWarning, listing, shorten, warn
+from .._input import (
+    Dates,
+    Surv,
+    Table,
+    Text,
+    spells_dates,
+    stand_in_date,
+    unknown_code,
+    used_levels,
+)
 from .._types import Ints
 from ._design import Design, Variable
 from ._operators import Basis
-from ._syntax import Call, Chain, Name, Node, String
 
 
 def _numeric_columns(variable: Variable, table: Table) -> Iterator[tuple[str, Any]]:
@@ -37,7 +45,7 @@ def note_columns(
             if code is not None and not _dealt_with(value, x == code, code, label):
                 warn(
                     f"{shorten(name)} is {code:g} in {np.sum(x == code):,} of {len(x):,} rows, "
-                    f"and at most {x[x < code - 1.5].max():g} in the others. If {code:g} is a "
+                    f"and far from that in all the others. If {code:g} is a "
                     "code for unknown, make it a missing value: it is now taken as a true one."
                 )
 
@@ -52,33 +60,51 @@ def _dealt_with(value: Any, coded: Any, code: float, label: str) -> bool:
     return bool(x[~coded].min() <= x[coded].min() and x[coded].max() <= x[~coded].max())
 
 
-def check_labels(node: Node, table: Table) -> None:
-    """Warn of a comparison with a label that its column never holds, as "dead" for "Dead"."""
-    if not isinstance(node, Call | Chain):
-        return
-    parts = node.arguments if isinstance(node, Call) else node.operands
-    for part in parts:
-        check_labels(part, table)
-    if not isinstance(node, Chain) or node.operators not in (("==",), ("!=",), ("%in%",)):
-        return
-    name, other = parts if isinstance(parts[0], Name) else parts[::-1]
-    if not isinstance(name, Name) or name.name not in table:
-        return
-    given = other.arguments if isinstance(other, Call) and other.function == "c" else (other,)
-    wanted = [part.value for part in given if isinstance(part, String)]
-    if not wanted or not isinstance(column := table.column(name.name), pd.Categorical):
-        return
-    levels = list(column.categories)
-    absent = [label for label in wanted if label not in levels]
-    loosely = {level.strip().casefold() for level in levels}
-    misspelt = [label for label in absent if label.strip().casefold() in loosely]
-    # A small group may well lack a label, and so may a long list of codes.
-    complete = not isinstance(column, Text) or (len(levels) > 1 and table.n >= 100)
-    if misspelt or (complete and len(absent) == len(given)):
-        label = (misspelt or absent)[0]
+def check_outcome(variable: Variable, y: Surv, table: Table, rows: Ints) -> None:
+    """Warn of follow-up that was worked out from something other than true dates or times."""
+    note_columns({variable.label: variable}, {variable.label: y}, table, rows)
+    for name in (name for name in variable.memory.columns if name in table):
+        column, shown = table.column(name), shorten(name)
+        if isinstance(column, Dates) and (day := stand_in_date(column.days[rows])) is not None:
+            warn(
+                f"{shown} holds the date {Dates(np.array([day])).to_numpy()[0].astype('M8[D]')}, "
+                "decades from all the others. If it stands for alive or unknown, put the date of "
+                "last contact, or a missing value, in its place."
+            )
+        elif isinstance(column, np.ndarray) and y.time.max() > 9000 and spells_dates(column[rows]):
+            warn(
+                f"{shown} holds numbers such as {column[rows][0]:.0f}, whose differences are not "
+                "days. Convert it with pandas.to_datetime(format='%Y%m%d').",
+                UnitsWarning,
+            )
+            return
+    nanoseconds = y.time[:100] * 86400e9
+    if 0 < y.time.max() < 1e-9 and np.allclose(nanoseconds, nanoseconds.round(), 0, 1e-6):
         warn(
-            f"{shorten(name.name)} is never {listing([label])}, with which it is compared."
-            f"{did_you_mean(label, levels)} It holds {listing(levels, 6)}."
+            f"Every time in {shorten(variable.label)} is a few nanoseconds, which is how "
+            "pandas.to_timedelta reads a number. Give it unit='D', or use the numbers.",
+            UnitsWarning,
+        )
+
+
+def check_text(label: str, value: Any) -> None:
+    """Warn of text whose labels would make groups that nobody meant."""
+    if not isinstance(value, Text):
+        return
+    levels = pd.Index(used_levels(value), dtype=object)
+    if blank := [level for level in levels if level.strip() in ("", ".", "nan", "NaN", "<NA>")]:
+        warn(
+            f"{shorten(label)} holds the text {listing(blank)}, which makes a group of its own. If "
+            "it stands for a missing value, make it one; if not, write factor() around the column."
+        )
+    # A single letter may differ in case on purpose.
+    loose = pd.Index([x.strip() if len(x.strip()) < 3 else x.strip().casefold() for x in levels])
+    if (twice := loose.duplicated(keep=False)).any():
+        alike = levels[loose == loose[twice][0]]
+        warn(
+            f"{shorten(label)} holds {listing(alike)}, which differ only in case or spaces but "
+            "make separate groups. Spell them alike; if they do differ, write factor() around the "
+            "column."
         )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from .._errors import shorten
+from .._errors import shorten, warn
 from ._syntax import Call, Chain, Name, Node, Number, deparse, named_arguments, names_in, parse
 from ._transforms import MAX_COLUMNS
 
@@ -101,6 +101,9 @@ class _Expander:
                 "For a power of a value, write I(x^0.5)."
             )
         text, count = self.rewrite(base, None)
+        if count == 1 < power.value:
+            term = f"{shorten(deparse(base))}^{power.value:g}"
+            warn(f"In a formula, ^ crosses terms, so {term} adds no power. Write I({term}).")
         order = int(min(power.value, count))
         return (f"({text}^{order})", _bounded(count**order)) if order > 1 else (text, count)
 

@@ -24,7 +24,7 @@ from ._labels import r_format, r_literal, sort_key
 from ._order import check_same_order
 from ._status import means_censored
 from ._surv import Surv
-from ._suspects import UNKNOWN_CODES, check_dates, unknown_code
+from ._suspects import UNKNOWN_CODES, check_dates, spells_dates, stand_in_date, unknown_code
 
 __all__ = [
     "MAX_GRID",
@@ -57,6 +57,8 @@ __all__ = [
     "r_format",
     "r_literal",
     "sort_key",
+    "spells_dates",
+    "stand_in_date",
     "text_column",
     "to_length",
     "to_pandas",

@@ -24,8 +24,9 @@ def warn_dropped(
     if status is not None:
         status = np.asarray(status, dtype=float)
         event, known = status > 0, status >= 0
-        if events := int(event[dropped].sum()):
-            rest = event[among & ~dropped & known]
+        events, rest = int(event[dropped].sum()), event[among & ~dropped & known]
+        # Losing only survivors, as when they have no date of death, is as bad as losing deaths.
+        if events or (rest.size and rest.mean() * known[dropped].sum() > 5):
             share = f", against {rest.mean():.0%} of the other rows" if rest.size else ""
             parts.append(
                 f"{events:,} of them ({events / count:.0%}) ended in death or another event{share}."

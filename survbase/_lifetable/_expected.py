@@ -12,7 +12,7 @@ from .._types import Data
 from ._match import check_reach
 from ._rmap import place, place_complete
 from ._table import RateTable, check_ratetable
-from ._units import check_follow_up, check_scale, counts_days
+from ._units import check_days, check_follow_up, check_scale, counts_days
 
 
 def expected_rate(
@@ -134,6 +134,8 @@ def popsurv(
     people = place(
         {k: v if k in sizes else [v] * n for k, v in given.items()}, ratetable, like_relsurv=True
     )
+    if counts_days(ratetable) and days.max() > 1:
+        check_days(days, "of times")
     check_reach(people, days.max())
     survival = np.exp(-people.cumhaz_at(days))
     labels = [f"times={r_format(t)}" for t in days]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._errors import UnitsWarning, warn
+from .._errors import SurvportWarning, UnitsWarning, warn
 from .._input import UNKNOWN_CODES, Surv
 from .._types import Bools, Floats
-from ._axis import YEAR, Axis
+from ._axis import YEAR, Axis, date_text
 from ._population import Population
 from ._table import RateTable
 
@@ -17,6 +17,8 @@ _BEYOND_LIFE = 125 * YEAR
 _MOST_MONTHS = 720
 #: A yearly death rate that few cohorts keep up for two months.
 _HIGH_YEARLY_RATE = 2.0
+#: So many people show a pattern as well as all would.
+_ENOUGH = 20_000
 _PER_YEAR = (
     (12, "the months in a year"),
     (52, "the weeks in a year"),
@@ -67,6 +69,21 @@ def check_ages(axis: Axis, age: Floats) -> None:
         return
     if high > _OLDEST:
         raise ValueError(f"{what} reach {_too_long(age)}")
+    young = int(np.sum(age < 150))
+    if young >= 5 and np.sum(age < 15 * YEAR) < 1.1 * young and np.mean(age > 15 * YEAR) > 0.3:
+        warn(
+            f"{what} are under 150 days in {young:,} of {age.size:,} rows, though there are "
+            f"hardly any older children. Multiply ages in years by {YEAR}, and make a code "
+            "for unknown, such as 0, a missing value.",
+            UnitsWarning,
+        )
+        return
+    if age.size >= 10 and 1850 <= low < high <= 2040:
+        warn(
+            f"{what} run from {low:g} to {high:g}, and look like years of birth, but are read as "
+            "ages in days. Give the date of diagnosis less the date of birth.",
+            UnitsWarning,
+        )
     if np.mean(age < 1500) < 0.5:
         return
     usual = _usual(age)
@@ -132,6 +149,8 @@ def check_follow_up(
             "that was never recorded.",
             UnitsWarning,
         )
+    elif y is not None and (problem := _against_closing_date(people, days, y.status > 0)):
+        warn(*problem)
     elif np.mean(days <= _MOST_MONTHS) > 0.5:
         usual = _usual(days)
         longest, dead = days[usual].max(), None if y is None else y.status[usual] > 0
@@ -142,6 +161,35 @@ def check_follow_up(
                 + _apart(days, usual),
                 UnitsWarning,
             )
+
+
+def _against_closing_date(
+    people: Population, time: Floats, dead: Bools
+) -> tuple[str, type[Warning]] | None:
+    """Find what is wrong if survivors are not the ones last seen on one late date."""
+    some = slice(None, None, 1 + people.n // _ENOUGH)
+    start, time, dead = people.take(some).date, time[some], dead[some]
+    alive = ~dead
+    if start is None or min(dead.sum(), alive.sum()) < 20:
+        return None
+    died, seen = start[dead] + time[dead], start[alive] + time[alive]
+    if _spread(died) < _spread(seen) / 3 and np.median(died) > np.quantile(seen, 0.8):
+        return (
+            f"Most deaths fall near {date_text(float(np.median(died)))}, after most of the "
+            "censored have left, as if the event in Surv() marked those alive at the closing date. "
+            "Say which code means dead, as in Surv(time, status == 1).",
+            SurvportWarning,
+        )
+    spreads = {k: _spread(start[alive] + k * time[alive]) for k in (7, 12, _MONTH)}
+    factor = min(spreads, key=spreads.__getitem__)
+    if spreads[factor] < _spread(seen) / 2.5 and time.max() > _MOST_MONTHS * (factor == _MONTH):
+        return (
+            f"The survivors would share a closing date if follow-up were {factor:.5g} times as "
+            "long, but a life table reads it as days. Multiply weeks by 7, months by "
+            f"{_MONTH:.3f} and years by {YEAR}.",
+            UnitsWarning,
+        )
+    return None
 
 
 def _like_months(people: Population, time: Floats, dead: Bools | None) -> bool:

@@ -1,4 +1,4 @@
-"""Codes for unknown, misspelt labels, and new values in another unit than the fit's."""
+"""Codes for unknown, untidy text, and new values in another unit than the fit's."""
 
 import numpy as np
 import pandas as pd
@@ -37,17 +37,6 @@ def test_a_true_99_passes():
     assert model_frame("~ age", D.assign(age=np.linspace(40, 99, 120))).n == 120
 
 
-@pytest.mark.parametrize("event", ['s == "dead"', '"Died" == s', 's %in% c("Alive", "dead ")'])
-def test_a_label_that_the_column_never_holds(event):
-    with pytest.warns(SurvportWarning, match="s is never .* It holds 'Alive', 'Dead'"):
-        model_frame(f"Surv(t, {event}) ~ 1", D)
-
-
-def test_labels_that_a_group_may_lack():
-    assert model_frame('Surv(t, s == "Dead") ~ 1', D[::2]).n == 60
-    assert model_frame('Surv(t, s %in% c("Dead", "Killed")) ~ 1', D).n == 120
-
-
 @pytest.mark.parametrize(
     ("fitted", "asked"), [(AGE, 25000), (AGE * 365, 70), (AGE / 100 - 0.7, 70)]
 )
@@ -56,3 +45,46 @@ def test_new_values_in_another_unit(fitted, asked):
     with pytest.warns(ExtrapolationWarning, match=f"age is {asked}.* same unit"):
         new_data({"age": asked}, design)
     assert new_data({"age": [fitted.min() * 0.7, fitted.max() * 1.3]}, design).complete.all()
+
+
+DAY = pd.Series(pd.date_range("1995-01-01", periods=120, freq="17D"))
+LATER = DAY + pd.to_timedelta(AGE * 20, "D")
+
+
+def digits(dates):
+    return dates.dt.strftime("%Y%m%d").astype(int)
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns", "words"),
+    [
+        ("~ x", {"x": D.age.mask(D.k == 1, -99)}, "is -99 in 40 of 120"),
+        ("Surv(b - a) ~ 1", {"a": DAY, "b": LATER.mask(D.k == 1, "2099-12-31")}, "2099-12-31"),
+        ("Surv(b - a) ~ 1", {"a": DAY.mask(D.index == 0, "1900-01-01"), "b": LATER}, "1900-01-01"),
+        ("Surv(b - a) ~ 1", {"a": digits(DAY), "b": digits(LATER)}, "are not days"),
+        ("Surv(x) ~ 1", {"x": pd.to_timedelta(np.arange(120))}, "nanoseconds"),
+        ("~ x", {"x": ["colon", "colon ", "rectum"]}, "only in case or spaces"),
+        ("~ x", {"x": ["colon", "Colon", "rectum"]}, "only in case or spaces"),
+        ("~ x", {"x": ["colon", "nan", "rectum"]}, "group of its own"),
+        ("~ x", {"x": [*map(str, range(40, 90)), "?"]}, "numbers as text"),
+    ],
+)
+def test_values_that_are_not_what_they_seem(formula, columns, words):
+    with pytest.warns(SurvportWarning, match=words):
+        model_frame(formula, columns).design()
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [
+        ("~ x", {"x": np.linspace(-99, 60, 120)}),
+        ("Surv(b - a) ~ 1", {"a": DAY, "b": LATER}),
+        ("Surv(b - a) ~ 1", {"a": DAY.mask(D.index == 0, "1931-05-06"), "b": LATER}),
+        ("Surv(x) ~ 1", {"x": np.linspace(1e6, 2e7, 120).round()}),
+        ("~ x", {"x": ["AA", "Aa", "aa", "None"]}),
+        ("~ factor(x)", {"x": ["colon", "Colon", "nan"]}),
+        ("~ factor(x)", {"x": list(map(str, range(40, 90)))}),
+    ],
+)
+def test_values_that_may_be_meant(formula, columns):
+    assert model_frame(formula, columns).design()[1].size

@@ -79,13 +79,20 @@ def test_causes_with_no_code_for_censoring():
     assert Surv([1, 2, 3], [1, 2, 2]).status.tolist() == [0, 1, 1]
 
 
+def test_survivors_without_a_date_of_death():
+    d = {"t": [*range(1, 11), *[None] * 8], "s": [1] * 10 + [0] * 8}
+    with pytest.warns(DroppedRowsWarning, match="0 of them .* against 100%"):
+        model_frame("Surv(t, s) ~ 1", d)
+
+
 def test_dropped_rows_say_how_many_are_deaths():
     d = {"a": [0, 0, 0, 0, 3, 0], "t": [1, 2, 3, 4, 3, 6], "s": [1, 1, 0, 0, 1, None]}
     with pytest.warns(DroppedRowsWarning) as said:
         model_frame("Surv(a, t, s) ~ x", d | {"x": [None, 1, 2, 3, 4, 5]})
     first, second = (str(w.message) for w in said)
     assert first.endswith(
-        "1 of them (50%) ended in death or another event, against 50% of the other rows."
+        "1 of them (50%) ended in death or another event, against 50% of the other rows. "
+        "If a blank status or cause means alive, fill it in."
     )
     assert second.startswith(
         "Dropped 1 of 4 rows that leave at the time they enter. 1 of them (100%)"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from survbase import data, expected_rate, survexp
+from survbase import data, expected_rate, popsurv, survexp
 from survbase._errors import ExtrapolationWarning, UnitsWarning
 from survbase._lifetable import YEAR, as_days, check_reach, check_scale, place, population_frame
 
@@ -55,6 +55,7 @@ SOUND = {
     "advanced disease for half a year": stopped(COLREC[COLREC.stage == "3"], 180),
     "five people": COLREC[COLREC.time < 600].head(),
     "children": COLREC.assign(age=np.arange(len(COLREC)) * 3.0),
+    "all ages": COLREC.assign(age=np.linspace(0, 9, len(COLREC)) ** 2 * YEAR),
     "infants": COLREC.assign(age=np.arange(len(COLREC)) % 365),
     "true values of 999": COLREC.assign(time=np.where(FIRST, 999, COLREC.time)),
 }
@@ -71,6 +72,27 @@ def test_follow_up_in_months(name):
 @pytest.mark.parametrize("name", SOUND)
 def test_true_days_pass(name):
     assert read(SOUND[name])[1].n == len(SOUND[name])
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"stat": 1 - COLREC.stat}, "alive at the closing date"),
+        ({"time": COLREC.time / 7}, "7 times as long"),
+        ({"time": COLREC.time / YEAR * MONTH}, "12 times as long"),
+        ({"age": COLREC.age.mask(COLREC.stage == "99", 0)}, "hardly any older children"),
+        ({"age": COLREC.age.mask(COLREC.sex == 1, COLREC.age / YEAR)}, "hardly any older children"),
+        ({"age": 1997 - COLREC.age // YEAR}, "years of birth"),
+    ],
+)
+def test_other_slips(columns, words):
+    with pytest.warns(UserWarning, match=words):
+        read(COLREC.assign(**columns))
+
+
+def test_popsurv_at_times_in_years():
+    with pytest.warns(UnitsWarning, match="looks like years"):
+        popsurv("male", "2000-01-01", 70 * YEAR, SLOPOP, [1, 5, 10])
 
 
 def test_months_without_a_status():
