@@ -101,6 +101,7 @@ def test_model_matrix(r, people, formula):
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DroppedRowsWarning)
+        warnings.filterwarnings("ignore", "site holds 'colon', 'Colon'")
         got = model_matrix(formula, people)
         design = model_frame(formula, people).design(fitting=False)[0]
     assert bool(caught) == (len(got) < len(people))

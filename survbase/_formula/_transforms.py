@@ -19,6 +19,8 @@ from .._input import (
     Text,
     as_factor,
     check_cells,
+    codes_behind,
+    has_codes,
     integer,
     is_logical,
     is_missing,
@@ -69,6 +71,9 @@ class Levels:
     with_missing: bool = False
 
     def __call__(self, x: Column) -> pd.Categorical:
+        labelled = isinstance(x, pd.Categorical) and has_codes(x.categories)
+        if self.listed and labelled and not x.categories.isin(self.levels).any():
+            x = codes_behind(x)
         x = add_missing_level(x) if self.with_missing else x
         if self.listed:
             factor = with_levels(as_factor(x), self.levels)
@@ -91,10 +96,16 @@ def _factor(
     ordered: Column = False,
 ) -> Levels:
     with_missing = exclude is None or not is_missing(exclude).any()
+    left_out = set() if exclude is None else set(as_factor(exclude).categories)
+    if (
+        isinstance(exclude, np.ndarray)
+        and isinstance(x, pd.Categorical)
+        and has_codes(x.categories)
+    ):
+        left_out |= {label for label in x.categories if np.isin(label.codes, exclude).all()}
     x = add_missing_level(x) if with_missing else x
     given = levels if levels is None or not with_missing else add_missing_level(levels)
     found = used_levels(as_factor(x)) if given is None else list(strings(given))
-    left_out = set() if exclude is None else set(as_factor(exclude).categories)
     found = [level for level in found if level not in left_out]
     if len(set(found)) < len(found) or pd.isna(found).any():
         raise ValueError(f"levels holds {listing(found)}; list each level once.")
@@ -104,6 +115,8 @@ def _factor(
     if len(names) != len(found):
         raise ValueError(f"there are {len(names)} labels for the levels {listing(found)}.")
     listed = levels is not None or bool(left_out)
+    # Without a file's codes, so that as.numeric() counts the new levels.
+    names = [str(name) for name in names]
     return Levels(tuple(found), tuple(names), listed, switch("ordered", ordered), with_missing)
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from survbase._errors import DroppedRowsWarning, SurvportWarning
-from survbase._formula import model_frame
-from survbase._input import Surv, warn_dropped
+from survbase._formula import evaluate, model_frame
+from survbase._input import Label, Surv, warn_dropped
 
 
 def outcome(levels):
@@ -100,3 +100,24 @@ def test_dropped_rows_say_how_many_are_deaths():
     with pytest.warns(DroppedRowsWarning, match=r"^Dropped 1 of 2 rows here\. Do this\.$"):
         warn_dropped(np.array([True, False]), "here", [0, 1], advice="Do this.")
     warn_dropped(np.array([False, False]), "here", [0, 1])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "factor(X)",
+        "factor(X, levels = c(2, 0, 1, 4))",
+        'factor(X, levels = c(4, 0, 1, 2), labels = c("a", "a", "b", "c"))',
+        "is.na(factor(X, exclude = 4))",
+    ],
+)
+def test_factor_reads_the_codes_behind_labels(call):
+    labels = [
+        Label(text, [k]) for k, text in {0: "Alive", 1: "Cancer", 2: "Other", 4: "Lost"}.items()
+    ]
+    d = {
+        "status": pd.Categorical.from_codes([3, 2, 1, 0], pd.Index(labels, dtype=object)),
+        "code": [4, 2, 1, 0],
+    }
+    found, expected = (evaluate(f"as.numeric({call.replace('X', x)})", d) for x in d)
+    assert found.tolist() == expected.tolist()
