@@ -121,4 +121,5 @@ def fill_by_bootstrap(
         sizes = [int(unit.max()) + 1 for _, _, unit in units]
         statistic = functools.partial(resampled, units, plan)
         spread = bootstrap(statistic, table["estimate"].to_numpy(), sizes, **options)
+        assert spread.limits is not None
         table.loc[rows, _FIGURES[1:]] = np.vstack([spread.std_err, spread.limits]).T[rows]
