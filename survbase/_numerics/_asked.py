@@ -11,6 +11,8 @@ _SINGLE = 2.5e-7
 #: Years of 365 and of 366 days differ by less than this fraction.
 _CALENDAR = 3e-3
 _MONTH = 365.25 / 12
+#: The most that rounding to whole days moves a time, with a little to spare.
+_DAY = 0.6
 
 
 def as_observed(asked: Any, observed: Any) -> Floats:
@@ -32,13 +34,19 @@ def as_observed(asked: Any, observed: Any) -> Floats:
     wide_low, wide_high = _around(seen, asked, 40 * _SINGLE)
     # Among continuous times, one will lie this close by chance; it then has close neighbours too.
     same = (high > low) & (wide_high - wide_low == high - low)
-    in_days = _whole_months(seen)
-    if in_days or _whole_months(seen * 365.25):
-        low, near = _around(seen, asked, _CALENDAR)
-        # In years, 4.999 is a way to ask for the moment before 5.
-        meant = (near > low) & (in_days | (np.round(asked * 12, 9) == np.rint(asked * 12)))
-        high, same = np.where(meant, near, high), same | meant
-    return np.where(same, seen[high - 1], asked)
+    found = np.where(same, seen[high - 1], asked)
+    for unit, slack in ((1, _DAY), (365.25, 1e-9)):
+        if (month := _month_length(seen * unit)) is not None:
+            number, months = np.rint(asked * unit / _MONTH), np.rint(seen * unit / month)
+            fits = np.abs(seen * unit - months * month) < _DAY
+            seen, months = seen[fits], months[fits]
+            last = np.searchsorted(months, number, side="right") - 1
+            # In days a year has 365 to 365.25. In years, 4.999 asks for the moment before 5.
+            shortest = 365 / 12 if unit == 1 else _MONTH
+            whole = asked * unit >= number * shortest - slack
+            whole &= asked * unit <= number * _MONTH + slack
+            return np.where(whole & (number > 0) & (months[last] == number), seen[last], found)
+    return found
 
 
 def _around(seen: Floats, asked: Floats, fraction: float) -> tuple[Any, Any]:
@@ -49,12 +57,12 @@ def _around(seen: Floats, asked: Floats, fraction: float) -> tuple[Any, Any]:
     )
 
 
-def _whole_months(days: Floats) -> bool:
-    """Say whether nearly all these distinct times are whole months, perhaps rounded to days."""
+def _month_length(days: Floats) -> float | None:
+    """Return the month of which nearly all these distinct times are multiples, to the day."""
     days = days[days > 0.9 * _MONTH]
-    if not 4 <= len(days) <= 2000:
-        return False
+    if not 4 <= len(days) <= 2000 or days[-1] > 1800 * _MONTH:
+        return None
     months = np.rint(days / _MONTH)
-    month = np.median(days / months)
-    fits = np.abs(days - months * month) < 0.6
-    return bool(abs(month / _MONTH - 1) < _CALENDAR and fits.mean() > 0.75)
+    month = float(np.median(days / months))
+    fits = np.abs(days - months * month) < _DAY
+    return month if abs(month / _MONTH - 1) < _CALENDAR and fits.mean() > 0.75 else None

@@ -54,3 +54,22 @@ def test_shapes_and_odd_values():
     odd = [-1, 0, np.inf, np.nan]
     np.testing.assert_array_equal(as_observed(odd, MONTHS * 30.4375), odd)
     np.testing.assert_array_equal(as_observed(odd, MONTHS / 12), odd)
+
+
+@pytest.mark.parametrize("step", [1, 0.5, 0.25, 7, 1 / 12, 0.1, 30.4375, YEAR / 12])
+@pytest.mark.parametrize("size", [5, 60, 140, 700, 1500])
+def test_a_time_that_was_observed_is_never_read_at_its_neighbour(step, size):
+    seen = step * np.arange(1, size)
+    assert as_observed(seen, seen).tolist() == seen.tolist()
+    between = seen + 0.4 * step
+    assert as_observed(between[:200], seen).tolist() == between[:200].tolist()
+
+
+@pytest.mark.parametrize("end", [140, 400, 1500, 1999])
+def test_whole_days_are_not_taken_for_whole_years(end):
+    asked = [90, 365, YEAR, 730.5, 1096, 1826]
+    assert as_observed(asked, np.arange(1, end)).tolist() == asked
+
+
+def test_a_few_exact_dates_among_months_are_not_the_twelfth_month():
+    assert as_observed(YEAR, np.append(MONTHS * 30.4375, [360, 375])) == 365.25
