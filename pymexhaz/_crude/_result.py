@@ -10,7 +10,7 @@ from survbase._results import Canvas, CurveResult, CurveRows, cut_short, result,
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
-from .._mexhaz import HazardModel, row_labels
+from .._mexhaz import HazardModel, labels_or_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ class _TwoCauses(CurveResult):
         table, se, groups = self.to_frame(), self._std_errors(), None
         if "person" in table:
             person = table["person"].to_numpy()
-            groups = {"row": row_labels(self._labels, person[-1] + 1)[person]}
+            groups = {"row": labels_or_positions(self._labels, person[-1] + 1)[person]}
         return CurveRows(
             self._words()[1].lower(),
             table["time"],
@@ -92,7 +92,7 @@ class _TwoCauses(CurveResult):
         time, curves = np.append(0.0, self.time), self._curves()
         count = curves[0][0].size // self.frag
         for j in causes:
-            for person, row in enumerate(row_labels(self._labels, count)):
+            for person, row in enumerate(labels_or_positions(self._labels, count)):
                 own = (np.append(0.0, x.reshape(self.frag, -1)[:, person]) for x in curves[j - 1])
                 canvas.curve(time, *own, label=f"row {row}" * (count > 1), cause=j)
         ylim = (0, None) if self._NO_EFFECT is None else None

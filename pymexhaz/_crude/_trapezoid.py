@@ -37,12 +37,15 @@ class CompetingHazards:
             values = [p.values(r[part]) for p, r in zip(self.predictors, rows, strict=True)]
             survival = np.exp(-values[0].cumulative - values[1].cumulative)
             alive[:] += survival.sum(axis=1) / n
-            for own in values:
-                density = own.hazard * survival
+            for cause, own in enumerate(values):
+                density = np.exp(own.log_hazard)
+                density *= survival
 
-                def pull(w: Floats, own: object = own, density: Floats = density) -> Floats:
-                    on = density * w
-                    return np.hstack([v.pull_log(on if v is own else None, -on) for v in values])
+                def pull(w: Floats, cause: int = cause, density: Floats = density) -> Floats:
+                    # Everybody has the same weight, so it is applied to the sums.
+                    parts = [-v.pull_log(None, density) for v in values]
+                    parts[cause] += values[cause].pull_log(density, None)
+                    return np.hstack(parts) * w[0]
 
                 yield density, pull
 

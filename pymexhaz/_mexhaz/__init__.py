@@ -7,7 +7,7 @@ from ._effects import fixef, ranef
 from ._mexhaz import mexhaz
 from ._model import HazardModel
 from ._populations import survival_model
-from ._prediction import HazardPrediction, RatePrediction, row_labels
+from ._prediction import HazardPrediction, RatePrediction, labels_or_positions
 from ._result import MexhazFit
 from ._riskfunc import riskfunc
 from ._summary import MexhazSummary
@@ -22,9 +22,9 @@ __all__ = [
     "RatePrediction",
     "adjsurv",
     "fixef",
+    "labels_or_positions",
     "mexhaz",
     "ranef",
     "riskfunc",
-    "row_labels",
     "survival_model",
 ]

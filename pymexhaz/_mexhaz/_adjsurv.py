@@ -18,7 +18,7 @@ from ._contrast import Contrast
 from ._model import HazardModel, ModelAtTimes
 from ._populations import paired_intercepts, paired_rows, survival_model
 from ._predict import check_times
-from ._prediction import describe
+from ._prediction import legend_text
 from ._result import MexhazFit
 
 
@@ -122,7 +122,7 @@ def _side_names(model: HazardModel, *tables: Table) -> tuple[str, str]:
     for variable in model.variables:
         columns = [pd.Series(to_pandas(table.column(variable))).dropna() for table in tables]
         if all((column == column.iloc[0]).all() for column in columns if len(column)):
-            text = [describe({variable: column.iloc[0]}) for column in columns if len(column)]
+            text = [legend_text({variable: column.iloc[0]}) for column in columns if len(column)]
             if len(set(text)) == 2:
                 names[0].append(text[0])
                 names[1].append(text[1])

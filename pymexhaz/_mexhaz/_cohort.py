@@ -1,17 +1,19 @@
 """From a formula and a data frame to the checked arrays of a fit."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from survbase._errors import warn
+from survbase._errors import SurvportWarning, warn
 from survbase._formula import ModelFrame, model_frame
 from survbase._input import as_factor, as_float, check_expected
 from survbase._types import Floats
 
 from ._layout import Layout
 from ._likelihood import Observations
+from ._model import HazardModel
 
 #: Half a day in years, which stands in for a follow-up time of zero.
 HALF_A_DAY = 1 / 730.5
@@ -62,3 +64,14 @@ def observe(
     entry = outcome.entry if outcome.entry is not None and outcome.entry.any() else None
     covariates = layout.covariates(matrix, frame.offset)
     return Observations(covariates, entry, time, event, expected, cluster), names
+
+
+def observe_again(given: Mapping[str, Any], model: HazardModel) -> tuple[Observations, list[str]]:
+    """Return the same for a fit's arguments, coded with the levels and knots that it learnt."""
+    # The fit has already said what it dropped or changed.
+    with warnings.catch_warnings(action="ignore", category=SurvportWarning):
+        frame = read_frame(given)
+        outside = [name for name in model.variables if name not in frame.table]
+        table = frame.table.assign({name: given["context"][name] for name in outside})
+        matrix = model.rows(table.take(frame.rows))
+        return observe(frame, model.layout, matrix, exit_times(frame)[0])

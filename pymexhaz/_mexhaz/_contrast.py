@@ -10,7 +10,7 @@ from survbase._results import Canvas, CurveResult, CurveRows, current_axes, resu
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
-from ._prediction import row_labels
+from ._prediction import labels_or_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,9 @@ class Contrast(CurveResult):
         measure = [self._label.lower()] * 2 + [f"difference in {self._label.lower()}"]
         if self.type != "as":
             groups = {
-                "row": row_labels(self._labels, len(time) // self._n_times).repeat(self._n_times)
+                "row": labels_or_positions(self._labels, len(time) // self._n_times).repeat(
+                    self._n_times
+                )
             }
         elif count > 1:
             groups = {"at": np.repeat([*self._sides, " minus ".join(self._sides)], len(time))}
@@ -101,7 +103,7 @@ class Contrast(CurveResult):
             canvas.curve(time, *values[:3], label=self._sides[0])
             canvas.curve(time, *values[3:6], label=self._sides[1])
         else:
-            for i, row in enumerate(row_labels(self._labels, len(time) // self._n_times)):
+            for i, row in enumerate(labels_or_positions(self._labels, len(time) // self._n_times)):
                 own = slice(i * self._n_times, (i + 1) * self._n_times)
                 curve = (column[own] for column in (time, *values))
                 canvas.curve(*curve, label=f"row {row}" * self.multiobs)

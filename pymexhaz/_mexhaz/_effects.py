@@ -2,9 +2,12 @@
 
 import pandas as pd
 
+from survbase._errors import names_its_arguments
+
 from ._result import MexhazFit, model_of
 
 
+@names_its_arguments
 def fixef(x: MexhazFit) -> pd.Series:
     """Return the fixed effects of a `mexhaz` fit: its coefficients, without log σ.
 
@@ -19,6 +22,7 @@ def fixef(x: MexhazFit) -> pd.Series:
     return x.fixef()
 
 
+@names_its_arguments
 def ranef(x: MexhazFit) -> pd.DataFrame:
     """Return the empirical Bayes estimates of the clusters' effects in a `mexhaz` fit.
 

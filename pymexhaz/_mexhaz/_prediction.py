@@ -6,26 +6,21 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._formula import NewData
 from survbase._results import Canvas, CurveResult, CurveRows, current_axes, format_number, result
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
-
-from ._intercept import Conditioning
-from ._model import HazardModel
-from ._predict import draw_parameters, evaluate, simulate, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def describe(values: dict[Any, Any]) -> str:
+def legend_text(values: dict[Any, Any]) -> str:
     """Write covariates' values for a legend."""
     shown = {k: format_number(x) if isinstance(x, float) else x for k, x in values.items()}
     return ", ".join(f"{name}={value}" for name, value in shown.items())
 
 
-def row_labels(labels: pd.Index | None, n: int) -> pd.Index:
+def labels_or_positions(labels: pd.Index | None, n: int) -> pd.Index:
     """Return the labels of `n` rows, or their positions where a result no longer holds them."""
     return pd.RangeIndex(n) if labels is None else labels.to_flat_index()
 
@@ -77,7 +72,9 @@ class _Prediction(CurveResult):
             if cumulative == "surv":
                 slope[1] *= np.abs(np.log(np.where(slope[1] > 0, slope[1], 1.0)))
             se = np.where(np.isinf(slope), np.nan, slope) * np.sqrt(self.variances.to_numpy().T)
-        people = row_labels(self._labels, len(table) // self._n_times).repeat(self._n_times)
+        people = labels_or_positions(self._labels, len(table) // self._n_times).repeat(
+            self._n_times
+        )
         groups = table[self._given].copy()
         groups.insert(0, "row_" if "row" in groups else "row", people)
         return CurveRows(
@@ -125,7 +122,7 @@ class _Prediction(CurveResult):
             if which in ("surv", "mean") and self._n_times > 1 and curve[0, 0] > 0:
                 curve = np.vstack([[0] + [which == "surv"] * len(columns), curve])
             canvas.curve(
-                *curve.T, label=describe(own[varying].to_dict("records")[0] if varying else {})
+                *curve.T, label=legend_text(own[varying].to_dict("records")[0] if varying else {})
             )
         return canvas.finish(self._LABELS[which][self._excess])
 
@@ -225,67 +222,3 @@ class RatePrediction(_Prediction):
     @property
     def sim_mean(self) -> Any:
         return self._simulated[1]
-
-
-def make_prediction(
-    call: str,
-    model: HazardModel,
-    times: Floats,
-    new: NewData,
-    intercept: Conditioning,
-    *,
-    conf_int: str,
-    level: float,
-    scales: tuple[str, str],
-    nb_sim: int,
-    seed: Any,
-    keep_sim: bool,
-    include_gradient: bool,
-) -> HazardPrediction | RatePrediction:
-    """Predict for checked arguments, and lay the answer out as R does."""
-    z, rows, recurrent = _input.z_value("level", level), new.rows, intercept.kind == "rate"
-    predictor = model.on(times, intercept.effect)
-    mean_frailty = recurrent and model.layout.random is not None
-    values = evaluate(predictor, rows, conf_int == "delta", include_gradient, mean_frailty)
-    if conf_int == "simul":
-        draws = draw_parameters(model, nb_sim, seed)
-        simulate(values, predictor, rows, draws, level, keep_sim, mean_frailty)
-
-    names = ("rate", "mean") if recurrent else ("hazard", "surv")
-    last = intercept.columns | with_limits(values, names, z, *scales)
-    first: dict[str, Any] = {"time.pts": np.tile(times, len(rows))}
-    person = np.repeat(np.arange(len(rows)), times.size)
-    for name in model.variables:
-        label = f"{name}.1" if name in last or name == "time.pts" else name
-        first[label] = _input.to_pandas(new.table.column(name)[person])
-    variances = gradients = simulated = None
-    if values.variances is not None:
-        suffixes = names if recurrent else ("haz", "cum")
-        variances = pd.DataFrame(values.variances.T, columns=[f"var.log.{s}" for s in suffixes])
-    # A quantile of the random intercept is taken as known, so log σ plays no part.
-    used = slice(-1 if intercept.kind == "conditional" and conf_int == "delta" else None)
-    terms = model.layout.names[used]
-    if include_gradient:
-        gradients = [pd.DataFrame(g[:, used], columns=terms) for g in values.gradients]
-    if values.simulated is not None:
-        log_hazard, cumulative = values.simulated
-        simulated = [np.exp(log_hazard), cumulative if recurrent else np.exp(-cumulative)]
-    covariance = pd.DataFrame(model.covariance[used, used], terms, terms, copy=True)
-    delta_type = pd.DataFrame([[scales[0], "log" if recurrent else scales[1]]], columns=list(names))
-    return (RatePrediction if recurrent else HazardPrediction)(
-        call=call,
-        results=pd.DataFrame(first | last),
-        variances=variances,
-        vcov=None if conf_int == "none" and not include_gradient else covariance,
-        type="multiobs" if times.size == 1 else "multitime" if len(rows) == 1 else "multiboth",
-        type_me=intercept.kind,
-        ci_method=conf_int,
-        level=level,
-        delta_type=delta_type if conf_int == "delta" else None,
-        nb_sim=nb_sim if conf_int == "simul" else None,
-        _gradients=gradients or [None, None],
-        _simulated=simulated or [None, None],
-        _n_times=times.size,
-        _excess=model.excess,
-        _labels=new.table.index,
-    )

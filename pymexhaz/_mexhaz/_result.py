@@ -1,29 +1,26 @@
 """The result of `mexhaz`."""
 
 import dataclasses
-import warnings
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._errors import SurvportWarning, listing, warn
-from survbase._formula import new_data
+from survbase._errors import listing
 from survbase._input import check_cells
 from survbase._numerics import delta_covariance, delta_variance
 from survbase._results import AIC, BIC, Fit, LogLikelihood, result
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
-from .._hazard import FittedHazards, check_start
-from ._cohort import exit_times, observe, read_frame
+from .._hazard import FittedHazards, Hazard
+from ._cohort import observe_again
 from ._intercept import ClusterEffects, Conditioning, choose_effect, cluster_posterior
 from ._likelihood import Observations
 from ._mixture import Effect
 from ._model import HazardModel
-from ._predict import check_times
-from ._prediction import make_prediction
+from ._predict_method import predict
 from ._summary import MexhazSummary, summarise
 from ._upgrade import upgrade
 
@@ -212,95 +209,7 @@ class MexhazFit(Fit):
         """Return the Wald tests, and hazard ratios with intervals at `level`."""
         return summarise(self, self._model, level)
 
-    def predict(
-        self,
-        time_pts: Any,
-        data_val: Data = None,
-        marginal: bool = False,
-        quant_rdm: float | None = 0.5,
-        cluster: Any = None,
-        conf_int: str = "delta",
-        level: float = 0.95,
-        delta_type_h: str = "log",
-        delta_type_s: str = "log-log",
-        nb_sim: int = 10000,
-        keep_sim: bool = False,
-        include_gradient: bool = False,
-        dataset: Data = None,
-        *,
-        seed: Any = None,
-    ) -> Any:
-        """Predict the hazard and survival of each person at each time.
-
-        With `expected`, these are the excess hazard and net survival. A model of recurrent events
-        gives the rate h exp(σ²/2) and the mean number of events H exp(σ²/2) instead.
-
-        Parameters
-        ----------
-        time_pts : number or sequence
-            They are sorted. Times after the longest follow-up are left out, with a warning.
-        data_val : data frame, optional
-            The covariates, one row for each person.
-        marginal : bool
-            Average over the random intercept.
-        quant_rdm : float
-            Otherwise fix it at this quantile of its distribution, taken as known,
-        cluster : label, optional
-            or average over its posterior distribution in this cluster.
-        conf_int : {"delta", "simul", "none"}
-            Intervals at `level` by the delta method, or from `nb_sim` draws of the parameters.
-        delta_type_h : {"log", "plain"}
-            The scale on which the hazard's delta-method interval is symmetric.
-        delta_type_s : {"log-log", "log", "plain"}
-            The same for survival.
-        keep_sim, include_gradient : bool
-            Return the simulated values; return the gradients of log h and log H.
-        dataset : data frame, optional
-            The data of the fit, for `cluster`, if the fit no longer holds them.
-        seed : int, optional
-            For the draws.
-
-        Returns
-        -------
-        HazardPrediction
-            `results` has a row for each person and time, person by person: `time.pts`, the
-            covariates, `hazard`, `hazard.inf`, `hazard.sup`, `surv`, `surv.inf` and `surv.sup`.
-        """
-        model = self._model
-        conf_int = _input.choice("conf_int", conf_int, ["delta", "simul", "none"])
-        scale_h = _input.choice("delta_type_h", delta_type_h, ["log", "plain"])
-        scale_s = _input.choice("delta_type_s", delta_type_s, ["log-log", "log", "plain"])
-        marginal, keep_sim = _input.flag("marginal", marginal), _input.flag("keep_sim", keep_sim)
-        times = np.sort(check_times(time_pts, model.max_time))
-        new = new_data(data_val, *model.layout.designs, name="data_val", missing="drop")
-        check_cells("time_pts for every row of data_val", times.size, new.table.n, 10)
-        if not self.recurrent:
-            intercept = self._conditioning(marginal, quant_rdm, cluster, dataset)
-        elif cluster is None and quant_rdm in (None, 0.5):
-            intercept = Conditioning("rate")
-        else:
-            raise ValueError(
-                "A model of recurrent events predicts for the population; leave out cluster "
-                "and quant_rdm."
-            )
-        conf_int = intercept.interval(conf_int)
-        if keep_sim and conf_int != "simul":
-            warn("keep_sim is not used unless conf_int is 'simul'.")
-        check_start(model.min_time, model.max_time)
-        return make_prediction(
-            self.call,
-            model,
-            times,
-            new,
-            intercept,
-            conf_int=conf_int,
-            level=level,
-            scales=(scale_h, scale_s),
-            nb_sim=nb_sim,
-            seed=seed,
-            keep_sim=keep_sim,
-            include_gradient=_input.flag("include_gradient", include_gradient),
-        )
+    predict = predict
 
     def update(
         self, formula: str | None = None, data: Data = None, *more: Any, **changes: Any
@@ -364,7 +273,10 @@ class MexhazFit(Fit):
             raise ValueError("A model of recurrent events has no survival function.")
         model = dataclasses.replace(self._model, averaged=marginal)
         note = f"Random intercepts are {'averaged over' if marginal else 'set to 0'}."
-        return FittedHazards({"": model}, model.covariance, note * (self.random is not None))
+        # mypy takes the lazily computed `hazard` for read-only, which the protocol is not.
+        return FittedHazards(
+            {"": cast(Hazard, model)}, model.covariance, note * (self.random is not None)
+        )
 
     def _kept(self) -> dict[str, Any]:
         """Return the arguments that `keep_data` has brought through a pickle."""
@@ -383,18 +295,11 @@ class MexhazFit(Fit):
                 f"This fit no longer holds its data ({listing(sorted(lost))}), which pickling and "
                 "without_data() leave out. Give dataset=, or fit with keep_data=True."
             )
-        # The fit has already said what it dropped or changed.
-        with warnings.catch_warnings(action="ignore", category=SurvportWarning):
-            frame, model = read_frame(given), self._model
-            outside = [name for name in model.variables if name not in frame.table]
-            table = frame.table.assign({name: given["context"][name] for name in outside})
-            matrix = model.rows(table.take(frame.rows))
-            cohort, names = observe(frame, model.layout, matrix, exit_times(frame)[0])
-        if (frame.n, cohort.event.sum()) != (self.n_obs, self.n_events):
+        cohort, names = observe_again(given, self._model)
+        if (found := (cohort.time.size, cohort.event.sum())) != (self.n_obs, self.n_events):
             raise ValueError(
-                f"dataset has {frame.n:,} complete rows and {cohort.event.sum():,} events, but the "
-                f"model was fitted to {self.n_obs:,} and {self.n_events:,}. Give the data of "
-                "the fit."
+                f"dataset has {found[0]:,} complete rows and {found[1]:,} events, but the model "
+                f"was fitted to {self.n_obs:,} and {self.n_events:,}. Give the data of the fit."
             )
         return cohort, names
 

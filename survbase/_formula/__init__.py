@@ -5,7 +5,7 @@ from ._crossing import strata
 from ._design import Design, Variable, finite
 from ._evaluator import evaluate
 from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
-from ._newdata import Missing, NewData, check_horizon, complete_rows, new_data, new_table
+from ._newdata import Missing, check_horizon, complete_rows, new_data, new_table
 from ._syntax import Call, Node, deparse, names_in, parse, parse_arguments
 from ._terms import Formula, parse_formula, update_formula
 from ._transforms import recode
@@ -17,7 +17,6 @@ __all__ = [
     "Groups",
     "Missing",
     "ModelFrame",
-    "NewData",
     "Node",
     "Variable",
     "apply_setting",
