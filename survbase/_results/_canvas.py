@@ -11,7 +11,7 @@ from .._input import flag, number, vector
 from .._types import Floats
 from ._canvas_colours import cause_looks
 from ._canvas_frame import current_axes, dress, pyplot, write_labels
-from ._canvas_margins import MAX_RISK_ROWS, AtRisk, draw_legend, draw_risk_table
+from ._canvas_margins import MAX_RISK_ROWS, RiskRow, draw_legend, draw_risk_table
 from ._canvas_style import Style
 from ._canvas_time import TimeAxis, time_axis
 from ._canvas_traces import Trace, draw_trace, name_traces, style_traces
@@ -77,7 +77,7 @@ class Canvas:
         self._days, self._timed, self._causes = days, timed, list(causes)
         self._xscale = None if xscale is None else number("xscale", xscale, above=0)
         self._curves: list[Trace] = []
-        self._at_risk: list[AtRisk] = []
+        self._at_risk: list[RiskRow] = []
 
     @cached_property
     def ax(self) -> "Axes":
@@ -122,7 +122,7 @@ class Canvas:
 
     def at_risk(self, label: str | None, time: Any, n_risk: Any) -> None:
         """Offer a group's numbers at risk at its sorted times, for `risk_table`."""
-        self._at_risk.append(AtRisk(label or "", np.asarray(time), np.asarray(n_risk)))
+        self._at_risk.append(RiskRow(label or "", np.asarray(time), np.asarray(n_risk)))
 
     def finish(
         self,

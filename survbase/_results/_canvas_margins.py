@@ -24,7 +24,7 @@ MAX_RISK_ROWS = 100
 _NAME = re.compile(r"(?:^|(?<=, ))([\w.]+)=")
 
 
-class AtRisk(NamedTuple):
+class RiskRow(NamedTuple):
     """The number at risk in one group at each of its times."""
 
     label: str
@@ -83,7 +83,7 @@ def _without_common_name(labels: list[str]) -> tuple[str, list[str]]:
 
 
 def draw_risk_table(
-    ax: "Axes", rows: Sequence[tuple[AtRisk, Any]], xscale: float, own: bool, above: int
+    ax: "Axes", rows: Sequence[tuple[RiskRow, Any]], xscale: float, own: bool, above: int
 ) -> None:
     """Write each row's numbers under the ticks, in its colour, below `above` earlier rows."""
     limits = ax.get_xlim()
