@@ -14,8 +14,8 @@ from survbase._results import Canvas, Fit, format_number, result, tidy_coefficie
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
-from . import _predict
 from ._model import MeanStructure
+from ._predict import FIGURES, DirectPredictor, chosen_cells
 from ._prediction import DirectPrediction
 from ._residuals import binned_means, draw_residuals
 from ._summary import DirectSummary, equality_tests
@@ -123,7 +123,7 @@ class DirectFit(Fit):
         headings = ("estimate", "std.err", "", "p", "lower", "upper")
         table = self._coefficient_table(*headings, level=self.conf_int)
         terms = self._model.terms.drop(columns=[] if self.causes else ["cause"])
-        return terms.assign(**table[[*_predict.FIGURES, "p"]])
+        return terms.assign(**table[[*FIGURES, "p"]])
 
     def compare_causes(self) -> pd.DataFrame:
         """Compare each effect between each pair of causes, allowing for their correlation.
@@ -145,12 +145,6 @@ class DirectFit(Fit):
         change = pd.Series(contrast @ self.coefficients.to_numpy(), labels)
         name = "difference of effects" if self.link == "identity" else "ratio of effects"
         return self._effects(change, delta_covariance(contrast, self.vcov.to_numpy()), name)
-
-    def _quantity(self) -> str:
-        title = self._model.measure.title
-        if len(self.causes) == 1:
-            title += f" (cause: {self.causes[0]})"
-        return title
 
     def _heading(self) -> str:
         times = ", ".join(format_number(t) for t in self.times)
@@ -185,8 +179,14 @@ class DirectFit(Fit):
     def _people(self, newdata: Data) -> Table:
         return self._data("Give newdata.").table if newdata is None else new_table(newdata)
 
+    def _predictor(self, times: Any) -> DirectPredictor:
+        beta, vcov = self.coefficients.to_numpy(), self.vcov.to_numpy()
+        cells, z = chosen_cells(self._model, times), z_value("conf_int", self.conf_int)
+        return DirectPredictor(self._model, beta, vcov, cells, z)
+
     def _prediction(self, prefix: str, **parts: Any) -> DirectPrediction:
-        title = self._quantity()
+        title = self._model.measure.title
+        title += f" (cause: {self.causes[0]})" if len(self.causes) == 1 else ""
         title = prefix + title[0].lower() + title[1:] if prefix else title
         if self._model.measure.area and self._time_unit != "years":
             title += f", in {self._time_unit}"
@@ -197,15 +197,9 @@ class DirectFit(Fit):
 
         `times` picks some of the times of the fit. Limits are symmetric on the scale of the link.
         """
-        results = _predict.individual(
-            self._model,
-            self.coefficients.to_numpy(),
-            self.vcov.to_numpy(),
-            self._people(newdata),
-            _predict.chosen_cells(self._model, times),
-            z_value("conf_int", self.conf_int),
+        return self._prediction(
+            "", results=self._predictor(times).individual(self._people(newdata))
         )
-        return self._prediction("", results=results)
 
     def standardise(
         self,
@@ -238,19 +232,10 @@ class DirectFit(Fit):
             weights = as_float(per_row("weights", weights, table, None), "weights")
             if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
                 raise ValueError("weights must be finite and not negative, and not all 0.")
-        results, contrasts = _predict.standardised(
-            self._model,
-            self.coefficients.to_numpy(),
-            self.vcov.to_numpy(),
-            table,
-            read_at(
-                at, variables, unchanged="" if at is None else "as observed", most=MAX_SETTINGS
-            ),
-            weights,
-            contrast,
-            _predict.chosen_cells(self._model, times),
-            z_value("conf_int", self.conf_int),
+        settings = read_at(
+            at, variables, unchanged="" if at is None else "as observed", most=MAX_SETTINGS
         )
+        results, contrasts = self._predictor(times).standardised(table, settings, weights, contrast)
         return self._prediction(
             "Standardised ", results=results, contrasts=contrasts, _contrast=contrast
         )
@@ -290,7 +275,7 @@ class DirectFit(Fit):
         """
         people, model = self._data(), self._model
         bins = integer("bins", bins, at_least=2, at_most=1000)
-        cells = _predict.chosen_cells(model, times).reshape(max(len(self.causes), 1), -1)
+        cells = chosen_cells(model, times).reshape(max(len(self.causes), 1), -1)
         if cause is not None and not self.causes:
             raise ValueError(f"cause is {cause!r}, but the model counts all causes; leave it out.")
         k = 0 if cause is None else self.causes.index(choice("cause", str(cause), self.causes))
