@@ -60,14 +60,15 @@ def fitted(name):
     return FITS[name](cohort())
 
 
-def on_a_coarse_grid(function, *arguments):
+def quietly(function, *arguments):
+    """Make a call whose figures are stored, although its coarse grid or its days get a warning."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "With (frag|subdiv)=")
+        warnings.filterwarnings("ignore", "With (frag|subdiv)=|times goes up to 2,")
         return function(*arguments)
 
 
 def both_causes(d):
-    return on_a_coarse_grid(mx.csprob, d, fitted("cause == 1"), fitted("cause == 2"), 5, 20)
+    return quietly(mx.csprob, d, fitted("cause == 1"), fitted("cause == 2"), 5, 20)
 
 
 def first_row(d):
@@ -107,7 +108,7 @@ FITS = {
     "rsaalen": lambda d: rs.rsaalen(DAYS + X, d, **LIFE),
     "survaalen": lambda d: rs.survaalen(LATE + X, d),
     "rs_br": lambda d: rs.rs_br(FITS["rsadd"](d), exact=True),
-    "epa": lambda d: rs.epa(FITS["rsadd EM"](d), times=[1, 2]),
+    "epa": lambda d: quietly(lambda: rs.epa(FITS["rsadd EM"](d), times=[1, 2])),
     "mexhaz": lambda d: hazard_model(d, expected="rate", base="exp.bs", degree=1, knots=[2.1]),
     "mexhaz steps": lambda d: hazard_model(d, base="pw.cst", knots=[1, 3]),
     "mexhaz random": lambda d: hazard_model(d, random="wave", n_aghq=3),
@@ -163,7 +164,7 @@ IN_ORDER = {
     "sim_rel": lambda d: rs.sim_rel(
         False, 0.2, 0.3, 0, 2, 1.6, 0.05, 5, 0.03, None, TABLE, design_of(d), seed=1
     ),
-    "cumIncidence_CS": lambda d: on_a_coarse_grid(
+    "cumIncidence_CS": lambda d: quietly(
         mx.cumIncidence_CS, fitted("cause == 1"), fitted("cause == 2"), 5, 4, first_row(d)
     ),
     "fixed2Zcor": lambda d: ps.fixed2Zcor(np.eye(4) / 2 + 0.5, d["unit"], d["wave"]),
