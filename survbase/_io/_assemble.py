@@ -80,16 +80,18 @@ def _without_totals(rows: Rows) -> Rows:
 
 def _check_expectancy(ages: Floats, rates: Floats, stated: Floats) -> None:
     """Compare with the table's own life expectancy at 60, taking its word for that at 80."""
-    if not {60, 80} <= set(ages):
+    start, stop = np.searchsorted(ages, [60, 80])
+    if not start < stop < len(ages):
         return
-    at_60, at_80 = stated[ages == 60][0], stated[ages == 80][0]
-    lived, hazard = years_lived(ages, rates, 60, 80)
-    ours = lived + np.exp(-hazard) * at_80
-    known = (at_60 > 0) & ~np.isnan(ours)
-    if known.any() and np.median(np.abs(ours[known] / at_60[known] - 1)) > 0.05:
+    lived, hazard = years_lived(ages, rates, ages[start], ages[stop])
+    ours, theirs = lived + np.exp(-hazard) * stated[stop], stated[start]
+    known = (theirs > 0) & ~np.isnan(ours)
+    apart = known & (np.abs(ours - theirs) > 0.05 * theirs)
+    if apart.sum() > known.sum() / 4:
         warn(
-            f"The life table's own life expectancy at 60 is {np.median(at_60[known]):.1f} years, "
-            f"but its values as they were read give {np.median(ours[known]):.1f}. Check value=, "
+            f"The life table's own life expectancy at {ages[start]:g} is "
+            f"{theirs[apart][0]:.1f} years where its values, as they were read, give "
+            f"{ours[apart][0]:.1f}. Check value=, "
             "kind= and per=."
         )
 

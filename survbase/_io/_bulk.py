@@ -112,7 +112,7 @@ def read_bulk(
         return None
     try:
         ends = content[: starts[head]] + content[starts[tail] :]
-        cells, fields, sep = split_text(ends.decode(), name, sep)
+        cells, fields, sep = split_text(ends.decode(), name, sep, names)
         sample = find_table(cells, name, name, fields=fields, sep=sep, skip=skip, names=names)
     except ValueError:
         return None

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import did_you_mean, listing, shorten, warn
+from .._errors import did_you_mean, listing, names_its_arguments, shorten, warn
 from .._input import Label, flag, integer
 from . import _values
 from ._bulk import BulkSheet
 from ._dates import ORIGINS
 from ._delimited import cell_text
-from ._files import open_file
+from ._files import one_at_a_time, open_file
 from ._header import Sheet
 from ._numbers import possible_marks, to_number
 from ._sheets import Options, read_sheets
@@ -28,6 +28,8 @@ _LOGICALS = {"true": True, "false": False}
 _MAX_LABELS = 200
 
 
+@names_its_arguments
+@one_at_a_time
 def read_cohort(
     path: Any,
     *,

@@ -22,13 +22,20 @@ def data(name: str) -> Any:
     ----------
     name : str
         Patients: ``"mgus2"``, ``"colrec"``, ``"rdata"`` or ``"ebmt1wide"``.
-        Life tables: ``"slopop"`` (Slovenia) or ``"survexp.us"`` (United States).
+        Life tables: ``"slopop"`` (Slovenia), and ``"survexp.us"`` and ``"survexp.us2020"``
+        (United States, to 2014 and to 2020).
 
     Returns
     -------
     DataFrame or RateTable
         R's values. Factors are categoricals with R's order of levels, dates are
         ``datetime64``, and rows are numbered from 0.
+
+    Examples
+    --------
+    >>> import survport as sp
+    >>> sp.data("colrec").shape, sp.data("slopop").dimid
+    ((5971, 7), ['age', 'year', 'sex'])
     """
     if not isinstance(name, str):
         raise TypeError(f"name is {shorten(repr(name))}; give a name such as 'mgus2'.")

@@ -56,13 +56,13 @@ def is_figure(cell: object) -> bool:
 
 
 def split_text(
-    text: str, name: str, sep: str | None
+    text: str, name: str, sep: str | None, names: list[str] | None = None
 ) -> tuple[NDArray[np.object_], NDArray[np.intp], str]:
     """Return the cells (padded with empty text), each row's count of fields, and the separator."""
     if declared := re.match(r'"?sep=([^\n])"?[,;\t]*\n', text, re.IGNORECASE):
         # Excel's hint stays as an empty row, so that rows keep their numbers.
         sep, text = sep or declared[1], text[declared.end() - 1 :]
-    sep = sep or _find_separator(text)
+    sep = sep or _find_separator(text, names)
     rows = _rows(text, sep)
     blocks, counts, size, width = [], [], SAMPLE_ROWS, 0
     try:
@@ -118,11 +118,11 @@ def _check_quotes(text: str, cells: NDArray[np.object_], name: str, sep: str) ->
         ) from None
 
 
-def _find_separator(text: str) -> str:
+def _find_separator(text: str, names: list[str] | None) -> str:
     """Return the separator that gives a header and the most figures in rows of equal length."""
     lines = (line for line in io.StringIO(text[:2_000_000]) if line.strip())
     sample = "".join(islice(lines, SAMPLE_ROWS))
-    scores = {sep: _score(sample, sep) for sep in _SEPARATORS}
+    scores = {sep: _score(sample, sep, names) for sep in _SEPARATORS}
     if scores["\t"][0]:
         # Splitting at blanks would also cut labels such as "Stage 1" in two.
         del scores[BLANKS]
@@ -133,7 +133,7 @@ def _find_separator(text: str) -> str:
     return "\t" if lone else best
 
 
-def _score(sample: str, sep: str) -> tuple[bool, int, int]:
+def _score(sample: str, sep: str, names: list[str] | None) -> tuple[bool, int, int]:
     try:
         rows = list(_rows(sample, sep))
     except csv.Error:
@@ -147,6 +147,7 @@ def _score(sample: str, sep: str) -> tuple[bool, int, int]:
     # R's write.table leaves the column of row names out of the header.
     allowed = (width, width - 1) if width > 2 else (width,)
     headed = any(len(row) in allowed and _is_header(row) for row in rows)
+    headed = width == len(names) if names else headed
     figures = sum(sum(map(is_figure, row)) for row in rows if len(row) == width)
     return headed, figures, count
 

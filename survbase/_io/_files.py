@@ -1,12 +1,15 @@
 """From a path to bytes, and from bytes to text. Every reader starts here."""
 
 import codecs
+import functools
 import io
 import os
 import re
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from .._errors import did_you_mean, shorten, warn
 
@@ -37,6 +40,21 @@ _SIGNATURES = {
     "xport": rb"HEADER RECORD\*{7}LIB",
     "pdf": rb"%PDF-",
 }
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+_READING = threading.RLock()
+
+
+def one_at_a_time(reader: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Make threads take turns: pandas swaps the warning filters, and two at once corrupt them."""
+
+    @functools.wraps(reader)
+    def read(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        with _READING:
+            return reader(*arguments, **keywords)
+
+    return read
 
 
 class _TooLargeError(ValueError):

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import _vocabulary as vocabulary
 from ._delimited import is_figure
-from ._vocabulary import JOIN, KEYS, role
+from ._vocabulary import JOIN, KEYS, MEASURES, role
 
 HeaderTest = Callable[[list[str]], bool]
 
@@ -58,7 +58,11 @@ def _comes_soon(grid: list[list[str]], k: int, named: int, is_header: HeaderTest
 
 
 def _needs(names: list[str], above: list[str]) -> bool:
-    given = [name for name in names if name]
+    given = [
+        (role(x), vocabulary.sex_in(x), vocabulary.year_of_column(x)) if vocabulary.symbol(x) else x
+        for x in names
+        if x and role(x) not in (*KEYS, "derived")
+    ]
     symbols = [any(map(vocabulary.symbol, row)) for row in (names, above)]
     return len(set(given)) < len(given) or symbols == [False, True]
 
@@ -75,10 +79,15 @@ def _spread(row: list[str], below: list[str]) -> list[str]:
     """Give each heading to all the columns that it stands over."""
     row = list(row)
     # Where the names below repeat, as for men and women, a heading may stand anywhere in its run.
-    repeated = next((x for x in below if x and below.count(x) > 1 and role(x) not in KEYS), None)
-    if repeated:
-        starts = [k for k, name in enumerate(below) if name == repeated]
-        lead = sum(below.count(name) >= len(starts) for name in below[: starts[0]] if name)
+    kinds = [role(name) or name for name in below]
+    twice = [x for x in kinds if x and kinds.count(x) > 1 and x not in KEYS]
+    if repeated := next((x for x in twice if x in MEASURES), twice and twice[0]):
+        starts = [k for k, kind in enumerate(kinds) if kind == repeated]
+        lead = 0
+        while lead < min(starts[0], starts[1] - starts[0] - 1) and (
+            "" != kinds[starts[0] - lead - 1] == kinds[starts[1] - lead - 1]
+        ):
+            lead += 1
         runs = [slice(k - lead, k - lead + starts[1] - starts[0]) for k in starts]
         headings = [[cell for cell in row[run] if cell] for run in runs]
         if all(len(found) == 1 for found in headings):

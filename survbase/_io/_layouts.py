@@ -194,9 +194,9 @@ def _are_sexes(column: Column) -> bool:
 
 
 def _check_title(sheet: Sheet, titles: str) -> None:
-    # These files of the Human Mortality Database look exactly like the ones that are wanted.
-    if re.search(r"\(cohort \d+x\d+\)", titles):
+    if re.search(r"\(cohort \d+x\d+\)|cohort life table", titles, re.IGNORECASE):
         raise ValueError(f"{sheet.label} is by year of birth. Use the table by period.")
+    # These files of the Human Mortality Database look exactly like the ones that are wanted.
     if found := re.search(r", (Deaths|Exposure to risk|Population size) \(", titles):
         raise ValueError(f"{sheet.label} holds {found[1].lower()}. Use life tables or death rates.")
 

@@ -165,7 +165,7 @@ def _measure(column: Column, role: str, values: Floats, age: Floats, kind: str |
     return measure
 
 
-def _with_span(measure: Measure, age: Floats, width: Floats) -> Measure:
+def with_span(measure: Measure, age: Floats, width: Floats) -> Measure:
     """Let the oldest closed age group show if probabilities are for one year or for the group."""
     if measure.span_known or measure.kind.endswith("rate"):
         return measure
@@ -188,7 +188,6 @@ def hazards(measures: list[Measure], age: Floats, width: Floats, expectancy: Flo
     `width` is infinite for an open age group, in which all die whatever their hazard.
     """
     closed = np.where(np.isfinite(width), width, 1.0)
-    measures = [_with_span(measure, age, width) for measure in measures]
     usable = [m for m in measures if m.span_known or m.kind.endswith("rate") or closed.max() <= 1]
     if not usable:
         first = measures[0]

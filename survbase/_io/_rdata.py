@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import SurvportWarning, listing, warn
+from .._errors import SurvportWarning, listing, names_its_arguments, warn
 from .._input import check_cells
 from .._lifetable import EPOCH_1960, checked, ratetable_from_r
-from ._files import File, open_file, unreadable
+from ._files import File, one_at_a_time, open_file, unreadable
 from ._rparse import parse
 
 _SECONDS_A_DAY = 86_400
 _TYPES_WITH_DATA = {"LGL", "INT", "REAL", "CPLX", "STR", "VEC", "ALTREP", "NILVALUE", "NIL"}
 
 
+@names_its_arguments
+@one_at_a_time
 def load(file: Any) -> Any:
     """Read an R file, as R's ``load`` and ``readRDS`` do.
 

@@ -14,7 +14,7 @@ from . import _vocabulary as vocabulary
 from ._delimited import cell_text
 from ._header import Sheet
 from ._layouts import Block, same_name
-from ._measures import hazards, read_measures
+from ._measures import hazards, read_measures, with_span
 from ._numbers import to_number
 from ._values import Column
 
@@ -48,22 +48,33 @@ def read_rows(
     blocks: list[Block], kind: str | None, per: float | None, decimal: str | None, wanted: list[str]
 ) -> Rows:
     """Read the blocks. `wanted` lists columns to keep as strata whatever their names suggest."""
-    tables, others = [], []
+    tables, others, spans = [], [], {}
     for number, block in enumerate(blocks):
         age, end = ages(block)
-        measures = read_measures(block, age, kind, per, decimal)
+        width = _widths(age, end)
+        measures = [with_span(x, age, width) for x in read_measures(block, age, kind, per, decimal)]
+        if width[np.isfinite(width)].max(initial=0) > 1 and "probability" in measures[0].kind:
+            spans[measures[0].kind.startswith("annual")] = measures[0]
         left = _expectancy(block, decimal)
         table = {"age": age, "end": end, "ex": left, "column": measures[0].column.name}
-        table |= {"hazard": hazards(measures, age, _widths(age, end), left)}
+        table |= {"hazard": hazards(measures, age, width, left)}
         table |= periods(block) | sexes(block)
         tables.append(pd.DataFrame(table | {"sheet": number, "position": np.arange(len(age))}))
         others.append(_other_columns(block, wanted))
+    if len(spans) > 1:
+        annual, whole = spans[True], spans[False]
+        raise ValueError(
+            f"{annual.column.name!r} of {annual.column.sheet.label} looks like one-year "
+            f"probabilities, and {whole.column.name!r} of {whole.column.sheet.label} like those of "
+            f"whole age groups. Pass kind={annual.kind!r} or kind={whole.kind!r}."
+        )
     for key in ("year", "sex"):
         has = [key in table for table in tables]
         if any(has) and not all(has):
             raise ValueError(
                 f"{blocks[has.index(True)].sheet.label} gives the {key}, but "
-                f"{blocks[has.index(False)].sheet.label} does not. Add a column {key!r} to it."
+                f"{blocks[has.index(False)].sheet.label} does not. Add a column {key!r} to it, "
+                "or choose worksheets with sheet=."
             )
     table, labels = pd.concat(tables, ignore_index=True), pd.concat(others, ignore_index=True)
     return Rows(table, labels, [block.sheet for block in blocks])

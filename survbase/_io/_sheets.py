@@ -94,7 +94,7 @@ def read_sheets(
     name, skip, names = file.name, options.skip, options.names
     if is_header is None and (bulk := read_bulk(text, name, options.sep, skip, names)):
         return {name: bulk}
-    cells, fields, sep = split_text(text, name, options.sep)
+    cells, fields, sep = split_text(text, name, options.sep, names)
     sheet = find_table(
         cells, name, name, fields=fields, sep=sep, skip=skip, is_header=is_header, names=names
     )

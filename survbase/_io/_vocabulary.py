@@ -40,7 +40,7 @@ _NAMES = {
     "q": "q qx nqx",
     "p": "px npx",
     "death": "deathprob deathprobability probdeath probabilityofdeath probabilityofdying pdeath "
-    "sterbewahrscheinlichkeit",
+    "sterbewahrscheinlichkeit 사망확률",
     "survival": "surv survival survprob survivalprob survivalprobability probsurv psurv "
     "probabilityofsurvival probabilityofsurviving expectedsurvival expsurv "
     "überlebenswahrscheinlichkeit",
@@ -66,11 +66,12 @@ _PHRASES = {
 
 _SEX_WORDS = {
     "male": "male males men man mle mltper männer männlich homme hommes masculin masculino hombre "
-    "hombres varones homens maschi mannen menn män mænd miehet mężczyźni muži moški férfi 男",
+    "hombres varones homens maschi mannen menn män mænd miehet mężczyźni muži moški férfi 男 남자 "
+    "männliches männlichen",
     "female": "female females women woman fmle fltper frauen weiblich femme femmes féminin "
     "feminino femenino mujer mujeres mulheres femmine vrouwen kvinner kvinnor kvinder naiset "
-    "kobiety ženy ženske nő 女",
-    "total": "total both persons btsx bltper",
+    "kobiety ženy ženske nő 女 여자 weibliches weiblichen",
+    "total": "total both persons btsx bltper zusammen unisex ensemble 전체",
 }
 _SEXES = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 _SEX_LABELS = _SEXES | dict.fromkeys(["t", "all", "both sexes", "male and female"], "total")
@@ -84,7 +85,9 @@ _AGE = re.compile(
     rf"(?:(?:aged?|alter|de) |y_?)?(?:({_BELOW})|(ge|>=|≥))? ?{_NUMBER}"
     rf"(?: ?(?:[-–—t]|to|a|à|bis) ?{_NUMBER})? ?(\+?) ?({_WORDS})(\+?)"
 )
-_OPEN = re.compile(r"\b(and|or|plus|over|und|oder|et|ou|y|e|og|och|en|of|eller) ?\b\w|plus|&|以上")
+_OPEN = re.compile(
+    r"\b(and|or|plus|over|und|oder|et|ou|y|e|og|och|en|of|eller) ?\b\w|plus|&|以上|이상"
+)
 _NOT_YEARS = re.compile(r"month|week|day|mona?t|mois|mes\b|meses|tag|jour|d[ií]as?\b|^[mdw]$")
 _YEARS = re.compile(r"(\d{4})(?:[.,]0+)?(?: ?(?:[-–—/]|to) ?(\d{4}|\d\d))?", re.ASCII)
 _YEARS_IN_TEXT = re.compile(

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ExtrapolationWarning, listing, warn
+from .._errors import ExtrapolationWarning, listing, names_its_arguments, warn
 from .._input import flag, integer, vector
 from .._types import Floats, Ints
 from ._axis import YEAR, Axis, new_year
 from ._table import RateTable, check_ratetable, check_table_size
 
 
+@names_its_arguments
 def transrate(men: Any, women: Any, yearlim: Any, int_length: int = 1) -> RateTable:
     """Make a life table from one-year survival probabilities.
 
@@ -86,6 +87,7 @@ def _probabilities(name: str, value: Any) -> Floats:
     return p
 
 
+@names_its_arguments
 def joinrate(
     tables: Mapping[str, RateTable] | Sequence[RateTable],
     dim_name: str = "country",

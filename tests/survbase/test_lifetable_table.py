@@ -1,3 +1,4 @@
+import contextlib
 import datetime
 import pickle
 
@@ -6,10 +7,59 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from survbase import RateTable, joinrate, transrate
+from survbase import RateTable, data, is_ratetable, joinrate, transrate
 from survbase._errors import ExtrapolationWarning, UnitsWarning
 from survbase._lifetable import YEAR, Axis, new_year, ratetable_from_r
 from tests.survbase.lifetables import random_table
+
+
+def test_indexing_by_labels():
+    table = data("slopop")
+    at = table.dimnames["year"].index("2003")
+    assert table["80", "2003", "female"] == table.rates[80, at, 1]
+    assert table.select(age=80, year=2003, sex="female") == table.rates[80, at, 1]
+    assert_array_equal(table[["80", "81"], "2003", :].rates, table.rates[80:82, at])
+    assert table.dim == (104, 47, 2) and is_ratetable(table) and not is_ratetable(table.rates)
+    for key in [(80, "2003", "male"), (slice(1, 5), "2003", "male")]:
+        with pytest.raises(TypeError, match="age is indexed by"):
+            table[key]
+    with pytest.raises(IndexError, match="each of the axes"):
+        table["80"]
+
+
+def test_scaling():
+    table = data("slopop")
+    for scaled in (table * 1.25, 1.25 * table, np.float64(1.25) * table, table / 0.8):
+        assert_allclose(scaled.rates, table.rates * 1.25)
+        assert scaled.axes == table.axes
+    for factor in (-1, np.nan, "2", [1, 2]):
+        with pytest.raises((ValueError, TypeError), match="factor"):
+            table * factor
+
+
+def test_the_print_gives_life_expectancy_by_sex():
+    axes = {"age": np.arange(101) * YEAR, "sex": ["female", "male"]}
+    printed = repr(RateTable(np.tile([0.1, 0.2], (101, 1)) / YEAR, axes))
+    assert "Life expectancy at 60: male 5.0, female 10.0" in printed
+    assert "expectancy" not in repr(data("slopop").select(age=range(70)))
+
+
+@pytest.mark.parametrize(
+    ("cuts", "labels", "said"),
+    [
+        ([7305, 10958], ["1980", "1990"], None),
+        ([7305, 10958], ["a", "b"], None),
+        ([3652.0, 7305.0], ["1980", "1990"], None),
+        ([3652, 7305], ["1980", "1990"], "origin is 1970"),
+        ([7305.0, 10958.0], ["1980", "1990"], "origin is 1960"),
+    ],
+)
+def test_plain_numbers_on_an_r_axis_of_dates(cuts, labels, said):
+    with pytest.warns(UserWarning, match=said) if said else contextlib.nullcontext():
+        table = ratetable_from_r(
+            [1e-4, 1e-4], dimid=["year"], dimnames=[labels], cutpoints=[np.array(cuts)], type=[3]
+        )
+    assert_array_equal(table.axes[0].cuts, new_year([1980, 1990]))
 
 
 def test_a_table_from_plain_values():

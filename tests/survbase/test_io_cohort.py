@@ -1,15 +1,22 @@
+import bz2
 import datetime
 import gzip
 import io
+import re
+import warnings
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
+import rdata
 
 from survbase import read_cohort
 from survbase._errors import DroppedRowsWarning, SurvportWarning
 from survbase._io import _files
-from tests.survbase.saved_files import SAVERS, opened, workbook
+from tests.survbase.saved_files import SAVERS, opened, stata, workbook
 
 PATIENTS = pd.DataFrame(
     {
@@ -361,3 +368,101 @@ def test_a_date_that_stands_for_unknown_is_pointed_out():
     with pytest.warns(SurvportWarning, match="row 3.*not a likely date"):
         read_cohort(opened(text))
     assert read_cohort(opened(text), na_values=["9999-12-31"]).died.isna().tolist() == [False, True]
+
+
+def test_a_header_outranks_an_older_dictionary(tmp_path):
+    (tmp_path / "cases.dic").write_text(DICTIONARY.format(header="true"))
+    (tmp_path / "cases.txt").write_text("Survival months\tGrade\tSex\n12\t3\t2\n15\t1\t1\n")
+    got = read_cohort(tmp_path / "cases.txt")
+    assert got.to_dict("list") == {
+        "Survival months": [12, 15], "Grade": [3, 1], "Sex": ["Female", "Male"]
+    }  # fmt: skip
+    assert [label.codes for label in got.Sex] == [(2,), (1,)]
+
+
+def test_names_for_a_file_without_a_header():
+    for sep in ",; ":
+        got = read(
+            PATIENTS.to_csv(index=False, header=False, sep=sep, na_rep="NA"), names=[*PATIENTS]
+        )
+        pd.testing.assert_frame_equal(got, read(SAVERS["plain"](PATIENTS)))
+    assert read(workbook({"a": [[1, 2]]}), names=["x", "y"]).y.tolist() == [2]
+    assert read("a,b\n1,2\n", names=["x", "y"], skip=1).y.tolist() == [2]
+    for content, message in [("a,b\n1,2\n3,4\n", "skip="), ("1,2,3\n", "2 names.*3 columns")]:
+        with pytest.raises(ValueError, match=message):
+            read(content, names=["x", "y"])
+
+
+@pytest.mark.parametrize("way", ["plain", "Excel", "Stata"])
+@pytest.mark.parametrize("odd", [20040399, 200403])
+def test_eight_digit_dates_with_one_that_is_not(way, odd):
+    days = [20011230, 20020102, odd]
+    content = SAVERS[way](pd.DataFrame({"incid": days, "patid": days}))
+    with pytest.raises(ValueError, match=f"'incid' is '{odd}'.*na_values"):
+        read(content)
+    got = read(content, na_values={"incid": odd})
+    assert (got.incid[1] - got.incid[0]).days == 3 and got.patid.tolist() == days
+
+
+def rewritten(book, old, new):
+    with (
+        zipfile.ZipFile(opened(book)) as source,
+        zipfile.ZipFile(copy := io.BytesIO(), "w") as target,
+    ):
+        for name in source.namelist():
+            target.writestr(name, re.sub(old, new, source.read(name)))
+    return copy.getvalue()
+
+
+def test_what_a_workbook_says_beside_its_values():
+    book = workbook({"a": [["day", "x"], [36000, "=1+1"], [36001, 5]]})
+    empty = rb"</f><v ?/>|</f><v></v>"
+    with pytest.warns(SurvportWarning, match="never calculated"):
+        read(rewritten(book, empty, b"</f><v>0</v>"))
+    book = rewritten(book, empty, b"</f><v>2</v>")
+    assert read(book, dates={"day": "excel"}).day[0] == pd.Timestamp("1998-07-24")
+    mac = rewritten(book, rb"<workbookPr\b", b'<workbookPr date1904="1"')
+    assert read(mac, dates={"day": "excel"}).day[0] == pd.Timestamp("2002-07-25")
+    with pytest.warns(SurvportWarning, match="#DIV/0! in B3"):
+        read(workbook({"a": [["a", "b"], [1, 2], [3, "#DIV/0!"], [4, "#N/A"]]}))
+    far = rewritten(rewritten(book, b'r="B3"', b'r="XFD1048576"'), b'<row r="3"', b"<row")
+    with pytest.raises(ValueError, match="limit"):
+        read(far)
+
+
+@pytest.mark.parametrize("way", ["sav", "xport"])
+def test_spss_and_sas(tmp_path, way):
+    frame = pd.DataFrame({"sex": [2.0, 1.0], "day": [datetime.date(2001, 2, 3), None]})
+    labels = {"variable_value_labels": {"sex": {1: "Male", 2: "Female"}}} if way == "sav" else {}
+    getattr(pyreadstat, f"write_{way}")(frame, tmp_path / "saved", **labels)
+    got = read_cohort(tmp_path / "saved")
+    assert got.sex.tolist() == (["Female", "Male"] if labels else [2, 1])
+    assert got.day[0] == pd.Timestamp("2001-02-03") and pd.isna(got.day[1])
+
+
+def test_the_code_page_of_an_old_stata_file():
+    word = "Črnomelj"
+    raw = word.encode("cp1250").decode("latin-1")
+    frame = pd.DataFrame({"town": [raw], "area": [1]})
+    content = stata(frame, version=114, value_labels={"area": {1: raw}})
+    assert read(content, encoding="cp1250").iloc[0].tolist() == [word, word]
+    with pytest.warns(SurvportWarning, match="encoding="):
+        read(content)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress])
+def test_an_oversized_file_is_refused_before_it_is_unpacked(pack):
+    with pytest.raises(ValueError, match="would unpack to more than 2,048 MB"):
+        read(pack(b"1,2\n" * 2**16 if pack is gzip.compress else b"0" * 2**22) * 9000)
+
+
+def test_reading_on_threads_leaves_the_warning_filters_alone(tmp_path):
+    rdata.write_rds(tmp_path / "a.rds", PATIENTS[["id", "years"]])
+    large = pd.DataFrame({"a": np.arange(10**5), "b": "x"}).to_csv(index=False)
+    contents = [large, (tmp_path / "a.rds").read_bytes()]
+    contents += [SAVERS[way](PATIENTS) for way in ("Excel", "Stata")]
+    alone, before = list(map(read, contents)), list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(read, contents * 4))
+    assert warnings.filters == before
+    assert all(map(pd.DataFrame.equals, found, alone * 4))

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from survbase import load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from survbase._errors import SurvportWarning
 from tests.survbase.saved_files import SAVERS, hld_text, hmd_life_table, long_table, opened
-from tests.survbase.test_read_cohort import DICTIONARY, PATIENTS
+from tests.survbase.test_io_cohort import DICTIONARY, PATIENTS
 
 #: Set SURVPORT_FUZZ to a larger number for a longer search.
 ROUNDS = int(os.environ.get("SURVPORT_FUZZ", "50"))

@@ -12,7 +12,7 @@ from tests.survbase.saved_files import YEAR, long_table, opened, yearly
 
 SHAPES = {
     "mgus2": (1384, 11), "colrec": (5971, 7), "rdata": (1040, 6), "ebmt1wide": (4410, 13),
-    "slopop": (104, 47, 2), "survexp.us": (110, 2, 75),
+    "slopop": (104, 47, 2), "survexp.us": (110, 2, 75), "survexp.us2020": (110, 2, 81),
 }  # fmt: skip
 
 
