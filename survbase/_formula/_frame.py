@@ -12,7 +12,6 @@ from .._input import (
     Surv,
     Table,
     as_column,
-    as_table,
     check_cells,
     check_same_order,
     choice,
@@ -23,6 +22,7 @@ from .._input import (
     warn_dropped,
 )
 from .._types import Bools, Data, Floats, Ints
+from ._context import formula_table
 from ._crossing import strata
 from ._design import Design, Variable, finite, make_design
 from ._evaluator import evaluate
@@ -78,10 +78,11 @@ class ModelFrame:
         """The terms of the formula, or of one of its specials."""
         return self.formula.main if part is None else self.formula.parts[part]
 
-    def surv(self, causes: bool = False, entry: bool = True) -> Surv:
+    def surv(self, causes: bool = False, entry: bool = True, negative: bool = False) -> Surv:
         """Return the checked outcome.
 
-        `causes` and `entry` say whether the caller can handle competing risks and delayed entry.
+        The options say whether the caller can handle competing risks, delayed entry, and entry
+        before time 0.
         """
         y = self.response
         if not isinstance(y, Surv):
@@ -98,7 +99,8 @@ class ModelFrame:
                 "as the event, as in Surv(time, status == 1) or Surv(time, status > 0)."
             )
         for times in [y.time] if y.entry is None else [y.time, y.entry]:
-            self._refuse(times < 0, times, f"{label} has negative times")
+            if times is y.time or not negative:
+                self._refuse(times < 0, times, f"{label} has negative times")
             self._refuse(np.isinf(times), times, f"{label} has infinite times")
         if y.entry is not None:
             self._refuse(y.entry > y.time, y.time, f"{label} has exit times before entry")
@@ -244,13 +246,14 @@ def model_frame(
     extras: Mapping[str, Any] | None = None,
     subset: Any = None,
     na_action: str | None = None,
+    keep_missing: bool = False,
 ) -> ModelFrame:
     """Evaluate a formula and further per-row arguments, and keep the complete rows.
 
     Each of `extras` is a column name, an R expression, an array or a single value; None is
     skipped. As in R, knots and centres are learnt from all rows, before any are dropped.
     """
-    table = as_table(data)
+    table = formula_table(data, context, formula, extras)
     if not isinstance(formula, Formula):
         formula = parse_formula(formula, specials, table.names)
     if na_action is not None:
@@ -275,7 +278,8 @@ def model_frame(
     if not keep.any():
         raise ValueError(f"subset selects no rows of {table.name}.")
     clashing = {f"{k}=" if k in values or k in left else k: v for k, v in more.items()}
-    keep = _complete(left | values | clashing, keep, na_action, table.name)
+    if not keep_missing:
+        keep = _complete(left | values | clashing, keep, na_action, table.name)
     response = next(iter(left.values()), None)
     rows = np.flatnonzero(_followed(response, keep))
     if len(rows) < table.n:
@@ -300,7 +304,7 @@ def model_frame(
 
 
 def model_matrix(
-    formula: str, data: Data, *, context: Mapping[str, Any] | None = None
+    formula: str, data: Data = None, *, context: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
     """Build the model matrix of a formula, as R's `model.matrix` does.
 

@@ -36,7 +36,7 @@ _METHODS = ("ederer", "hakulinen", "conditional", "individual.h", "individual.s"
 @names_its_arguments
 def survexp(
     formula: str,
-    data: Data,
+    data: Data = None,
     weights: Any = None,
     subset: Any = None,
     na_action: str | None = None,

@@ -33,6 +33,7 @@ from ._risk import (
 )
 from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis
+from ._split import split_follow_up
 from ._ties import TIMEFIX, merge_near_ties
 
 __all__ = [
@@ -71,6 +72,7 @@ __all__ = [
     "read_steps",
     "risk_sets",
     "running_total",
+    "split_follow_up",
     "standardise",
     "step_area",
     "step_values",
