@@ -28,7 +28,16 @@ class HazardAtTimes(Protocol):
 
 
 class Hazard(Protocol):
-    """A fitted model of one hazard, free of patients."""
+    """A fitted model of one hazard, free of patients.
+
+    Make it a dataclass whose predictions all follow from its field `coefficients`: the errors of
+    single patients' values come from moving those.
+
+    It may also have `directions`, a matrix of columns of `rows` x functions, such as the linear
+    predictor and each column with an effect over time. The hazard must depend on a row only through
+    `row @ directions`, and given that, its gradient must be linear in the row. Averages over many
+    people are then fast with any number of covariates (see `condense`).
+    """
 
     @property
     def coefficients(self) -> Floats: ...

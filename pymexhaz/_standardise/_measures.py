@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survbase._numerics import PerPerson, blocks, mean_over_people
+from survbase._numerics import PerPerson, blocks, sum_over_people
 from survbase._parallel import progress
 from survbase._types import Floats
 
@@ -83,7 +83,7 @@ class Averager:
 
             weights = self.weights[people]
             parts = blocks(weights.size, evaluator.width, 1 << 16)
-            return np.dstack(mean_over_people(predict, weights, parts)) * weights.sum()
+            return np.dstack(sum_over_people(predict, weights, parts))
 
         # The life table is walked for many people at once, and the model for a few at a time.
         outer = list(blocks(self.weights.size, max(times.size, 256), 1 << 20))

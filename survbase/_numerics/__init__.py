@@ -1,6 +1,7 @@
 """Arrays in, arrays out: the maximiser, the delta method, quadrature, splines and risk sets."""
 
 from ._asked import as_observed
+from ._condense import condense
 from ._delta import (
     SCALES,
     block_diagonal,
@@ -14,7 +15,7 @@ from ._delta import (
 )
 from ._linalg import blocks, check_full_rank, invert_information, standardise
 from ._maximise import Maximum, Objective, maximise
-from ._means import PerPerson, mean_over_people
+from ._means import PerPerson, mean_over_people, sum_over_people
 from ._panels import halve_panels, to_integral_series, weights_up_to
 from ._quadrature import gauss_hermite, gauss_legendre, legendre_between, to_legendre_series
 from ._risk import (
@@ -51,6 +52,7 @@ __all__ = [
     "bspline_basis",
     "check_full_rank",
     "chi_square_p",
+    "condense",
     "delta_covariance",
     "delta_variance",
     "gauss_hermite",
@@ -77,6 +79,7 @@ __all__ = [
     "step_area",
     "step_values",
     "steps_until",
+    "sum_over_people",
     "to_integral_series",
     "to_legendre_series",
     "two_sided_p",

@@ -23,7 +23,13 @@ def mean_over_people(
     people as they arise, so memory does not grow with people x parameters.
     """
     shares = weights / weights.max()
-    shares /= shares.sum()
+    return sum_over_people(predict, shares / shares.sum(), parts)
+
+
+def sum_over_people(
+    predict: Callable[[slice], Iterable[PerPerson]], shares: Floats, parts: Iterable[slice]
+) -> tuple[Floats, Floats]:
+    """Return the sums that `mean_over_people` divides, for weights of any sign."""
     mean: Any = 0.0
     gradient: Any = 0.0
     for part in parts:
