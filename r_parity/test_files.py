@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pyrelsurv import cmp_rel, rs_surv
 from r_parity.compare import assert_close
 from survbase import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from survbase._errors import SurvportWarning
@@ -247,3 +248,44 @@ def test_published_stata_patients(parity_data, name):
     assert list(got.columns) == list(want.columns)
     for column in want:
         assert got[column].astype(object).equals(want[column].astype(object)), column
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 1 of 15,564 rows younger than 15")
+def test_from_stata_files_to_standardised_estimates(r, parity_data):
+    paths = [parity_data / name for name in ("colon.dta", "popmort.dta")]
+    patients, table = (pd.read_stata(path, convert_categoricals=False) for path in paths)
+    want = r(
+        """
+        p <- array(exp(-rate), c(106, 50, 2))
+        table <- relsurv::transrate(p[, , 1], p[, , 2], yearlim = c(1951, 2000))
+        d$dead <- d$status %in% 1:2 & d$months < 72
+        d$days <- pmin(d$months, 72) * 365.241 / 12
+        d$year <- as.Date(d$year, origin = "1970-01-01")
+        d$group <- cut(d$age, c(14, 44, 54, 64, 74, Inf))
+        d$age <- d$age * 365.241
+        one <- function(x) {
+          net <- relsurv::rs.surv(Surv(days, dead) ~ 1, x, table, add.times = 1826)
+          crude <- relsurv::cmp.rel(Surv(days, dead) ~ 1, x, table, add.times = 1826)
+          c(summary(net, times = 1826)$surv, summary(crude, times = 1826, scale = 1)$est)
+        }
+        c(sapply(split(d, d$sex), function(x)
+          sapply(split(x, x$group), one) %*% c(0.07, 0.12, 0.23, 0.29, 0.29)))
+        """,
+        rate=table.sort_values(["sex", "_year", "_age"]).rate.to_numpy(float),
+        d=patients[["age", "sex", "status"]]
+        .assign(months=patients.surv_mm, year=(patients.dx - pd.Timestamp(0)).dt.days)
+        .astype(float),
+    )
+    call = (
+        "Surv(pmin(surv_mm, 72) * 365.241 / 12, status %in% c(1, 2) & surv_mm < 72) ~ sex",
+        read_cohort(paths[0]),
+        read_ratetable(paths[1]),
+    )
+    options = {
+        "rmap": {"age": "age * 365.241", "year": "dx"},
+        "standard": "icss1",
+        "add_times": 1826,
+    }
+    net = rs_surv(*call, **options).tidy(1826).estimate
+    crude = cmp_rel(*call, **options).tidy(1826 / YEAR).estimate.to_numpy().reshape(2, 2)
+    assert_close(np.column_stack([net, crude]).ravel(), want)

@@ -53,7 +53,7 @@ def _stata(file: File, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]
         with pd.read_stata(io.BytesIO(file.content), iterator=True) as reader:
             frame = reader.read(convert_categoricals=False)
             sets = reader.value_labels()
-            used = zip(frame.columns, reader._lbllist, strict=True)  # type: ignore[attr-defined]
+            used = zip(frame.columns, reader._lbllist, strict=True)
     except Exception as error:
         raise unreadable(file.name, "a Stata file", error) from None
     meanings: dict[str, Any] = {name: sets[key] for name, key in used if key in sets}

@@ -104,6 +104,8 @@ def blocks(sheet: Sheet, names: Names, strata: list[str]) -> list[Block]:
     """Return the long tables that a sheet holds. `strata` are columns to leave as they are."""
     sheet.announce()
     sheet = reshaped(sheet, names.role)
+    if sheet.cells.empty:
+        raise ValueError(f"{sheet.label} has no table of ages and their rates or probabilities.")
     columns = list(sheet.cells.columns)
     for argument, name in vars(names).items():
         if name is not None and not any(same_name(name, column) for column in columns):

@@ -38,7 +38,7 @@ def _side_by_side(columns: list[tuple[str, Any]], index: Any) -> pd.DataFrame:
 
 def _unpacked(cells: pd.DataFrame) -> pd.DataFrame:
     """Part keys that share a cell ("A,M,Y70"), and take the flags off values ("0.02 p")."""
-    columns = []
+    columns: list[tuple[Any, Any]] = []
     for name, column in cells.items():
         names, distinct = str(name).partition("\\")[0].split(","), column.unique()
         if len(names) > 2 and all(str(x).count(",") == len(names) - 1 for x in distinct):
@@ -72,6 +72,8 @@ def _with_sections(cells: pd.DataFrame, sheet: Sheet, role_of: RoleOf) -> pd.Dat
     lone = np.flatnonzero(filled.sum(axis=1) == 1)
     texts = [cell_text(cells.iat[k, filled[k].argmax()]) for k in lone]
     keep = np.ones(len(cells), dtype=bool)
+    # A dash or a unit by itself may stand beneath the header.
+    keep[:1] = not (len(lone) and lone[0] == 0 and not any(map(str.isdigit, texts[0])))
     for key, find in (("sex", vocabulary.sex_in), ("year", vocabulary.years_in)):
         found = {k: x for k, text in zip(lone, texts, strict=True) if (x := find(text))}
         if found and key not in map(role_of, cells.columns):
@@ -98,7 +100,7 @@ def _ages_in_rows(cells: pd.DataFrame, role_of: RoleOf) -> pd.DataFrame:
     for heading in dict.fromkeys(heading for heading, _ in where):
         values = padded[:, [where.get((heading, age), -1) for age in ages]].ravel()
         columns.append((heading if heading and role(heading) != "age" else "value", values))
-    return _side_by_side(columns, rows.index)  # type: ignore[arg-type]
+    return _side_by_side(columns, rows.index)
 
 
 def _unstacked(cells: pd.DataFrame, sheet: Sheet, role_of: RoleOf) -> pd.DataFrame:

@@ -156,7 +156,9 @@ def _decimal_mark(column: Column, others: Iterable[Column], decimal: str | None)
     shown = {other.marks[0] for other in others if len(other.marks) == 1}
     if len(shown) == 1:
         return shown.pop()
-    if text := _numbers.doubtful(column.texts, ";" if shown else column.sheet.sep):
+    # A workbook holds 13.250 as text where its own decimal mark is not the point.
+    sep = ";" if shown or column.sheet.epoch else column.sheet.sep
+    if text := _numbers.doubtful(column.texts, sep):
         low, high = sorted(_numbers.to_number(text, mark) for mark in ".,")
         raise ValueError(
             f"{column.where(text)}, which could be {low} or {high}. Say which is the decimal "

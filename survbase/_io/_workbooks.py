@@ -35,7 +35,8 @@ class Workbook:
                 "Workbooks need python-calamine: pip install 'survport[excel]'."
             ) from None
         self._book = self._guarded(CalamineWorkbook.from_filelike, io.BytesIO(file.content))
-        self._settings, self._parts = b"", {}
+        self._settings = b""
+        self._parts: dict[str | None, str] = {}
         if b"xl/workbook.xml" in file.content:
             self._guarded(self._find_parts)
         # In an .xls file, the record DATEMODE says so.

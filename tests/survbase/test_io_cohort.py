@@ -425,6 +425,8 @@ def test_what_a_workbook_says_beside_its_values():
     assert read(mac, dates={"day": "excel"}).day[0] == pd.Timestamp("2002-07-25")
     with pytest.warns(SurvportWarning, match="#DIV/0! in B3"):
         read(workbook({"a": [["a", "b"], [1, 2], [3, "#DIV/0!"], [4, "#N/A"]]}))
+    with pytest.raises(ValueError, match="decimal="):
+        read(workbook({"a": [["id", "days"], [1, "13.250"], [2, "5.737"]]}))
     far = rewritten(rewritten(book, b'r="B3"', b'r="XFD1048576"'), b'<row r="3"', b"<row")
     with pytest.raises(ValueError, match="limit"):
         read(far)
