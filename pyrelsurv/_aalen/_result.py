@@ -169,9 +169,10 @@ class AalenFit(Fit):
         """
         names, frame = list(self.coefficients.columns[1:]), self.to_frame()
         panels, bands = term_panels(ax, var, names), style.pop("conf_int", True)
+        days = 1 if self._recipe else None
         for panel, j in panels:
             rows = frame[frame["term"] == names[j]]
-            canvas = Canvas(panel, style, conf_int=bands, days=self._recipe and 1, xscale=xscale)
+            canvas = Canvas(panel, style, conf_int=bands, days=days, xscale=xscale)
             canvas.curve(*(rows.get(k) for k in ("time", "estimate", "lower", "upper")), step=True)
             canvas.finish(
                 f"Cumulative {'excess ' * bool(self._recipe)}hazard", names[j], reference=0

@@ -69,9 +69,9 @@ def survaalen(
     Examples
     --------
     >>> import survport as sp
-    >>> fit = sp.survaalen("Surv(futime, death) ~ sex", sp.data("mgus2"))
-    >>> fit.summary(times=120)["estimate"].round(3).tolist()
-    [0.768, 0.204]
+    >>> fit = sp.survaalen("Surv(time, cens) ~ sex", sp.data("rdata"))
+    >>> fit.summary(times=1826)["estimate"].round(3).tolist()
+    [0.006, 0.297]
     """
     parsed, job = _prepare(formula, data, variance, var_estimator, context)
     if parsed.ratetable:
@@ -129,7 +129,7 @@ def rsaalen(
     >>> d, age = sp.data("rdata"), {"age": "age * 365.241"}
     >>> fit = sp.rsaalen("Surv(time, cens) ~ sex", d, rmap=age)
     >>> fit.summary(times=1826)["estimate"].round(3).tolist()
-    [-0.134, 0.26]
+    [-0.13, 0.256]
     """
     parsed, job = _prepare(formula, data, variance, var_estimator, context)
     exact = flag("exact", exact)

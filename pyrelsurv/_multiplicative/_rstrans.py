@@ -79,8 +79,9 @@ def rstrans(
     fields = common_fields(frame, sample, recipe) | fit_episodes(
         "rstrans", rows, sample, names, options
     )
+    fields["_sample"] = dataclasses.replace(sample, entry=rows.entry, time=rows.time)
     return CoxFit(
-        **fields | {"_sample": dataclasses.replace(sample, entry=rows.entry, time=rows.time)},
+        **fields,
         int=years_used(years, sample),
         _title="Cox model on transformed time (the population's probability of death)",
         _in_days=False,

@@ -81,7 +81,7 @@ def survsplit(
             f"{event!r} holds 1 and 2, and the episodes that are cut short get 0. If 1 means "
             "censored, take 1 off the column first."
         )
-    check_time_unit(cuts, np.nanmax(time, initial=0), name="cut")
+    check_time_unit(cuts, float(np.nanmax(time, initial=0)), name="cut")
     row, number, begins, ends = episodes(entry, time, cuts)
     labels = []
     if interval is not None:

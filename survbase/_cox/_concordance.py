@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import names_its_arguments
 from .._formula import per_row
-from .._input import as_table, choice, flag, integer, number
+from .._input import Surv, as_table, choice, flag, integer, number
 from .._nonparametric import unit_codes
 from .._results import Result, result
 from .._storage import patient_data, stored
@@ -116,7 +116,7 @@ def concordance(
         Deaths before `ymin` count as tied there, and those after `ymax` are not compared.
     timewt : {"n", "S", "S/G", "n/G2", "I"}
         The weight of a time, from the number at risk n, survival S and the censoring curve G. "n"
-        is Harrell's, and "n/G2" Uno's.
+        is Harrell's, and "n/G2" Uno's. An outcome that is no `Surv` is not weighted.
     influence : {0, 1}
         With 1, keep each row's influence.
     reverse : bool
@@ -150,6 +150,7 @@ def concordance(
         extras, data = {"weights": weights, "cluster": cluster}, more[0] if more else data
         read = read_rows(object, data, extras, timefix, any_outcome=True, **options)
         rows, labels, tolerance = read.rows, read.labels, 0.0
+        timewt = timewt if isinstance(read.frame.response, Surv) else "n"
         sign = 1 if flag("reverse", reverse) else -1
         scores = dict(zip(read.names, sign * rows.X.T, strict=True))
         if not scores or read.frame.offset is not None:
@@ -173,7 +174,7 @@ def concordance(
         raise ValueError("No two rows can be compared: nobody is known to outlive a death.")
     dfbeta = np.column_stack([pairs.influence for pairs in found])
     var, names = dfbeta.T @ dfbeta, list(scores)
-    count = pd.DataFrame([pairs.count.sum(axis=0) for pairs in found], names, KINDS)
+    count = pd.DataFrame([pairs.counts.sum(axis=0) for pairs in found], names, KINDS)
     if len(found) > 1:
         return Concordance(
             concordance=pd.Series([pairs.concordance for pairs in found], names),
@@ -187,7 +188,7 @@ def concordance(
     return Concordance(
         concordance=found[0].concordance,
         var=float(var[0, 0]),
-        count=pd.DataFrame(found[0].count, list(labels), KINDS)
+        count=pd.DataFrame(found[0].counts, list(labels), KINDS)
         if by_stratum
         else count.iloc[0].rename(None),
         n=rows.n,

@@ -63,6 +63,12 @@ def _varies(rows: CoxRows, terms: list[list[int]]) -> Floats:
     return np.column_stack([varies[:, at].any(axis=1) for at in terms]) * 1.0
 
 
+def _inverse(matrix: Floats) -> Floats:
+    """Invert a matrix that need not be positive definite, whatever the units of its terms."""
+    size = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix)))).clip(1e-300)
+    return np.linalg.pinv(matrix / size) / size
+
+
 def _scaled(
     residuals: Floats, information: Floats, varies: Floats, stratum: Ints
 ) -> tuple[Floats, Floats]:
@@ -72,8 +78,8 @@ def _scaled(
     patterns, pattern = np.unique(varies > 0, axis=0, return_inverse=True)
     for used, at in zip(patterns, group_rows(pattern.ravel()[stratum], len(patterns)), strict=True):
         block = np.ix_(at, used)
-        scaled[block] = residuals[block] @ invert_information(mean[np.ix_(used, used)], quiet=True)
-    return scaled, invert_information(mean, quiet=True)
+        scaled[block] = residuals[block] @ _inverse(mean[np.ix_(used, used)])
+    return scaled, _inverse(mean)
 
 
 @names_its_arguments
@@ -129,9 +135,13 @@ def cox_zph(
     if not np.ptp(x):
         raise ValueError("All deaths are at one time, so no change with time can be tested.")
     g, residuals = (x - x.mean()) / x.std(), moments.schoenfeld()
-    residuals *= 1.0 if rows.weights is None else rows.weights[deaths.rows, None]
+    weights = 1.0 if rows.weights is None else rows.weights[deaths.rows]
     # The score for x·g(t), and its variance once β has been estimated.
-    score, information, mixed = g @ residuals, moments.information(), moments.information(g)[kept]
+    score, information, mixed = (
+        (g * weights) @ residuals,
+        moments.information(),
+        moments.information(g)[kept],
+    )
     inverse = invert_information(information[np.ix_(kept, kept)], quiet=True)
     variance = moments.information(g**2) - mixed.T @ inverse @ mixed
 

@@ -36,12 +36,12 @@ class _SideBySide:
         return self._long._sections()
 
 
-def _columns(long: Any, people: int) -> dict[str, Any]:
+def _columns(long: Any, people: int, strata: Any) -> dict[str, Any]:
     """Return the fields of curves that lie end to end, with a column for each person."""
     fields = {field.name: getattr(long, field.name) for field in dataclasses.fields(long)}
     fields |= {k: fields[k].reshape(people, -1)[0] for k in (*_COUNTS, "n")}
     fields |= {k: fields[k].reshape(people, -1).T for k in _ESTIMATES if fields[k] is not None}
-    return fields | {"_long": long, "strata": None}
+    return fields | {"_long": long, "strata": strata}
 
 
 @stored("survbase.CoxCurveSummary")
@@ -77,11 +77,11 @@ class CoxCurves(_SideBySide, SurvivalCurves):
     def summary(self, *args: Any, **options: Any) -> CoxCurveSummary:
         """Read the curves at chosen times; the arguments are those of `SurvivalCurves.summary`."""
         long, people = self._long.summary(*args, **options), self.surv.shape[1]
-        fields = _columns(long, people)
+        strata = None
         if self.strata is not None:
             codes = long.strata.codes.reshape(people, -1)[0]
-            fields["strata"] = pd.Categorical.from_codes(codes, self.strata.index)
-        return CoxCurveSummary(**fields)
+            strata = pd.Categorical.from_codes(codes, self.strata.index)
+        return CoxCurveSummary(**_columns(long, people, strata))
 
 
 def survival_curves(
@@ -129,7 +129,7 @@ def survival_curves(
     if model.layers:
         groups["strata"] = pd.Categorical.from_codes(where, pd.Index(model.labels))
     names = [
-        [model.labels[k]] * crossed + [str(i + 1)] * (people > 1)
+        [model.labels[k]] * crossed + ["row " * crossed + str(i + 1)] * (people > 1)
         for i, k in zip(who, where, strict=True)
     ]
     labels = [", ".join(name) for name in names]
@@ -145,4 +145,4 @@ def survival_curves(
     if people == 1 or (stratum is not None and model.layers):
         return long
     layers = pd.Series(sizes[: len(parts)], model.labels) if crossed else None
-    return CoxCurves(**_columns(long, people) | {"strata": layers})
+    return CoxCurves(**_columns(long, people, layers))

@@ -21,7 +21,7 @@ def _standardised(rows: CoxRows, ties: str, columns: Any) -> tuple[PartialLikeli
     return rows.likelihood(ties, Z), spread
 
 
-def _estimable(information: Floats, deaths: float) -> Bools:
+def estimable(information: Floats, deaths: float) -> Bools:
     """Mark the columns that, within the risk sets, are no combination of earlier ones."""
     left, kept = information.copy(), np.ones(len(information), dtype=bool)
     for j in range(len(left)):
@@ -64,7 +64,7 @@ def estimate(
         null = likelihood(np.zeros(p))
     if not np.isfinite(null[0]):
         raise ConvergenceError("The offset is too large for exp(); give it on the log scale.")
-    kept = _estimable(-null[2], likelihood.dying.sum())
+    kept = estimable(-null[2], likelihood.dying.sum())
     if not kept.all():
         problem = (
             f"{what} cannot estimate {listing(np.asarray(names)[~kept])}: among those at risk, in "
@@ -116,3 +116,6 @@ def estimate(
             "rscore": wald_test(gradient, units.T @ units)[0],
         }
     return fields
+
+
+_estimable = estimable

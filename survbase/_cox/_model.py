@@ -48,14 +48,18 @@ class BaselineTable:
     def of(cls, rows: CoxRows, moments: Moments) -> "BaselineTable":
         grid, at = np.unique(keyed(rows.time, rows.stratum), return_inverse=True)
         sets, dying = AtRisk(grid, rows.time, rows.entry, rows.stratum), at[moments.deaths.rows]
+
+        def total(places: Ints, values: Floats) -> Floats:
+            return np.bincount(places, values, len(grid)).astype(float, copy=False)
+
         return cls(
             np.zeros(len(grid), dtype=np.intp) if sets.strata is None else sets.strata,
             sets.grid,
             sets.sums(rows.weights),
-            np.bincount(at, rows.weighted(rows.dead * 1.0)),
-            np.bincount(at, rows.weighted(~rows.dead * 1.0)),
-            np.bincount(dying, moments.steps, len(grid)),
-            np.bincount(dying, moments.steps / moments.total, len(grid)),
+            total(at, rows.weighted(rows.dead * 1.0)),
+            total(at, rows.weighted(~rows.dead * 1.0)),
+            total(dying, moments.steps),
+            total(dying, moments.steps / moments.total),
             np.array([rows.n]) if rows.stratum is None else np.bincount(rows.stratum),
         )
 

@@ -75,7 +75,7 @@ class Pairs(NamedTuple):
 
     concordance: float
     #: One row for each stratum, and one column for each of `KINDS`.
-    count: Floats
+    counts: Floats
     #: Each independent unit's influence on C. Their squares add up to its variance.
     influence: Floats
 
@@ -88,8 +88,8 @@ def count_pairs(
     A pair is concordant if the death has the higher `risk`. A row censored at the time of a death
     outlives it. Risks within `tolerance` are tied.
     """
-    distinct, rank = np.unique(risk, return_inverse=True)
-    rank = np.append(0, np.cumsum(np.diff(distinct) > tolerance)).astype(np.int32)[rank]
+    distinct, level = np.unique(risk, return_inverse=True)
+    rank = np.append(0, np.cumsum(np.diff(distinct) > tolerance)).astype(np.int32)[level]
     stratum = np.zeros(rows.n, dtype=np.intp) if rows.stratum is None else rows.stratum
     ends = [rows.time] if rows.entry is None else [rows.time, rows.entry]
     keys = np.concatenate([keyed(times, rows.stratum) for times in ends])
@@ -109,17 +109,17 @@ def count_pairs(
     if rows.entry is not None:
         own[:3] -= _among(start, rank, weights, when, last, who)
     if (tied := np.bincount(when)[when] > 1).any():
-        at, level, weight = when[tied], who[tied], weights[dead][tied]
-        lower, higher, equal = _among(at, level, weight, at - 1, at + 1, level)
+        at, same, weight = when[tied], who[tied], weights[dead][tied]
+        lower, higher, equal = _among(at, same, weight, at - 1, at + 1, same)
         own[3:, tied] = (lower + higher) / 2, (equal - weight) / 2
     own *= scale
     count = np.column_stack(
         [np.bincount(stratum[dead], x * weights[dead], len(edges) - 1) for x in own]
     )
-    agree, disagree, level_pegging = count.sum(axis=0)[:3]
-    total = (agree + disagree + level_pegging) or np.nan
-    c = (agree + level_pegging / 2) / total
+    agree, disagree, alike = count.sum(axis=0)[:3]
+    total = (agree + disagree + alike) or np.nan
+    c = (agree + alike / 2) / total
     pairs = _among(when, who, weights[dead] * scale, start, stop, rank)[[1, 0, 2]]
     pairs[:, dead] += own[:3]
     influence = weights * (np.array([1 - c, -c, 0.5 - c]) @ pairs) / total
-    return Pairs(float(c), count, rows.by_cluster(influence[:, None])[:, 0])
+    return Pairs(float(c), count.astype(float), rows.by_cluster(influence[:, None])[:, 0])

@@ -5,6 +5,7 @@ g = x H₀ + ∂H₀/∂β.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,15 @@ def stratum_slices(model: CoxModel) -> list[slice]:
     """Return the rows of the baseline that belong to each stratum."""
     edges = np.searchsorted(model.baseline.stratum, np.arange(len(model.baseline.n) + 1))
     return list(map(slice, edges[:-1], edges[1:]))
+
+
+def linear_parts(model: CoxModel, X: Floats, parts: list[Any]) -> tuple[Floats, Floats]:
+    """Return xβ and its standard error for each set of columns."""
+    fit, variance = np.zeros((2, len(X), len(parts)))
+    for k, at in enumerate(parts):
+        fit[:, k] = X[:, at] @ model.beta[at]
+        variance[:, k] = (X[:, at] @ model.var[at][:, at] * X[:, at]).sum(axis=1)
+    return fit, np.sqrt(np.maximum(variance, 0))
 
 
 def over_follow_up(
@@ -32,8 +42,8 @@ def over_follow_up(
     base, layered = model.baseline, bool(model.layers)
     risk = np.where(np.isnan(time if entry is None else time + entry), np.nan, risk)
     # A time that is one of the baseline's but for rounding takes that step.
-    entry, time = (None if t is None else np.nan_to_num(t * (1 + 1e-10)) for t in (entry, time))
-    assert time is not None
+    time = np.nan_to_num(time * (1 + 1e-10))
+    entry = None if entry is None else np.nan_to_num(entry * (1 + 1e-10))
     grid = keyed(base.time, base.stratum if layered else None)
     passed = AtRisk(grid, time, entry, stratum if layered else None).exposure
     hazard = passed(base.hazard)

@@ -99,7 +99,7 @@ class CoxRegression(ProportionalFit):
     def concordance(self) -> pd.Series:
         """Harrell's C with its standard error, and the counts of pairs behind it."""
         pairs = count_pairs(*self._scored_rows(None)[:2], tolerance=ROUNDING)
-        values = [*pairs.count.sum(axis=0), pairs.concordance, np.linalg.norm(pairs.influence)]
+        values = [*pairs.counts.sum(axis=0), pairs.concordance, np.linalg.norm(pairs.influence)]
         return pd.Series(values, index=[*KINDS, "concordance", "std"])
 
     def residuals(
@@ -203,8 +203,8 @@ class CoxRegression(ProportionalFit):
             loglik, df, labels = table["loglik"], table["n.par"], list(table["model"])
         else:
             terms, models = self._positions(), [list[int]()]
-            for columns in terms.values():
-                models.append(models[-1] + columns)
+            for added in terms.values():
+                models.append(models[-1] + added)
             loglik = np.append(self._refitted("anova", models[:-1]), self.loglik[1])
             df, labels = [len(columns) for columns in models], ["NULL", *terms]
         chisq, gained = (np.abs(np.diff(x, prepend=np.nan)) for x in (2 * loglik, df))

@@ -17,7 +17,9 @@ def martingale(rows: CoxRows, moments: Moments) -> Floats:
 
 def deviance(residual: Floats, deaths: Floats) -> Floats:
     """Make martingale residuals more symmetric."""
-    log = np.log(deaths - residual, out=np.zeros(len(residual)), where=deaths > 0)
+    log = np.log(
+        (deaths - residual) / np.maximum(deaths, 1), out=np.zeros(len(deaths)), where=deaths > 0
+    )
     return np.sign(residual) * np.sqrt(np.maximum(-2 * (residual + deaths * log), 0))
 
 

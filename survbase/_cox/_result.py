@@ -1,5 +1,6 @@
 """The result of `coxph`."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._types import Data, Floats, Ints
 from ._curves import survival_curves
 from ._expected import FLAT, expected_survival
 from ._model import CoxModel, relative_risk
-from ._predict import over_follow_up
+from ._predict import linear_parts, over_follow_up
 from ._regression import CoxRegression
 from ._residuals import martingale
 from ._rows import CoxRows
@@ -91,12 +92,11 @@ class CoxphFit(CoxRegression):
     def _hazard_steps(self) -> HazardSteps:
         """Return the baseline, which `_model.risk` multiplies for the rows of `_model.read`."""
         base = self._model.baseline
-        slopes, at = (
-            None if self._rows is None else self._model.slopes(self._rows),
-            base.n_event > 0,
+        at = base.n_event > 0
+        slopes = None if self._rows is None else self._model.slopes(self._rows)[at]
+        return HazardSteps(
+            base.stratum[at], base.time[at], base.hazard[at], base.variance[at], slopes
         )
-        parts = (part[at] for part in (base.stratum, base.time, base.hazard, base.variance))
-        return HazardSteps(*parts, None if slopes is None else slopes[at])  # type: ignore[call-arg]
 
     def _expected_survival(self, *arguments: Any) -> Any:
         """Do the work of `survexp`, which has this fit for its life table."""
@@ -146,11 +146,13 @@ class CoxphFit(CoxRegression):
         if isinstance(conf_int, bool | np.bool_):
             conf_type, conf_int = conf_type if conf_int else "none", 0.95
         limits, slopes = (conf_type, float(conf_int), z_value("conf_int", conf_int)), None
-        if newdata is None:
-            X, risk, stratum = np.zeros((1, len(model.beta))), np.ones(1), None
-        else:
+        if newdata is not None:
             _, X, offset, stratum = model.read(newdata, need_strata=False, missing="refuse")
-            risk = model.risk(X, offset)
+        else:
+            X, offset, stratum = np.zeros((1, len(model.beta))), np.full(1, model.offset_mean), None
+            if se_fit and any(":" in label for label in model.design.term_labels):
+                warn("With interactions, the curve at the means is nobody's; give newdata.")
+        risk = model.risk(X, offset)
         if flag("se_fit", se_fit) and self._rows is not None:
             slopes = model.slopes(self._rows)
         elif se_fit:
@@ -191,43 +193,40 @@ class CoxphFit(CoxRegression):
         hazards = kind in ("expected", "survival")
         if newdata is None:
             rows = self._data("predict without newdata")
-            rows = CoxRows(**vars(rows) | {"X": rows.centred(model.means)})
+            rows = dataclasses.replace(rows, X=rows.centred(model.means))
         else:
             rows = self._new_rows(newdata, hazards, hazards or reference == "strata")
-        columns, X = None, rows.X
+        columns = None
         if hazards:
-            fit, se = self._over_follow_up(rows, se_fit)
-            if newdata is None:
-                own = self._data("predict")
-                fit = own.dead - martingale(own, self._moments(own))
+            fit, se = self._over_follow_up(rows, se_fit, own=newdata is None)
             if kind == "survival":
                 fit, se = np.exp(-fit), None if se is None else se * np.exp(-fit)
+        elif kind == "terms":
+            columns = self._chosen(terms)
+            fit, se = linear_parts(model, self._against(reference, rows), list(columns.values()))
         else:
-            if reference == "strata" and model.layers:
-                X = X - self._held(model.stratum_means, "reference='strata'")[rows.stratum]
-            X = X + model.means if reference == "zero" else X
-            parts = self._chosen(terms) if kind == "terms" else {"": list(range(X.shape[1]))}
-            fit, se = np.zeros((2, len(X), len(parts)))
-            for k, at in enumerate(parts.values()):
-                fit[:, k] = X[:, at] @ model.beta[at]
-                se[:, k] = (
-                    np.sqrt((X[:, at] @ model.var[np.ix_(at, at)] * X[:, at]).sum(axis=1).clip(0))
-                    if se_fit
-                    else 0
-                )
-            if kind == "terms":
-                columns = list(parts)
-            else:
-                fit, se = fit[:, 0] + rows.offset, se[:, 0]
+            fit, se = (
+                x[:, 0] for x in linear_parts(model, self._against(reference, rows), [slice(None)])
+            )
+            fit = fit + rows.offset
             if kind == "risk":
-                fit = relative_risk(fit)
-                se = se * fit
-        found = rows.labelled(fit, columns)
-        return {"fit": found, "se.fit": rows.labelled(se, columns)} if se_fit else found
+                fit, se = relative_risk(fit), se * relative_risk(fit)
+        names = None if columns is None else list(columns)
+        found = rows.labelled(fit, names)
+        return {"fit": found, "se.fit": rows.labelled(se, names)} if se_fit else found
+
+    def _against(self, reference: str, rows: CoxRows) -> Floats:
+        """Take covariates that are centred at `means` to another reference."""
+        if reference == "strata" and self._model.layers:
+            return (
+                rows.X - self._held(self._model.stratum_means, "reference='strata'")[rows.stratum]
+            )
+        return rows.X + self._model.means if reference == "zero" else rows.X
 
     def _new_rows(self, newdata: Data, followed: bool, need_strata: bool) -> CoxRows:
         table, X, offset, stratum = self._model.read(newdata, need_strata=need_strata)
-        entry, time = None, np.zeros(table.n)
+        entry: Floats | None = None
+        time: Floats = np.zeros(table.n)
         if followed:
             y = self._model.follow_up(table)
             entry, time = y.entry, y.time
@@ -236,11 +235,15 @@ class CoxphFit(CoxRegression):
             check_horizon(time, self._model.baseline.time.max(), FLAT)
         return CoxRows(entry, time, time < 0, X, offset, table.index, stratum=stratum)
 
-    def _over_follow_up(self, rows: CoxRows, se_fit: bool) -> tuple[Floats, Floats | None]:
+    def _over_follow_up(self, rows: CoxRows, se_fit: bool, own: bool) -> tuple[Floats, Any]:
         model = self._model
         slopes = model.slopes(self._data("se_fit")) if se_fit else None
         risk = model.risk(rows.X, rows.offset)
-        return over_follow_up(model, rows.X, risk, rows.stratum, rows.entry, rows.time, slopes)
+        fit, se = over_follow_up(model, rows.X, risk, rows.stratum, rows.entry, rows.time, slopes)
+        if own:
+            # Under Efron's rule, a tied death that was fitted is at risk for part of its last step.
+            fit = rows.dead - martingale(rows, self._moments(self._data("predict")))
+        return fit, se
 
     def _chosen(self, terms: Any) -> dict[str, list[int]]:
         known = self._positions()

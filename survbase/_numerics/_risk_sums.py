@@ -22,7 +22,7 @@ def keyed(time: Floats, stratum: Ints | None) -> Any:
     return keys
 
 
-def running_total(values: Floats, stratum: Ints | None) -> Floats:
+def running_total(values: Floats | Ints, stratum: Ints | None) -> Floats:
     """Accumulate along the first axis within each stratum, so that none costs another digits."""
     if stratum is None:
         return np.cumsum(values, axis=0, dtype=float)

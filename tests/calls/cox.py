@@ -4,12 +4,15 @@ import survport as sp
 from tests.calls.core import LATE, X, cohort
 
 FITS = {
-    "coxph": lambda d: sp.coxph(LATE + X + " + strata(age > 25000)", d, cluster="id"),
+    "coxph": lambda d: sp.coxph(LATE + X + " + strata(age > 65)", d, cluster="id"),
+    "survaalen by transition": lambda d: sp.survaalen(LATE + "sex + strata(age > 65)", d),
     "cox_zph": lambda d: sp.cox_zph(sp.coxph(LATE + X, d)),
     "concordance": lambda d: sp.concordance(LATE + X, d, influence=1),
 }
 DERIVED = {
-    "survfit of coxph": lambda: sp.survfit(sp.coxph(LATE + "sex", cohort()), {"sex": [1, 2]}),
+    "survfit of coxph": lambda: sp.survfit(
+        sp.coxph(LATE + "sex", cohort()), {"sex": ["male", "female"]}
+    ),
     "basehaz": lambda: sp.basehaz(sp.coxph(LATE + X, cohort())),
     "coxph_control": sp.coxph_control,
 }

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pyrelsurv import RateTable, rsaalen, survaalen
-from survbase._errors import ExtrapolationWarning, SurvportWarning
+from survbase._errors import ExtrapolationWarning, SurvportWarning, UnitsWarning
 from tests.pyrelsurv.regression_cohorts import YEAR, cut_in_two, flat_table, simulated
 
 CHANGE = 72 * YEAR
@@ -133,3 +133,13 @@ def test_summary_and_plot():
 def test_bad_input(terms, options, message):
     with pytest.raises(ValueError, match=message):
         rsaalen(f"Surv(time, stat) ~ {terms}", cohort(), **options)
+
+
+def test_tidy_is_the_last_row_and_years_for_days_are_noticed():
+    fit = survaalen("Surv(time, stat) ~ high + const(x)", simulated(), True)
+    table, last = fit.tidy().set_index("term"), fit.to_frame().groupby("term").last()
+    assert_allclose(table.loc[last.index, "std.error"], last["std_error"])
+    assert table.loc["const(x)", "estimate"] == fit.gamma["gamma"].item()
+    assert len(fit.summary(times=[30, 365])) == 4
+    with pytest.warns(UnitsWarning, match="multiply"):
+        fit.summary(times=[1, 2, 5])

@@ -12,12 +12,14 @@ from numpy.testing import assert_allclose
 from pyrelsurv import RateTable, data, rs_surv_rsadd, rsadd, survfit_rsadd
 from pyrelsurv._additive._grouped import Cells, GroupedLikelihood
 from pyrelsurv._additive._likelihood import Exposure, PiecewiseLikelihood, interval_of
+from survbase import AIC, lrtest
 from survbase._cox import Deaths, PartialLikelihood
 from survbase._errors import (
     ConvergenceWarning,
     DroppedRowsWarning,
     ExtrapolationWarning,
     SurvportWarning,
+    UnitsWarning,
 )
 from tests.pyrelsurv.regression_cohorts import YEAR, cut_in_two, flat_table, registry, simulated
 
@@ -288,3 +290,35 @@ def test_dropped_rows_are_reported():
 def test_bad_input(formula, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rsadd(formula, simulated(), **options)
+
+
+@pytest.mark.parametrize("method", ["max.lik", "glm.bin", "EM"])
+def test_the_twelfth_month_ends_the_first_year(method):
+    months = np.ceil(simulated().time / 30.4375)
+    options = {"int": 2, "method": method, "exact": True}
+    fits = [
+        rsadd("Surv(time, stat) ~ high", simulated().assign(time=months * days), **options)
+        for days in (30.4375, YEAR / 12)
+    ]
+    assert fits[0].nevent == simulated().stat[months <= 24].sum()
+    assert_allclose(fits[0].coefficients, fits[1].coefficients, atol=2e-3)
+    curves = [rs_surv_rsadd(fit, {"high": 1}, times=YEAR).surv for fit in fits]
+    assert_allclose(*curves, atol=1e-3)
+
+
+def test_int_in_months_is_noticed_and_a_generous_one_is_not():
+    with pytest.warns(UnitsWarning, match="divide them by 12"):
+        rsadd("Surv(time, stat) ~ x", simulated(), int=[0, 12, 36, 60])
+    assert rsadd("Surv(time, stat) ~ x", simulated(), int=[0, 2, 100]).converged
+
+
+def test_fits_are_compared_only_where_their_likelihoods_are_alike():
+    small = rsadd("Surv(time, stat) ~ high", simulated(), int=3)
+    large = small.update("~ . + kind")
+    assert lrtest(small, large).statistic == pytest.approx(2 * (large.loglik[1] - small.loglik[1]))
+    with pytest.warns(SurvportWarning, match="different expected rates"):
+        AIC(small, small.update(ratetable=flat_table(0.02)))
+    with pytest.raises(ValueError, match="different kinds"):
+        lrtest(small.update(method="glm.poi"), large.update(method="glm.poi"))
+    grouped = small.update(method="glm.poi")
+    assert AIC(grouped) == pytest.approx(grouped.aic)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from pyrelsurv import (
     survsplit,
 )
-from survbase._errors import DroppedRowsWarning
+from survbase._errors import DroppedRowsWarning, SurvportWarning
 from tests.pyrelsurv.regression_cohorts import simulated
 
 
@@ -30,6 +30,7 @@ def test_survsplit_by_hand():
         survsplit(d, [2], "t", "d", "t")
 
 
+@pytest.mark.filterwarnings("ignore:cut goes up to")
 @given(st.lists(st.integers(-50, 3000), max_size=8))
 def test_survsplit_keeps_all_time_and_events(cuts):
     d = simulated(50, tied=True)
@@ -37,3 +38,11 @@ def test_survsplit_keeps_all_time_and_events(cuts):
     assert_allclose((out.time - out.entry).groupby(out.who).sum(), d.time - d.entry)
     assert_allclose(out.groupby("who").stat.sum(), d.stat)
     assert not any(((out.entry < cut) & (cut < out.time)).any() for cut in cuts)
+
+
+def test_slips_are_noticed():
+    d = simulated(50)
+    with pytest.warns(SurvportWarning, match="If 1 means censored"):
+        survsplit(d.assign(stat=d.stat + 1), [365], "time", "stat", "entry")
+    with pytest.warns(SurvportWarning, match="If these are years"):
+        survsplit(d, [1, 5], "time", "stat", "entry")
