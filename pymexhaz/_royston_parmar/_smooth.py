@@ -10,6 +10,7 @@ from survbase import _input
 from survbase._errors import did_you_mean, listing, shorten, warn
 from survbase._formula import Call, Design, Node, deparse, evaluate, parse_arguments, parse_formula
 from survbase._input import as_float
+from survbase._numerics import quantile_knots
 from survbase._types import Floats
 
 from ._model import Spline
@@ -120,7 +121,7 @@ class KnotPlacer:
                 f"distinct event times{self.whose}. It needs at least {size + 1}."
             )
         if inner is None:
-            knots = np.r_[bound[0], _quantiles(within, size, stata), bound[1]]
+            knots = np.r_[bound[0], quantile_knots(within, size, stata=stata), bound[1]]
             problem = f"So many event times{self.whose} are tied that some knots coincide"
             advice = f"Lower {name}, or give knots."
         else:
@@ -152,17 +153,6 @@ class KnotPlacer:
             f"{did_you_mean(term, design.term_labels)} Add it there: without a main effect it "
             "would be held at zero at the first knot."
         )
-
-
-def _quantiles(events: Floats, df: int, stata: bool) -> Floats:
-    """Stata's knots lie at whole percentiles, and are not interpolated between event times."""
-    shares = np.arange(1, df) / df
-    if not stata:
-        return np.quantile(events, shares)
-    # In whole numbers, so that rounding error cannot decide whether a percentile is on a step.
-    below, rest = np.divmod(np.rint(100 * shares).astype(int) * events.size, 100)
-    events = np.sort(events)
-    return (events[below] + events[below - (rest == 0)]) / 2
 
 
 def _log_knots(name: str, knots: Any) -> Floats:

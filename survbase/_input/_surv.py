@@ -65,6 +65,7 @@ class Surv:
     status: Ints
     states: tuple[str, ...] | None
     _coded_one_two: bool
+    until: Floats | None = None
 
     def __init__(
         self,
@@ -92,7 +93,7 @@ class Surv:
         if entry is not None:
             # Rounding error must not decide whether a row leaves before, when or after it enters.
             given[1] = np.where(np.isclose(given[1], entry, _ROUNDING, 0), entry, given[1])
-        self._fill(given[-1], entry, *_statuses(event, type == "mstate"))
+        self._fill(given[-1], entry, *_statuses(event, type == "mstate"), None)
 
     def _fill(self, *values: Any) -> None:
         for field, value in zip(self.__dataclass_fields__, values, strict=True):
@@ -107,7 +108,9 @@ class Surv:
         rows = [rows] if np.ndim(rows) == 0 and not isinstance(rows, slice) else rows
         part = object.__new__(Surv)
         entry = None if self.entry is None else self.entry[rows]
-        part._fill(self.time[rows], entry, self.status[rows], self.states, self._coded_one_two)
+        until = None if self.until is None else self.until[rows]
+        kind = self.states, self._coded_one_two
+        part._fill(self.time[rows], entry, self.status[rows], *kind, until)
         return part
 
     def isna(self) -> Bools:

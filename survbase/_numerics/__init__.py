@@ -33,7 +33,7 @@ from ._risk import (
     steps_until,
 )
 from ._risk_sums import AtRisk, keyed, running_total
-from ._splines import bspline_basis, natural_basis
+from ._splines import bspline_basis, natural_basis, quantile_knots
 from ._split import split_follow_up
 from ._ties import TIMEFIX, merge_near_ties
 
@@ -70,6 +70,7 @@ __all__ = [
     "mean_over_people",
     "merge_near_ties",
     "natural_basis",
+    "quantile_knots",
     "ratio",
     "read_steps",
     "risk_sets",

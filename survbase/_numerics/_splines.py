@@ -27,18 +27,21 @@ def bspline_basis(
 
 
 def natural_basis(
-    x: Any, knots: Any, bound: Any, intercept: bool = False, deriv: int = 0
+    x: Any, knots: Any, bound: Any, intercept: bool = False, deriv: int = 0, cure: bool = False
 ) -> Floats:
     """Evaluate R's `ns`, or a derivative of it. The basis runs along a new last axis.
 
-    Beyond `bound`, each function is a straight line.
+    Beyond `bound`, each function is a straight line. With `cure` the upper line is level, as in
+    rstpm2's `nsx`, which leaves one function fewer.
     """
     spline = _all_bsplines(knots, bound, 3)
     kept = spline.c[:, 0 if intercept else 1 :]
     # Any basis of the splines with no curvature at the bounds would fit alike. Coefficients
-    # agree with R's only for this one, from a Householder QR of the two constraints.
-    curvature = spline(np.asarray(bound, dtype=float), nu=2) @ kept
-    spline.c = np.ascontiguousarray(kept @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:])
+    # agree with R's only for this one, from a Householder QR of the constraints in this order.
+    zeros = [(bound[0], 2), *[(bound[1], 1)] * cure, (bound[1], 2)]
+    constraints = np.array([spline(float(end), nu=order) for end, order in zeros]) @ kept
+    free = np.linalg.qr(constraints.T, mode="complete")[0][:, len(zeros) :]
+    spline.c = np.ascontiguousarray(kept @ free)
     x = np.asarray(x, dtype=float)
     inside = np.clip(x, bound[0], bound[1])
     basis = spline(inside, nu=deriv)
@@ -48,3 +51,18 @@ def natural_basis(
     elif deriv > 1:
         basis[outside] = 0
     return basis
+
+
+def quantile_knots(values: Floats, pieces: int, cure: bool = False, stata: bool = False) -> Floats:
+    """Return the inner knots that cut the values into equal `pieces`.
+
+    `cure` adds the 95th percentile. Stata's knots lie at whole percentiles, and are not
+    interpolated between values.
+    """
+    shares = np.sort(np.r_[np.arange(1, pieces) / pieces, [0.95] * cure])
+    if not stata:
+        return np.quantile(values, shares)
+    # In whole numbers, so that rounding error cannot decide whether a percentile is on a step.
+    below, rest = np.divmod(np.rint(100 * shares).astype(int) * values.size, 100)
+    values = np.sort(values)
+    return (values[below] + values[below - (rest == 0)]) / 2
