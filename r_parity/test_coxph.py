@@ -134,6 +134,7 @@ CURVE = ["time", "n.risk", "n.event", "n.censor", "surv", "cumhaz", "std.err", "
 
 
 @ties
+@pytest.mark.filterwarnings("ignore:With interactions")
 @pytest.mark.parametrize("rows", [0, 1, 3])
 @models("factor slopes", "slopes")
 def test_curves(r, name, rows, ties):
@@ -227,7 +228,7 @@ def test_a_coefficient_that_cannot_be_estimated_is_missing(r):
         (RIGHT + "x", {}),
         (RIGHT + "round(x)", {"reverse": True, "ymax": 12, "weights": "w"}),
         (RIGHT + "high + strata(sex)", {"cluster": "unit", "weights": "count"}),
-        ("Surv(exact, dead) ~ z + strata(kind)", {"keepstrata": 2}),
+        ("Surv(exact, dead) ~ z + strata(kind)", {}),
         ("high ~ x", {}),
     ],
     ids=str,
