@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from survbase._errors import warn
-from survbase._formula import Formula, parse_formula
-from survbase._input import as_table, choice, flag
+from survbase._formula import Formula, formula_table, parse_formula
+from survbase._input import choice, flag
 from survbase._lifetable import RateTable
 from survbase._results import remembers_call
 from survbase._types import Data
@@ -21,7 +21,8 @@ from ._result import AalenFit, MultiStateAalenFit
 def _prepare(
     formula: str, data: Data, variance: bool, var_estimator: str, context: Mapping[str, Any] | None
 ) -> tuple[Formula, AalenJob]:
-    table, estimator = as_table(data), choice("var_estimator", var_estimator, ["dN", "XdB"])
+    table = formula_table(data, context, formula)
+    estimator = choice("var_estimator", var_estimator, ["dN", "XdB"])
     parsed = parse_formula(formula, SPECIALS, table.names)
     if parsed.offsets:
         raise ValueError("An additive hazards model cannot take offset(); remove that term.")
@@ -31,7 +32,7 @@ def _prepare(
 @remembers_call("pyrelsurv.survaalen")
 def survaalen(
     formula: str,
-    data: Data,
+    data: Data = None,
     variance: bool = False,
     var_estimator: str = "dN",
     *,
@@ -84,7 +85,7 @@ def survaalen(
 @remembers_call("pyrelsurv.rsaalen")
 def rsaalen(
     formula: str,
-    data: Data,
+    data: Data = None,
     variance: bool = False,
     var_estimator: str = "dN",
     ratetable: RateTable | None = None,

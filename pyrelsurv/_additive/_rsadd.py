@@ -25,7 +25,7 @@ _RESULTS = {"max.lik": AdditiveFit, "glm.bin": GroupedFit, "glm.poi": GroupedFit
 @remembers_call("pyrelsurv.rsadd")
 def rsadd(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     int: Any = None,
     na_action: str | None = None,

@@ -17,7 +17,7 @@ from ._result import CoxFit
 @remembers_call("pyrelsurv.rsmul")
 def rsmul(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     int: Any = None,
     na_action: str | None = None,

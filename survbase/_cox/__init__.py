@@ -5,7 +5,7 @@ from ._cox_zph import ProportionalityTest, cox_zph, global_flag
 from ._coxph import basehaz, coxph, coxph_control
 from ._curves import CoxCurves, CoxCurveSummary
 from ._deaths import TIES, Deaths
-from ._estimate import estimable, estimate
+from ._estimate import estimate
 from ._likelihood import PartialLikelihood
 from ._model import relative_risk
 from ._proportional import ProportionalFit
@@ -37,7 +37,6 @@ __all__ = [
     "cox_zph",
     "coxph",
     "coxph_control",
-    "estimable",
     "estimate",
     "global_flag",
     "relative_risk",

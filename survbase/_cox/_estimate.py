@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ConvergenceError, listing, warn
-from .._numerics import invert_information, maximise, wald_test
-from .._types import Bools, Floats
+from .._numerics import estimable, invert_information, maximise, wald_test
+from .._types import Floats
 from ._likelihood import PartialLikelihood
 from ._rows import CoxRows
 from ._settings import starting_values
@@ -19,16 +19,6 @@ def _standardised(rows: CoxRows, ties: str, columns: Any) -> tuple[PartialLikeli
     spread = np.array([column.std() if np.ptp(column) else np.inf for column in Z.T])
     Z /= spread
     return rows.likelihood(ties, Z), spread
-
-
-def estimable(information: Floats, deaths: float) -> Bools:
-    """Mark the columns that, within the risk sets, are no combination of earlier ones."""
-    left, kept = information.copy(), np.ones(len(information), dtype=bool)
-    for j in range(len(left)):
-        kept[j] = left[j, j] > 1e-12 * max(information[j, j], deaths)
-        if kept[j]:
-            left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :] / left[j, j])
-    return kept
 
 
 def reference_values(rows: CoxRows) -> Floats:

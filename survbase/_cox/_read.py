@@ -62,7 +62,7 @@ def _outcome(frame: ModelFrame, timefix: bool, any_outcome: bool) -> tuple[Any, 
             "A multi-state outcome is not available. Fit one model for each cause, as in "
             "Surv(time, status == 1), or prepare the data with finegray."
         )
-    y = frame.surv()
+    y = frame.surv(negative=True)
     time, entry = tied_times(y.time, y.entry) if flag("timefix", timefix) else (y.time, y.entry)
     return entry, time, y.status > 0
 

@@ -1,6 +1,7 @@
 """R's formulas: parsing, safe evaluation and model matrices."""
 
 from ._at import apply_setting, read_at
+from ._context import formula_table
 from ._crossing import strata
 from ._design import Design, Variable, finite
 from ._evaluator import evaluate
@@ -25,6 +26,7 @@ __all__ = [
     "deparse",
     "evaluate",
     "finite",
+    "formula_table",
     "model_frame",
     "model_matrix",
     "names_in",

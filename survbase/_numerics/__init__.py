@@ -13,7 +13,7 @@ from ._delta import (
     wald_table,
     wald_test,
 )
-from ._linalg import blocks, check_full_rank, invert_information, standardise
+from ._linalg import blocks, check_full_rank, estimable, invert_information, standardise
 from ._maximise import Maximum, Objective, maximise
 from ._means import PerPerson, mean_over_people, sum_over_people
 from ._panels import halve_panels, to_integral_series, weights_up_to
@@ -55,6 +55,7 @@ __all__ = [
     "condense",
     "delta_covariance",
     "delta_variance",
+    "estimable",
     "gauss_hermite",
     "gauss_legendre",
     "greenwood",

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._errors import ConvergenceWarning, listing, warn
-from .._types import Floats
+from .._types import Bools, Floats
 
 #: A column is collinear once this share of its variation, or less, is its own.
 _COLLINEAR = 1e-12
@@ -70,6 +70,19 @@ def _check_gram(gram: Floats, names: np.ndarray) -> None:
                 f"{listing(names[:j][np.abs(weights) > 1e-6])}. Remove one of these terms."
             )
         left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :] / left[j, j])
+
+
+def estimable(information: Floats, floor: float) -> Bools:
+    """Mark the columns whose information is not all that of earlier ones.
+
+    `floor` is the information of an ordinary column, beside which rounding error counts as none.
+    """
+    left, kept = information.copy(), np.ones(len(information), dtype=bool)
+    for j in range(len(left)):
+        kept[j] = left[j, j] > _COLLINEAR * max(information[j, j], floor)
+        if kept[j]:
+            left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :] / left[j, j])
+    return kept
 
 
 @dataclasses.dataclass(frozen=True)

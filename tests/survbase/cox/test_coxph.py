@@ -197,3 +197,9 @@ def test_comparisons_that_mislead_are_noticed():
 def test_what_is_refused(formula, options, message):
     with pytest.raises(ValueError, match=message):
         coxph(formula, cohort(), **options)
+
+
+def test_entry_before_0_keeps_deaths_at_0_and_context_can_hold_the_data():
+    d = cohort().assign(time=lambda d: d.time - 1, entry=-1)
+    fit = coxph(LATE + "x", context=dict(d.items()))
+    assert_allclose(fit.coefficients, coxph(RIGHT + "x", d).coefficients)
