@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import UnitsWarning, listing, warn
-from survbase._formula import Design, ModelFrame, Node
+from survbase._formula import Design, ModelFrame, Node, formula_table
 from survbase._input import vector, warn_dropped
 from survbase._io import data as shipped
 from survbase._lifetable import YEAR, Population, RateTable, check_reach, place, population_frame
@@ -163,8 +163,9 @@ def read_rows(
 ) -> tuple[RegressionRows, Recipe, ModelFrame]:
     """Evaluate and check everything. `options` go to `population_frame`."""
     ratetable = default_table(ratetable)
+    table = formula_table(data, options.get("context"), formula, rmap)
     frame, people = population_frame(
-        formula, data, ratetable, rmap, specials=("strata",), reach=False, **options
+        formula, table, ratetable, rmap, specials=("strata",), reach=False, **options
     )
     if frame.terms("strata").terms:
         raise ValueError(

@@ -106,3 +106,10 @@ def test_invtime_undoes_the_transformation():
         invtime(lower=3)
     with pytest.raises(ValueError, match="at most 1"):
         invtime(50)
+
+
+@every_model
+def test_context_can_hold_the_data(model):
+    rmap = {name: name for name in ("age", "sex", "year")}
+    fit = model(PLAIN, rmap=rmap, context=dict(simulated().items()))
+    assert_allclose(fit.coefficients, model(PLAIN, simulated()).coefficients)
