@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._cox import Deaths, PartialLikelihood
-from ._cox._estimate import _estimable
-from ._numerics import maximise, standardise, wald_test
+from ._numerics import estimable, maximise, standardise, wald_test
 from ._types import Bools, Floats, Ints
 
 _LEVEL = 0.001
@@ -70,7 +69,7 @@ def _culprits(events: Deaths, X: Floats, names: Sequence[str], weights: Floats |
     Z, weights = standardise(X)[0], None if weights is None else weights / weights.mean()
     likelihood = PartialLikelihood(events, Z, weights=weights)
     null, score, hessian = likelihood(np.zeros(Z.shape[1]))
-    kept = _estimable(-hessian, likelihood.dying.sum())
+    kept = estimable(-hessian, likelihood.dying.sum())
     score, information = score[kept], -hessian[np.ix_(kept, kept)]
     if not kept.any() or (weights is None and not _rejects(score, information)):
         return []

@@ -1,13 +1,11 @@
 """The estimating equations of a direct model, laid out in blocks for the GEE solver."""
 
-import functools
-
 import numpy as np
 
 from survbase._errors import warn
 from survbase._types import Floats
 
-from .._gee import Block, Control, MeanModel, Solution, block_clusters, solve_gee
+from .._gee import Block, Control, Factored, Layout, MeanModel, Solution, block_clusters, solve_gee
 from ._model import MeanStructure
 
 
@@ -16,19 +14,20 @@ def solve_direct(
 ) -> Solution:
     """Solve the estimating equations. `y` has a row for each cell and a column for each person."""
     _check_range(model, y)
-    n, size = len(x), block_clusters(len(y), len(model.source))
+    layout, plain = Layout(model.source, model.cells), corstr == "independence"
+    n, size = len(x), layout.block_size() if plain else block_clusters(len(y), len(model.source))
     blocks = []
     for start in range(0, n, size):
         people = slice(start, min(start + size, n))
         blocks.append(
             Block(
                 y=1 - y[:, people] if model.flipped else np.ascontiguousarray(y[:, people]),
-                x=functools.partial(model.long_design, x[people]),
+                x=Factored(layout, x[people].T),
                 clusters=np.arange(people.start, people.stop),
             )
         )
     names, family = list(model.terms.index), MeanModel.of(model.link_name)
-    return solve_gee(blocks, names, family, corstr=corstr, control=control)
+    return solve_gee(blocks, names, family, corstr=corstr, control=control, scale_fix=plain, scale_value=1.0 if plain else None, influences=False)
 
 
 def _check_range(model: MeanStructure, y: Floats) -> None:

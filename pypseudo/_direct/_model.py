@@ -107,10 +107,6 @@ class MeanStructure:
         """The scale, in the delta method's terms, on which intervals are symmetric."""
         return "log-log" if self.flipped else self.link_name.replace("identity", "plain")
 
-    def long_design(self, x: Floats) -> Floats:
-        """Return the design of the people in `x`, with shape (coefficients, cells, people)."""
-        return self.cells[:, :, None] * x.T[self.source][:, None, :]
-
     def selector(self, cell: int) -> Floats:
         """Return the matrix that takes the coefficients to those of the covariates in one cell."""
         picks = self.source == np.arange(self.source.max() + 1)[:, None]

@@ -2,11 +2,14 @@
 
 from ._blocks import Block, block_clusters
 from ._compare import QIC, CoefficientChange, compCoef
+from ._equations import MarginalModel
 from ._estimate import Solution, solve_gee
+from ._factored import Factored, Layout
 from ._geeglm import geeglm
 from ._geeglm_result import Geeglm, GeeglmSummary
 from ._geese import geese, geese_fit
-from ._links import LINKS, Link, MeanModel
+from ._inputs import check_contrasts, checked_weights, numbers, read_contrasts, response
+from ._links import LINKS, VARIANCES, Link, MeanModel, Variance
 from ._options import geese_control
 from ._ordgee import ordgee
 from ._pseudo_pred import pseudo_pred
@@ -14,18 +17,30 @@ from ._relrisk import relRisk
 from ._result import Geese, GeeseSummary
 from ._separation import separated
 from ._solver import Control
+from ._start import first_guess
 from ._zcor import fixed2Zcor, genZcor
 
 __all__ = [
     "LINKS",
     "QIC",
+    "VARIANCES",
+    "Variance",
+    "MarginalModel",
+    "first_guess",
+    "check_contrasts",
+    "checked_weights",
+    "numbers",
+    "read_contrasts",
+    "response",
     "Block",
     "CoefficientChange",
     "Control",
+    "Factored",
     "Geeglm",
     "GeeglmSummary",
     "Geese",
     "GeeseSummary",
+    "Layout",
     "Link",
     "MeanModel",
     "Solution",

@@ -8,6 +8,8 @@ import numpy as np
 
 from survbase._types import Floats, Ints
 
+from ._factored import Factored
+
 #: An array, or a function that makes it when it is needed, to save memory.
 Lazy: TypeAlias = Floats | Callable[[], Floats]
 
@@ -32,7 +34,7 @@ class Block:
     ----------
     y, weights, offset, scale_offset : (m, k)
     x : (p, m, k)
-        The design of the mean.
+        The design of the mean, which may be `Factored`.
     clusters : (k,)
         The position of each cluster among all clusters.
     scale_design : (r, m, k)
@@ -60,7 +62,9 @@ class Block:
 
     def predictor(self, beta: Floats) -> Floats:
         """Return the linear predictor of the mean."""
-        return linear(beta, realise(self.x), self.offset)
+        if not isinstance(self.x, Factored):
+            return linear(beta, realise(self.x), self.offset)
+        return self.x.times(beta) if self.offset is None else self.x.times(beta) + self.offset
 
     def row_weights(self) -> Floats:
         return np.ones(self.y.shape) if self.weights is None else self.weights

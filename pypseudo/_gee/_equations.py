@@ -9,18 +9,19 @@ With Pearson residuals r = (y - μ)/√v(μ), scales φ, e = r/√φ and weights
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from survbase._errors import listing
 from survbase._types import Floats
 
+from .._progress import counted
 from ._blocks import Block, linear, realise
 from ._correlation import STRUCTURES, Correlation
 from ._links import LINKS, Link, MeanModel, by_kind
-from ._products import Equation, Products
-from ._solver import ASSOCIATION, MEAN, SCALE, Parameters
+from ._products import Equation, Products, cross_products_of
+from ._solver import ASSOCIATION, MEAN, SCALE, Parameters, add_up
 
 _ONE = np.ones((1, 1, 1))
 #: A fitted mean this near the end of its range has run out of it.
@@ -60,7 +61,7 @@ class MarginalModel:
 
     def means(self, beta: Floats) -> list[BlockMeans] | None:
         states = []
-        for block in self.blocks:
+        for block in counted(self.blocks):
             mean, slope = self.family.mean(block.predictor(beta), block.kinds)
             precision = None
             if not self.family.constant_variance:
@@ -85,6 +86,9 @@ class MarginalModel:
             before += float(np.vdot(first, first))
             after += float(np.vdot(second, second))
         return after <= before * (1 + 1e-10)
+
+    def totals(self, part: int, means: list[Any], theta: Parameters) -> tuple[Floats, Floats]:
+        return add_up(self, part, means, theta)
 
     def allows(self, part: int, theta: Parameters) -> bool:
         if part == SCALE:
@@ -143,15 +147,19 @@ class MarginalModel:
         excess, pair_weight = correlation.moments(standard, block.row_weights())
         return Equation(Products(slope, slope, pair_weight), excess)
 
+    def bend(self, block: Block, beta: Floats) -> Floats:
+        """Return d²μ/dη², for which a difference will do: it only steers the steps."""
+        eta = block.predictor(beta)
+        above, below = (self.family.mean(eta + h, block.kinds)[1] for h in (1e-6, -1e-6))
+        return (above - below) / 2e-6
+
     def curvature(self, block: Block, state: BlockMeans, theta: Parameters) -> Floats:
-        x, eta = realise(block.x), block.predictor(theta[MEAN])
+        x, bend = realise(block.x), self.bend(block, theta[MEAN])
         precision = np.ones((1, 1)) if state.precision is None else state.precision
         root = self._root_weight(block, theta) * precision
-        # d log(1/√v)/dη, and d²μ/dη², for which a difference will do: it only steers the steps.
+        # d log(1/√v)/dη.
         rise = self.family.variance_slope(block.y - state.residual, block.kinds)
         tilt = -rise * precision**2 * state.slope / 2
-        above, below = (self.family.mean(eta + h, block.kinds)[1] for h in (1e-6, -1e-6))
-        bend = (above - below) / 2e-6
         residual = root * state.residual
         solved = np.stack(np.broadcast_arrays(residual, *(x * (root * state.slope))))
         if found := self._correlation(block, theta):
@@ -219,9 +227,8 @@ class MarginalModel:
             lower, upper = (by_kind(list(side), block.kinds) for side in zip(*bounds, strict=True))
             edge = (mean - lower < _EDGE * np.abs(block.y).max()) | (upper - mean < _EDGE)
             count, total = count + int(edge.sum()), total + float(block.y[edge].sum())
-            used = realise(block.x) != 0
-            outside += (used & edge).sum(axis=(1, 2))
-            inside += (used & ~edge).sum(axis=(1, 2))
+            outside += np.diag(cross_products_of(block.x, edge * 1.0).total())
+            inside += np.diag(cross_products_of(block.x, ~edge * 1.0).total())
         if not count:
             return None
         culprits = np.asarray(self.names)[(outside > 0) & (inside == 0)]

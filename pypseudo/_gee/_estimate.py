@@ -11,9 +11,11 @@ from survbase._errors import ConvergenceError, ConvergenceWarning, listing, warn
 from survbase._numerics import check_full_rank
 from survbase._types import Floats
 
+from .._progress import working
 from . import _start
 from ._blocks import Block, Lazy, realise
 from ._equations import BlockMeans, MarginalModel
+from ._least_squares import LeastSquares, Summed, marginal_model
 from ._links import LINKS, MeanModel
 from ._solver import ASSOCIATION, MEAN, SCALE, Control, Equations, Iterate, iterate
 from ._variance import check_jackknife, variances
@@ -48,6 +50,7 @@ def solve_gee(
     beta: Floats | None = None,
     gamma: Floats | None = None,
     alpha: Floats | None = None,
+    influences: bool = True,
 ) -> Solution:
     """Solve the generalised estimating equations of the clusters in `blocks`.
 
@@ -55,7 +58,8 @@ def solve_gee(
     association design, "unstructured" takes the rows of every cluster as waves 1, 2, ...
     `beta`, `gamma` and `alpha` are starting values. A fixed scale stays at `scale_value` or, if
     that is None, at its start: the fit to the squared Pearson residuals at the coefficients of the
-    generalised linear model `glm_family` (by default `family`).
+    generalised linear model `glm_family` (by default `family`). Without `influences`, the
+    solution has none.
     """
     control = control or Control()
     if alpha_names is None:
@@ -69,12 +73,14 @@ def solve_gee(
     clusters = sum(len(block.clusters) for block in blocks)
     parameters = len(names) + scales + len(alpha_names)
     check_jackknife(control, clusters, sum(block.y.size for block in blocks), parameters)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), working("Fitting the GEE"):
         blocks, gram, basis = well_conditioned(blocks, names)
-        model = MarginalModel(blocks, names, family, corstr, LINKS[cor_link], scale_fix)
+        model = marginal_model(blocks, names, family, corstr, LINKS[cor_link], scale_fix)
         if beta is not None and basis is not None:
             beta = np.linalg.solve(basis, beta)
-        if scale_fix and scale_value is not None:
+        if scale_fix and scale_value is not None and isinstance(model, LeastSquares):
+            gamma = np.array([scale_value], dtype=float)
+        elif scale_fix and scale_value is not None:
             gamma = _start.scale_for(model, [np.full((1, 1), scale_value)] * len(blocks))
         start = _starting_point(model, gram, glm_family or family, beta, gamma)
         if alpha is None:
@@ -82,7 +88,7 @@ def solve_gee(
         start.theta.append(alpha)
         if not model.allows(SCALE, start.theta):
             raise ValueError("gm gives a scale that is not positive; give other starting values.")
-        solution = solve(model, start, control, alpha_names, basis)
+        solution = solve(model, start, control, alpha_names, basis, influences)
         if not model.positive_definite([solution.beta, solution.gamma, solution.alpha]):
             warn(
                 f"The {corstr} working correlation is not positive definite (alpha is "
@@ -117,6 +123,8 @@ def _starting_point(
     else:
         glm = _start.independence_fit(model, gram, 1e-3)
         beta, means = glm.theta[MEAN], glm.means
+    if isinstance(means[0], Summed) and not isinstance(model, LeastSquares):
+        means = model.means(beta) or means
     if gamma is None:
         gamma = _start.start_scale(model, for_scale or means)
     return Iterate([beta, gamma], means)
@@ -135,7 +143,10 @@ def _scale_reference(
             return None
         beta = glm.theta[MEAN]
     mixed = dataclasses.replace(model.family, variances=glm_family.variances)
-    return dataclasses.replace(model, family=mixed).means(beta)
+    other = marginal_model(model.blocks, model.names, mixed, model.corstr)
+    if isinstance(other, LeastSquares):
+        return other.means(beta, equations=False)
+    return other.means(beta)
 
 
 def solve(
@@ -144,6 +155,7 @@ def solve(
     control: Control,
     alpha_names: Sequence[str],
     basis: Floats | None,
+    influences: bool = True,
 ) -> Solution:
     """Iterate from `start`, report a failure, and compute the variances."""
     fit = iterate(model, start, control)
@@ -156,7 +168,7 @@ def solve(
             "values, or simplify the model.",
             ConvergenceWarning,
         )
-    found, influence = variances(model, fit, control)
+    found, influence = variances(model, fit, control, influences)
     beta = fit.theta[MEAN]
     if influence.shape[1] <= len(beta):
         warn(
@@ -165,7 +177,9 @@ def solve(
             ConvergenceWarning,
         )
     if basis is not None:
-        beta, influence[: len(beta)] = basis @ beta, basis @ influence[: len(beta)]
+        beta = basis @ beta
+        if influences:
+            influence[: len(beta)] = basis @ influence[: len(beta)]
         found |= {k: basis @ v @ basis.T for k, v in found.items() if k.startswith("vbeta")}
     return Solution(
         beta,

@@ -18,7 +18,7 @@ from survbase._types import Floats, Ints
 from ._blocks import Block, linear, realise
 from ._equations import BlockMeans, MarginalModel
 from ._products import Equation, Products
-from ._solver import ASSOCIATION, MEAN, Parameters
+from ._solver import ASSOCIATION, MEAN, Parameters, add_up
 
 
 class _Joint(NamedTuple):
@@ -81,6 +81,11 @@ class OrdinalModel:
 
     def improves(self, old: list[BlockMeans], new: list[BlockMeans], theta: Parameters) -> bool:
         return True
+
+    def totals(
+        self, part: int, means: list[BlockMeans], theta: Parameters
+    ) -> tuple[Floats, Floats]:
+        return add_up(self, part, means, theta)
 
     def curvature(self, block: Block, state: BlockMeans, theta: Parameters) -> None:
         return None

@@ -5,10 +5,14 @@ sum over clusters, and each cluster's product with a vector, at the cost of read
 """
 
 import dataclasses
+from functools import cached_property
 
 import numpy as np
 
 from survbase._types import Floats, Ints
+
+from ._blocks import Lazy, realise
+from ._factored import Factored
 
 #: Above this leverage the series for a deleted inverse is slower than solving outright.
 _HIGH_LEVERAGE = 0.05
@@ -35,16 +39,28 @@ def _flat(factor: Floats, shape: tuple[int, ...]) -> Floats:
     return np.broadcast_to(factor, (len(factor), *shape)).reshape(len(factor), -1)
 
 
-@dataclasses.dataclass(frozen=True)
 class Products:
     """The matrices Σ_rows weight · left rightᵀ of k clusters.
 
     `left` is (a, rows, k) and `right` (b, rows, k); a last axis of length 1 is shared by all.
     """
 
-    left: Floats
-    right: Floats
-    weight: Floats | None = None
+    def __init__(self, left: Floats, right: Floats, weight: Floats | None = None) -> None:
+        self.left, self.right, self.weight = left, right, weight
+
+    @property
+    def rows(self) -> int:
+        return self.left.shape[1]
+
+    def by_cluster(self, values: Floats) -> Floats:
+        """Return each cluster's Σ_rows left · values, as (a, k)."""
+        return contract(self.left, values)
+
+    def overall(self, values: Floats) -> Floats:
+        """Return the sum of `by_cluster`."""
+        if self.left.shape[1:] == values.shape:
+            return self.left.reshape(len(self.left), -1) @ values.ravel()
+        return self.by_cluster(values).sum(axis=1)
 
     def total(self) -> Floats:
         """Return the sum over the clusters."""
@@ -102,13 +118,66 @@ class Products:
             if not unsettled.any():
                 break
         outright = np.flatnonzero(heavy | unsettled)
-        step = max(1, (1 << 22) // (inverse.size + len(inverse) * self.left.shape[1]))
+        step = max(1, (1 << 22) // (inverse.size + len(inverse) * self.rows))
         for start in range(0, len(outright), step):
             columns = outright[start : start + step]
             own = inverse @ self.matrices(columns, k) * (unit.T / unit)
             scaled = _solve_each(np.eye(len(inverse)) - own, (first[:, columns] / unit).T)
             solution[:, columns] = scaled.T * unit
         return solution
+
+
+class _FactoredProducts(Products):
+    """The same matrices for a factored design with itself."""
+
+    def __init__(self, design: Factored, weight: Floats | None) -> None:
+        self._design, self._cells = design, design.layout.cells
+        self._weight = np.ones((1, 1)) if weight is None else weight
+
+    @cached_property
+    def _covariates(self) -> Floats:
+        return self._design.by_coefficient()
+
+    @property
+    def rows(self) -> int:
+        return self._cells.shape[1]
+
+    def by_cluster(self, values: Floats) -> Floats:
+        sums = self._cells @ values
+        sums *= self._covariates
+        return sums
+
+    def overall(self, values: Floats) -> Floats:
+        return self._design.total(values)
+
+    def total(self) -> Floats:
+        return self._design.gram(self._weight)
+
+    def times(self, vectors: Floats) -> Floats:
+        rows = self._cells.T @ (vectors * self._covariates)
+        rows *= self._weight
+        return self.by_cluster(rows)
+
+    def matrices(self, columns: Ints, k: int) -> Floats:
+        x = Factored(self._design.layout, self._design.covariates[:, columns])()
+        weight = np.broadcast_to(self._weight, (self.rows, k))[:, columns]
+        return Products(x, x, weight).matrices(np.arange(len(columns)), len(columns))
+
+    def leverage(self, inverse: Floats) -> Floats:
+        return np.abs(self._design.quadratic(inverse) * self._weight).sum(axis=0)
+
+
+def cross_products_of(design: Lazy, weight: Floats | None) -> Products:
+    """Return each cluster's XᵀWX."""
+    if isinstance(design, Factored):
+        return _FactoredProducts(design, weight)
+    x = realise(design)
+    return Products(x, x, weight)
+
+
+def column_sums(design: Lazy, values: Floats) -> Floats:
+    """Return Xᵀv."""
+    return cross_products_of(design, None).overall(values)
 
 
 def _solve_each(matrices: Floats, vectors: Floats) -> Floats:
@@ -134,11 +203,8 @@ class Equation:
 
     def scores(self) -> Floats:
         """Return each cluster's score, as (a, k)."""
-        return contract(self.information.left, self.residual)
+        return self.information.by_cluster(self.residual)
 
     def total(self) -> Floats:
         """Return the sum of the scores."""
-        left = self.information.left
-        if left.shape[1:] == self.residual.shape:
-            return left.reshape(len(left), -1) @ self.residual.ravel()
-        return self.scores().sum(axis=1)
+        return self.information.overall(self.residual)

@@ -5,16 +5,16 @@ latest values (Yan and Fine, 2004, Statistics in Medicine 23: 859-874).
 """
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from survbase._errors import ConvergenceError
-from survbase._parallel import progress
 from survbase._storage import stored
 from survbase._types import Floats
 
+from .._progress import counted
 from ._blocks import Block
 from ._products import Equation, Products
 
@@ -67,6 +67,9 @@ class Equations(Protocol):
     def equation(self, part: int, block: Block, state: Any, theta: Parameters) -> Equation | None:
         """Return one block's share of an equation, or None if it has none."""
 
+    def totals(self, part: int, means: list[Any], theta: Parameters) -> tuple[Floats, Floats]:
+        """Return an equation's score and information over all the blocks."""
+
     def cross(
         self, block: Block, state: Any, theta: Parameters
     ) -> Iterator[tuple[int, int, Products]]:
@@ -114,11 +117,9 @@ def iterate(model: Equations, start: Iterate, control: Control) -> Iterate:
     theta, means = list(start.theta), start.means
     last: Floats = np.zeros(len(theta[MEAN]))
     last_gain, swings = 0.0, 0
-    rounds: Iterable[int] = range(1, control.maxit + 1)
-    # A bar would cost a small fit, which a jackknife repeats by the thousand, much of its time.
-    if len(model.blocks) > 20:
-        rounds = progress(iter(rounds), "Fitting the GEE")
-    for iteration in rounds:
+    iteration = 0
+    while iteration < control.maxit:
+        iteration += 1
         settled, change = True, 0.0
         for part in model.estimated:
             step, score, information = _direction(model, part, means, theta)
@@ -149,16 +150,24 @@ def iterate(model: Equations, start: Iterate, control: Control) -> Iterate:
     return Iterate(theta, means, iteration, settled, change)
 
 
+def add_up(
+    model: Equations, part: int, means: list[Any], theta: Parameters
+) -> tuple[Floats, Floats]:
+    """Add up the blocks' shares of an equation's score and information."""
+    n = len(theta[part])
+    score, information = np.zeros(n), np.zeros((n, n))
+    for block, state in counted(zip(model.blocks, means, strict=True)):
+        if (equation := model.equation(part, block, state, theta)) is not None:
+            score += equation.total()
+            information += equation.information.total()
+    return score, information
+
+
 def _direction(
     model: Equations, part: int, means: list[Any], theta: Parameters
 ) -> tuple[Floats, Floats, Floats]:
     """Return the scoring step, the score and the information."""
-    n = len(theta[part])
-    score, information = np.zeros(n), np.zeros((n, n))
-    for block, state in zip(model.blocks, means, strict=True):
-        if (equation := model.equation(part, block, state, theta)) is not None:
-            score += equation.total()
-            information += equation.information.total()
+    score, information = model.totals(part, means, theta)
     inverse = invert(information)
     if inverse is None or not np.isfinite(score).all():
         raise failure(model, part, means, theta)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from survbase._types import Floats
 
 from ._blocks import Block, realise
 from ._equations import BlockMeans, MarginalModel
+from ._least_squares import Summed, marginal_model
 from ._links import MeanModel, by_kind
-from ._products import Equation, Products
+from ._products import Equation, Products, column_sums, cross_products_of
 from ._solver import SCALE, Control, Iterate, invert, iterate
 
 _ONE = np.ones((1, 1, 1))
@@ -21,8 +23,7 @@ _ONE = np.ones((1, 1, 1))
 
 def cross_products(blocks: Sequence[Block]) -> Floats:
     """Return XᵀWX."""
-    designs = ((realise(block.x), block.weights) for block in blocks)
-    return functools.reduce(np.add, (Products(x, x, weights).total() for x, weights in designs))
+    return functools.reduce(np.add, (cross_products_of(b.x, b.weights).total() for b in blocks))
 
 
 def _average_response(model: MarginalModel) -> list[float]:
@@ -31,6 +32,9 @@ def _average_response(model: MarginalModel) -> list[float]:
     for kind, link in enumerate(model.family.links):
         total = weight = 0.0
         for block in model.blocks:
+            if block.weights is None and block.kinds is None:
+                total, weight = total + float(block.y.sum()), weight + block.y.size
+                continue
             weights = block.row_weights()
             if block.kinds is not None:
                 weights = weights * (block.kinds == kind)
@@ -84,16 +88,16 @@ def first_guess(model: MarginalModel, gram: Floats) -> tuple[Floats, list[BlockM
 def _right_side(blocks: Sequence[Block], target: Callable[[Block], Floats]) -> Floats:
     total = np.zeros(1)
     for block in blocks:
-        x, values = realise(block.x), target(block)
+        values = target(block)
         values = values if block.weights is None else values * block.weights
-        total = total + x.reshape(len(x), -1) @ values.ravel()
+        total = total + column_sums(block.x, values)
     return total
 
 
 def independence_fit(model: MarginalModel, gram: Floats, epsilon: float = 1e-7) -> Iterate:
     """Fit the generalised linear model that takes all rows as independent, with one scale."""
     family = model.family
-    plain = MarginalModel(
+    plain = marginal_model(
         [dataclasses.replace(b, scale_design=None, scale_offset=None) for b in model.blocks],
         model.names,
         MeanModel(
@@ -146,8 +150,10 @@ def scale_for(model: MarginalModel, squares: Sequence[Floats]) -> Floats | None:
     return gamma if model.allows(SCALE, [gamma] * 3) else None
 
 
-def start_scale(model: MarginalModel, means: Sequence[BlockMeans]) -> Floats:
+def start_scale(model: MarginalModel, means: Sequence[Any]) -> Floats:
     """Return the γ that fits the squared Pearson residuals, or failing that their mean."""
+    if isinstance(first := means[0], Summed):
+        return np.array([first.sums.plain_squares / first.sums.rows or 1.0])
     squares = [state.pearson**2 for state in means]
     gamma = scale_for(model, squares)
     if gamma is None:

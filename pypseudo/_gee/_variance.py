@@ -1,14 +1,14 @@
 """Sandwich and jackknife variances of the solution of estimating equations."""
 
 import dataclasses
-from collections.abc import Iterator
 
 import numpy as np
 
 from survbase._errors import ConvergenceError, ConvergenceWarning, warn
 from survbase._parallel import progress
-from survbase._types import Floats
+from survbase._types import Floats, Ints
 
+from .._progress import counted
 from ._products import Products
 from ._solver import ASSOCIATION, MEAN, PARTS, Control, Equations, Iterate, failure, invert, iterate
 
@@ -30,28 +30,29 @@ def check_jackknife(control: Control, clusters: int, rows: int, parameters: int)
         )
 
 
-def variances(model: Equations, fit: Iterate, control: Control) -> tuple[dict[str, Floats], Floats]:
+def variances(model: Equations, fit: Iterate, control: Control, influences: bool) -> tuple[dict[str, Floats], Floats]:
     """Return the covariance matrices under R's names, and each cluster's influence.
 
-    The influences have a row for each of β, γ and α, and a column for each cluster. Matrices that
-    were not asked for, or that belong to fixed parameters, are zero.
+    The influences have a column for each cluster and, if they are wanted, a row for each of β, γ
+    and α. Matrices that were not asked for, or that belong to fixed parameters, are zero.
     """
     clusters = sum(len(block.clusters) for block in model.blocks)
     sizes = [len(values) for values in fit.theta]
     ends = np.cumsum(sizes)
     spans = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
     slopes = _Slopes(model, fit)
-    influence = np.zeros((ends[-1], clusters))
+    influence = np.zeros((ends[-1] * influences, clusters))
     joint = {name: np.zeros((ends[-1], ends[-1])) for name in ("", "_ajs", "_j1s", "_fij")}
     stable = np.zeros((sizes[ASSOCIATION],) * 2)
-    for block, state in zip(model.blocks, fit.means, strict=True):
+    for block, state in counted(zip(model.blocks, fit.means, strict=True)):
         scores: list[Floats] = [np.zeros((size, len(block.clusters))) for size in sizes]
         own = {}
         for part in model.estimated:
             if (equation := model.equation(part, block, state, fit.theta)) is not None:
                 scores[part], own[part, part] = equation.scores(), equation.information
         shifts = slopes.solve(scores, {})
-        influence[:, block.clusters] = shifts
+        if influences:
+            influence[:, _as_slice(block.clusters)] = shifts
         joint[""] += shifts @ shifts.T
         if ASSOCIATION in model.estimated:
             alone = slopes.inverse[ASSOCIATION] @ scores[ASSOCIATION]
@@ -80,26 +81,24 @@ def variances(model: Equations, fit: Iterate, control: Control) -> tuple[dict[st
     return found, influence
 
 
+def _as_slice(places: Ints) -> Ints | slice:
+    """Return increasing places as a slice if they have no gaps, which is far quicker to fill."""
+    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places
+
+
 class _Slopes:
     """Minus the slope of all the equations: a matrix of blocks, lower triangular."""
 
     def __init__(self, model: Equations, fit: Iterate) -> None:
-        self.totals: dict[tuple[int, int], Floats] = {}
-        for a, b, products in self._terms(model, fit):
-            self.totals[a, b] = self.totals.get((a, b), 0.0) + products.total()
+        self.totals = {(k, k): model.totals(k, fit.means, fit.theta)[1] for k in model.estimated}
+        for block, state in counted(zip(model.blocks, fit.means, strict=True)):
+            for a, b, products in model.cross(block, state, fit.theta):
+                self.totals[a, b] = self.totals.get((a, b), 0.0) + products.total()
         self.inverse: dict[int, Floats] = {}
         for part in model.estimated:
             if (inverse := invert(self.totals[part, part])) is None:
                 raise failure(model, part, fit.means, fit.theta)
             self.inverse[part] = inverse
-
-    @staticmethod
-    def _terms(model: Equations, fit: Iterate) -> Iterator[tuple[int, int, Products]]:
-        for block, state in zip(model.blocks, fit.means, strict=True):
-            for part in model.estimated:
-                if (equation := model.equation(part, block, state, fit.theta)) is not None:
-                    yield part, part, equation.information
-            yield from model.cross(block, state, fit.theta)
 
     def solve(self, scores: list[Floats], own: dict[tuple[int, int], Products]) -> Floats:
         """Solve for each cluster's scores by substitution, with its `own` slopes taken out."""
@@ -135,7 +134,8 @@ def _refit_variances(
     for row, (index, column) in enumerate(progress(places, "Jackknife", total=clusters)):
         blocks = list(model.blocks)
         blocks[index] = blocks[index].without(column)
-        reduced, refit, done = model.with_blocks(blocks), fit, 0
+        reduced, done = model.with_blocks(blocks), 0
+        refit = Iterate(fit.theta, reduced.means(fit.theta[MEAN]) or fit.means)
         try:
             if control.j1s:
                 refit = iterate(reduced, refit, one_round)

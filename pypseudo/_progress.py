@@ -1,0 +1,44 @@
+"""One progress bar for a call that is made of many passes over blocks of people."""
+
+import contextlib
+import itertools
+import time
+from collections.abc import Generator, Iterable, Iterator
+from contextvars import ContextVar
+from typing import TypeVar
+
+from survbase._parallel import progress
+
+T = TypeVar("T")
+#: Setting up a bar would cost a shorter call much of its time.
+_QUICK_SECONDS = 0.1
+_BAR: ContextVar[Generator[None, None, None] | None] = ContextVar("bar", default=None)
+
+
+def _bar(description: str, start: float) -> Generator[None, None, None]:
+    while time.monotonic() < start + _QUICK_SECONDS:
+        yield
+    yield from progress(itertools.repeat(None), description)
+
+
+@contextlib.contextmanager
+def working(description: str) -> Iterator[None]:
+    """Count on one bar all that is `counted` within the block, unless an outer block does."""
+    if _BAR.get() is not None:
+        yield
+        return
+    with contextlib.closing(_bar(description, time.monotonic())) as bar:
+        token = _BAR.set(bar)
+        try:
+            yield
+        finally:
+            _BAR.reset(token)
+
+
+def counted(items: Iterable[T]) -> Iterator[T]:
+    """Pass the items on, and move the bar for each."""
+    bar = _BAR.get()
+    for item in items:
+        yield item
+        if bar is not None:
+            next(bar)
