@@ -27,7 +27,16 @@ def solve_direct(
             )
         )
     names, family = list(model.terms.index), MeanModel.of(model.link_name)
-    return solve_gee(blocks, names, family, corstr=corstr, control=control, scale_fix=plain, scale_value=1.0 if plain else None, influences=False)
+    return solve_gee(
+        blocks,
+        names,
+        family,
+        corstr=corstr,
+        control=control,
+        scale_fix=plain,
+        scale_value=1.0 if plain else None,
+        influences=False,
+    )
 
 
 def _check_range(model: MeanStructure, y: Floats) -> None:

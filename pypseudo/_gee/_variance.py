@@ -30,7 +30,9 @@ def check_jackknife(control: Control, clusters: int, rows: int, parameters: int)
         )
 
 
-def variances(model: Equations, fit: Iterate, control: Control, influences: bool) -> tuple[dict[str, Floats], Floats]:
+def variances(
+    model: Equations, fit: Iterate, control: Control, influences: bool
+) -> tuple[dict[str, Floats], Floats]:
     """Return the covariance matrices under R's names, and each cluster's influence.
 
     The influences have a column for each cluster and, if they are wanted, a row for each of β, γ
