@@ -41,6 +41,7 @@ nav:
       - nonparametric.md
       - relative-survival.md
       - years-lost.md
+      - cox.md
       - hazard-models.md
       - crude-probabilities.md
       - royston-parmar.md
