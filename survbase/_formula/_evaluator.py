@@ -33,12 +33,14 @@ from ._memory import Memory
 from ._summaries import SUMMARIES
 from ._syntax import UNARY, Call, Chain, Name, Node, Number, String, deparse, parse
 from ._text import TEXT_FUNCTIONS
+from ._time_scale import TimeScale, tcut
 from ._transforms import TRANSFORMS, recode
 
 #: The most values in a part of an expression, unless the data or `context` hold more.
 MAX_VALUES = 10_000
 
-_FUNCTIONS = ROW_FUNCTIONS | TEXT_FUNCTIONS | SUMMARIES | TRANSFORMS | {"interaction": interaction}
+_FUNCTIONS = ROW_FUNCTIONS | TEXT_FUNCTIONS | SUMMARIES | TRANSFORMS
+_FUNCTIONS |= {"interaction": interaction, "tcut": tcut}
 _ELSEWHERE = {
     "cluster": "Name the clusters in the function's own argument: cluster=, id= or random=.",
     "frailty": "For a random intercept, use mexhaz(random=).",
@@ -116,7 +118,7 @@ class _Evaluator:
 
     def _column(self, node: Node, optional: bool = False) -> Column:
         value = self.value(node)
-        if (value is None and not optional) or isinstance(value, Surv | operators.Basis):
+        if (value is None and not optional) or isinstance(value, Surv | operators.Basis | TimeScale):
             raise ValueError(f"{shorten(deparse(node))} is not a single column of values.")
         return value
 
@@ -126,9 +128,11 @@ class _Evaluator:
             return memory.constants[name]
         if name not in self.table and name in self.context:
             given = self.context[name]
-            if given is None or isinstance(given, Surv):
+            if given is None or isinstance(given, Surv | TimeScale):
                 return given
             check_same_order({self.table.name: self.table, f"context[{name!r}]": given})
+            if len(shape := getattr(given, "shape", ())) == 2 and shape[1] > 1:
+                return _matrix(given, f"context[{name!r}]")
             value = as_column(given, f"context[{name!r}]")
             # One value for each row is patient data, which a fit must not keep.
             if len(value) == 1 or len(value) != self.table.n:
@@ -207,6 +211,15 @@ class _Evaluator:
                     given, parameters[key].default is None or key == "exclude"
                 )
         return function(*bound.args, **bound.kwargs)
+
+
+def _matrix(given: Any, name: str) -> operators.Basis:
+    """Take a matrix or a data frame of numbers, such as a spline's basis, as one term."""
+    names = getattr(given, "columns", range(1, given.shape[1] + 1))
+    try:
+        return operators.Basis(np.array(given, dtype=float), tuple(map(str, names)))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} has several columns, so all of them must hold numbers.") from None
 
 
 def _bind(function: Callable[..., Any], node: Call) -> inspect.BoundArguments:

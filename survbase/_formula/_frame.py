@@ -58,6 +58,8 @@ class ModelFrame:
     extras: dict[str, Any]
     offset: Floats | None
     _variables: dict[str, Variable]
+    #: Marks the rows of `table` that `subset` chose, whether or not they are complete.
+    chosen: Bools
 
     @property
     def n(self) -> int:
@@ -274,7 +276,7 @@ def model_frame(
         check_wording(variable.node, table, outcome=label in outcome)
     more = {k: per_row(k, v, table, context) for k, v in (extras or {}).items() if v is not None}
 
-    keep = _selected(subset, table, context)
+    keep = chosen = _selected(subset, table, context)
     if not keep.any():
         raise ValueError(f"subset selects no rows of {table.name}.")
     clashing = {f"{k}=" if k in values or k in left else k: v for k, v in more.items()}
@@ -300,6 +302,7 @@ def model_frame(
         {k: v.values if isinstance(v, Basis) else v for k, v in more.items()},
         np.sum(offsets, axis=0) if offsets else None,
         variables,
+        chosen,
     )
 
 

@@ -7,8 +7,10 @@ from ._curves import Curve, CurveSummary, SurvivalCurves
 from ._events import DEFAULT_CENCODE, cause_codes, follow_up_times, vector_columns
 from ._intervals import CONF_TYPES, confidence_limits
 from ._layout import curve_fields
+from ._pseudo import pseudo
 from ._quantiles import Quantiles
 from ._states import StateCurves, StateSummary
+from ._survdiff import LogRankTest, survdiff
 from ._survexp import survexp
 from ._survfit import survfit
 
@@ -19,6 +21,7 @@ __all__ = [
     "Curve",
     "CurveSummary",
     "ExpectedSurvival",
+    "LogRankTest",
     "Quantiles",
     "StateCurves",
     "StateSummary",
@@ -29,6 +32,8 @@ __all__ = [
     "confidence_limits",
     "curve_fields",
     "follow_up_times",
+    "pseudo",
+    "survdiff",
     "survexp",
     "survfit",
     "tied_times",

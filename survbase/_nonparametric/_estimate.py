@@ -1,69 +1,34 @@
 """The curves of one group, with their standard errors and limits."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from .._numerics import RiskSets, aalen_johansen, greenwood, kaplan_meier, ratio, risk_sets
-from .._types import Bools, Floats, Ints
+from .._numerics import RiskSets, aalen_johansen, greenwood, kaplan_meier, ratio
+from .._types import Floats
 from ._curves import Curve
 from ._intervals import confidence_limits
-from ._robust import Influence
+from ._robust import Influence, Part, incidence, log_survival
+from ._sample import Options, Sample
 from ._states import StateCurve
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The rows of one group."""
-
-    time: Floats
-    status: Ints
-    entry: Floats | None
-    weights: Floats
-    #: Independent units, for a robust variance; None for Greenwood's.
-    cluster: Ints | None
-    #: Whether follow-up ends with the row, or goes on in another row of the same person.
-    final: Bools
-
-    def censored(self, sets: RiskSets) -> Floats:
-        ends = self.final & (self.status == 0)
-        return np.bincount(sets.last, self.weights * ends, len(sets.time)).astype(float)
-
-
-@dataclass(frozen=True)
-class Options:
-    """The checked arguments of `survfit` that shape each curve."""
-
-    stype: int
-    ctype: int
-    se_fit: bool
-    z: float
-    conf_type: str
-    conf_lower: str
 
 
 def survival_curve(sample: Sample, options: Options) -> Curve:
     """Estimate survival. The error is that of log S, but of S for a robust product limit."""
-    sets = risk_sets(sample.time, sample.status, sample.entry, sample.weights)
-    died = sample.status > 0
-    mean_inverse, mean_square, at_death = _tie_averages(sets, died, sample.weights, options.ctype)
-    cumhaz = np.cumsum(sets.deaths * mean_inverse)
+    sets = sample.sets()
+    cumhaz, hazard = cumulative_hazard(sample, sets, options.ctype)
     product = options.stype == 1
     surv = kaplan_meier(sets.at_risk, sets.deaths) if product else np.exp(-cumhaz)
     errors = {}
     if options.se_fit:
         hazard_variance: Floats
-        if sample.cluster is None:
-            hazard_variance = np.cumsum(sets.deaths * mean_square)
-            variance = greenwood(sets.at_risk, sets.deaths) if product else hazard_variance
+        if options.robust:
+            influence = Influence(sets, sample.status, sample.weights, sample.cluster)
+            hazard_variance = influence.variance([hazard])
+            variance = influence.variance([log_survival(sets)]) if product else hazard_variance
         else:
-            influence = Influence(sets, sample.weights, sample.cluster)
-            own = died * (mean_inverse + sets.deaths * at_death)[sets.last]
-            part = (own, sets.deaths * mean_square, np.ones(len(surv)))
-            hazard_variance = influence.variance([part])
-            variance = influence.log_survival(died) if product else hazard_variance
+            hazard_variance = np.cumsum(hazard.shared)
+            variance = greenwood(sets.at_risk, sets.deaths) if product else hazard_variance
         se_log = np.sqrt(variance)
-        errors["std_err"] = se_log * surv if product and sample.cluster is not None else se_log
+        errors["std_err"] = se_log * surv if product and options.robust else se_log
         errors["std_chaz"] = np.sqrt(hazard_variance)
         if options.conf_type != "none":
             errors["lower"], errors["upper"] = confidence_limits(
@@ -85,23 +50,27 @@ def survival_curve(sample: Sample, options: Options) -> Curve:
     )
 
 
-def _tie_averages(
-    sets: RiskSets, died: Bools, weights: Floats, ctype: int
-) -> tuple[Floats, Floats, Floats]:
-    """Average 1/Y, 1/Y² and f/Y² over the deaths at each time, f being the share already dead.
+def cumulative_hazard(sample: Sample, sets: RiskSets, ctype: int) -> tuple[Floats, Part]:
+    """Return the cumulative hazard, and the influence on it.
 
-    Nelson and Aalen let tied deaths share one risk set. Fleming and Harrington take them in turn.
+    Nelson and Aalen let tied deaths share one risk set Y. Fleming and Harrington take them in turn,
+    which averages 1/Y, 1/Y² and f/Y² over them, f being the share already dead.
     """
-    if ctype == 1:
-        inverse = ratio(1.0, sets.at_risk)
-        return inverse, inverse**2, np.zeros(len(inverse))
     m = len(sets.time)
-    when = np.sort(sets.last[died & (weights > 0)])
-    ties = np.bincount(when, minlength=m)
-    gone = (np.arange(len(when)) - (np.cumsum(ties) - ties)[when]) / ties[when]
-    inverse = 1 / (sets.at_risk[when] - gone * sets.deaths[when])
-    means = [ratio(np.bincount(when, x, m), ties) for x in (inverse, inverse**2, gone * inverse**2)]
-    return means[0], means[1], means[2]
+    if ctype == 1:
+        jump = mean = ratio(1.0, sets.at_risk)
+        square = mean**2
+    else:
+        died = sample.status > 0
+        when = np.sort(sets.last[died if sample.weights is None else died & (sample.weights > 0)])
+        ties = np.bincount(when, minlength=m)
+        gone = (np.arange(len(when)) - (np.cumsum(ties) - ties)[when]) / ties[when]
+        inverse = 1 / (sets.at_risk[when] - gone * sets.deaths[when])
+        mean, square, at_death = (
+            ratio(np.bincount(when, x, m), ties) for x in (inverse, inverse**2, gone * inverse**2)
+        )
+        jump = mean + sets.deaths * at_death
+    return np.cumsum(sets.deaths * mean), Part(np.ones(m), sets.deaths * square, jump)
 
 
 def _lower_error(sets: RiskSets, surv: Floats, se_log: Floats, rule: str) -> Floats:
@@ -117,14 +86,14 @@ def _lower_error(sets: RiskSets, surv: Floats, se_log: Floats, rule: str) -> Flo
 
 def state_curve(sample: Sample, n_causes: int, options: Options) -> StateCurve:
     """Estimate the probability of no event yet, and of each cause."""
-    sets = risk_sets(sample.time, sample.status, sample.entry, sample.weights, n_causes)
-    survival, incidence = aalen_johansen(sets.at_risk, sets.events)
-    pstate = np.column_stack([survival, incidence])
+    sets = sample.sets(n_causes)
+    survival, causes = aalen_johansen(sets.at_risk, sets.events)
+    pstate = np.column_stack([survival, causes])
     errors = {}
-    if options.se_fit and sample.cluster is not None:
-        influence = Influence(sets, sample.weights, sample.cluster)
-        variances = [np.square(survival) * influence.log_survival(sample.status > 0)] + [
-            influence.incidence(sample.status, k + 1, survival, incidence[:, k])
+    if options.se_fit:
+        influence = Influence(sets, sample.status, sample.weights, sample.cluster)
+        variances = [np.square(survival) * influence.variance([log_survival(sets)])] + [
+            influence.variance(incidence(sets, k + 1, survival, causes[:, k]))
             for k in range(n_causes)
         ]
         errors["std_err"] = np.sqrt(np.column_stack(variances))

@@ -16,8 +16,10 @@ from .._results import (
     result,
     warn_of_ended_curves,
 )
+from .._storage import patient_data
 from .._types import Floats, Ints
 from . import _layout
+from ._sample import Source
 
 Summary = TypeVar("Summary")
 
@@ -55,6 +57,7 @@ class Family(Estimates, Generic[Summary]):
 
     #: The number of times in each curve; None for a lone curve.
     strata: pd.Series | None = None
+    _source: Source | None = patient_data(pickled=False, default=None)
 
     @property
     def _days(self) -> float | None:
@@ -84,7 +87,7 @@ class Family(Estimates, Generic[Summary]):
         curves, wanted = self._curves(), list(dict.fromkeys(wanted))
         groups = group_columns(wanted, self._groups)
         fields = _layout.curve_fields([curves[k] for k in wanted], wanted)
-        return replace(self, **fields, _groups=groups.set_axis(wanted))
+        return replace(self, **fields, _groups=groups.set_axis(wanted), _source=None)
 
     def _rows_at(self, times: Floats) -> CurveRows:
         summary: Any = self.summary(times, rmean="none")

@@ -1,20 +1,23 @@
 """`survfit`: Kaplan-Meier and Aalen-Johansen curves from a formula."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import DroppedRowsWarning, listing, names_its_arguments, warn
 from .._formula import model_frame
-from .._input import choice, flag, integer, number, z_value
+from .._input import choice, flag, integer, number, to_pandas, z_value
 from .._numerics import group_rows, risk_sets
 from .._results import group_table
 from .._types import Bools, Data, Floats, Ints
 from ._arguments import case_weights, tied_times, unit_codes
 from ._curves import SurvivalCurves, curve_fields
-from ._estimate import Options, Sample, state_curve, survival_curve
+from ._estimate import state_curve, survival_curve
 from ._intervals import CONF_TYPES
+from ._sample import Options, Sample, Source
 from ._states import StateCurves
 
 _TYPES = {"kaplan-meier": (1, 1), "fleming-harrington": (2, 1), "fh2": (2, 2)}
@@ -137,14 +140,14 @@ def survfit(
         raise ValueError(
             "The formula has an offset(), which has no meaning for survfit; remove it."
         )
-    surv, groups = mf.surv(causes=True), mf.groups()
+    surv, groups = mf.surv(causes=True, negative=True), mf.groups()
     time, entry, status = surv.time, surv.entry, surv.status
     if flag("timefix", timefix):
         time, entry = tied_times(time, entry)
     competing = surv.states is not None
     if competing and (options.stype, options.ctype, options.conf_lower) != (1, 1, "usual"):
         raise ValueError("stype, ctype, type and conf_lower do not apply to competing causes.")
-    weight = case_weights(mf.extras.get("weights"), mf.n)
+    weight = None if weights is None else case_weights(mf.extras["weights"], mf.n).copy()
     person, unit = (unit_codes(mf.extras.get(name)) for name in ("id", "cluster"))
     if len((in_formula := mf.groups("cluster")).table.columns):
         if unit is not None:
@@ -153,26 +156,23 @@ def survfit(
             )
         unit = in_formula.codes
     final = _final_rows(person, groups.codes, entry, time, status, competing)
-    unit = _units(robust, unit, person, weight, status, competing)
+    options = replace(options, robust=_robust(robust, unit, person, weight, status, competing))
+    unit = person if unit is None else unit
+    if unit is not None and unit.max() == mf.n - 1 and np.bincount(unit).all():
+        unit = None
 
-    used = np.ones(mf.n, dtype=bool)
+    members = dict(zip(groups.labels, group_rows(groups.codes, len(groups.labels)), strict=True))
     if start_time is not None:
         start_time = number("start_time", start_time, at_most=float(time.max()))
-        used = time >= start_time
+        members = {label: rows[time[rows] >= start_time] for label, rows in members.items()}
+    columns: list[Any] = [time, status, entry, weight, unit, final]
     samples = {
-        label: Sample(
-            time[rows],
-            status[rows],
-            None if entry is None else entry[rows],
-            weight[rows],
-            None if unit is None else unit[rows],
-            final[rows],
-        )
-        for label, all_rows in zip(
-            groups.labels, group_rows(groups.codes, len(groups.labels)), strict=True
-        )
-        if len(rows := all_rows[used[all_rows]])
+        label: Sample(*(x if x is None or len(rows) == mf.n else x[rows] for x in columns))
+        for label, rows in members.items()
+        if len(rows)
     }
+    positions = {k: members[k] if mf.n == mf.n_total else mf.rows[members[k]] for k in samples}
+    ids = None if id is None else pd.Series(to_pandas(mf.extras["id"]), mf.rows, copy=True)
     if ended := [label for label in groups.labels if label not in samples]:
         warn(
             f"No curve for {listing(ended)}: follow-up ends before start_time.", DroppedRowsWarning
@@ -183,6 +183,7 @@ def survfit(
         "conf_type": options.conf_type if options.se_fit else None,
         "conf_int": level if options.se_fit else None,
         "start_time": start_time,
+        "_source": Source(samples, positions, mf.table.index, mf.chosen, ids, options),
         "_groups": group_table(groups).loc[list(samples)],
         "type": "m" * competing + ("right" if entry is None else "counting"),
     }
@@ -224,7 +225,7 @@ def _warn_of_early_zeros(samples: Mapping[str, Sample]) -> None:
     for label, sample in samples.items():
         if sample.entry is None:
             return
-        counted = sample.weights > 0
+        counted = np.ones(len(sample.time), bool) if sample.weights is None else sample.weights > 0
         if not counted.any():
             continue
         sets = risk_sets(
@@ -248,11 +249,11 @@ def _final_rows(
     time: Floats,
     status: Ints,
     competing: bool,
-) -> Bools:
-    """Mark the rows that no later row of the same person carries on from."""
-    final = np.ones(len(time), dtype=bool)
+) -> Bools | None:
+    """Mark the rows that no later row of the same person carries on from, if any can."""
     if person is None or entry is None:
-        return final
+        return None
+    final = np.ones(len(time), dtype=bool)
     order = np.lexsort((time, person))
     same = person[order[:-1]] == person[order[1:]]
     early, late = order[:-1][same], order[1:][same]
@@ -267,23 +268,21 @@ def _final_rows(
     return final
 
 
-def _units(
+def _robust(
     robust: Any,
     cluster: Ints | None,
     person: Ints | None,
-    weights: Floats,
+    weights: Floats | None,
     status: Ints,
     competing: bool,
-) -> Ints | None:
-    """Return the independent units of a robust variance, or None for Greenwood's variance."""
+) -> bool:
+    """Say whether the variance is the robust one, and not Greenwood's."""
     needed = competing or cluster is not None
     if robust is None:
         repeated = person is not None and np.bincount(person, status > 0).max() > 1
-        robust = needed or repeated or bool((weights % 1).any())
-    if flag("robust", robust):
-        return next(x for x in (cluster, person, np.arange(len(status))) if x is not None)
-    if needed:
+        return bool(needed or repeated or (weights is not None and (weights % 1).any()))
+    if not flag("robust", robust) and needed:
         raise ValueError(
             "robust is False, but cluster and competing causes need a robust variance."
         )
-    return None
+    return bool(robust)

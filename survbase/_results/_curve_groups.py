@@ -15,8 +15,11 @@ _NAME = re.compile(r"(.*?[^\s=<>!])=(?!=)", re.DOTALL)
 
 def group_table(groups: Any) -> pd.DataFrame:
     """Return the variables of a model frame's `groups()` by label, for a result to keep."""
-    table = groups.table.set_axis(pd.Index(groups.labels, dtype=object))
-    # A formula works in floats, and in logicals that may be missing.
+    return plain_types(groups.table.set_axis(pd.Index(groups.labels, dtype=object)))
+
+
+def plain_types(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn a formula's floats and nullable logicals back into integers and plain ones, in place."""
     for name, column in table.items():
         if column.dtype.kind == "b":
             table[name] = column.astype(bool)
