@@ -22,17 +22,21 @@ from ._errors import (
     SurvportWarning,
     UnitsWarning,
 )
-from ._formula import model_matrix
+from ._follow_up import PersonYears, finegray, lifetab2, pyears, survRate, survSplit
+from ._formula import bs, model_matrix, ns, tcut
 from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from ._lifetable import YEAR, RateTable, expected_rate, is_ratetable, joinrate, popsurv, transrate
 from ._nonparametric import (
     CurveSummary,
     ExpectedSurvival,
+    LogRankTest,
     Quantiles,
     StateCurves,
     StateSummary,
     SurvivalCurves,
+    pseudo,
+    survdiff,
     survexp,
     survfit,
 )
@@ -56,6 +60,8 @@ __all__ = [
     "ExpectedSurvival",
     "ExtrapolationWarning",
     "LikelihoodRatioTest",
+    "LogRankTest",
+    "PersonYears",
     "ProportionalityTest",
     "Quantiles",
     "RateTable",
@@ -67,6 +73,7 @@ __all__ = [
     "SurvportWarning",
     "UnitsWarning",
     "basehaz",
+    "bs",
     "coef",
     "concordance",
     "cox_zph",
@@ -74,17 +81,26 @@ __all__ = [
     "coxph_control",
     "data",
     "expected_rate",
+    "finegray",
     "fitted",
     "is_ratetable",
     "joinrate",
+    "lifetab2",
     "load",
     "lrtest",
     "model_matrix",
+    "ns",
     "popsurv",
+    "pseudo",
+    "pyears",
     "read_cohort",
     "read_ratetable",
+    "survRate",
+    "survSplit",
+    "survdiff",
     "survexp",
     "survfit",
+    "tcut",
     "transrate",
     "transrate_hld",
     "transrate_hmd",

@@ -105,7 +105,9 @@ def finegray(
     parts, total = [], 0
     empty = np.bincount(strata.codes, y.status == cause) == 0
     if empty.all():
-        raise ValueError(f"Nobody has the event {(y.states or ())[cause - 1]!r}; give another etype.")
+        raise ValueError(
+            f"Nobody has the event {(y.states or ())[cause - 1]!r}; give another etype."
+        )
     warn_dropped(empty[strata.codes], "in strata with no event of interest")
     for rows, unused in zip(group_rows(strata.codes, len(empty)), empty, strict=True):
         if not unused:
@@ -121,7 +123,9 @@ def finegray(
         out["(weights)"] = given = case_weights(frame.extras["weights"], frame.n)[row]
         weight = weight * given
     made = start, stop, (y.status[row] == cause).astype(np.int64), weight
-    return out.assign(**dict(zip(names.values(), made, strict=True)), **({count: number} if count else {}))
+    return out.assign(
+        **dict(zip(names.values(), made, strict=True)), **({count: number} if count else {})
+    )
 
 
 def _cause(etype: Any, states: tuple[str, ...] | None) -> int:

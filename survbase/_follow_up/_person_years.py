@@ -82,7 +82,9 @@ class PersonYears(Result):
             if self.event is None or (name == "rr" and not compared):
                 needs = " and a ratetable, with expect='event'" * (name == "rr")
                 raise ValueError(f"{name} needs pyears() to be given Surv(time, event){needs}.")
-            base = out["expected"] if name == "rr" else out["pyears"] / number("scale", scale, above=0)
+            base = (
+                out["expected"] if name == "rr" else out["pyears"] / number("scale", scale, above=0)
+            )
             out[name] = out["event"] / base
             if limits:
                 lower, upper = poisson_limits(out["event"], level)

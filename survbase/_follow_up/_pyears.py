@@ -104,7 +104,9 @@ def pyears(
             np.add.at(sums["event"], cell, weight[row] * dead[row] * ending)
         if people is not None and len(row):
             placed = people.take(row).later(start)
-            found = placed.cumhaz(length) if expect == "event" else _lived(placed, length, row) / scale
+            found = (
+                placed.cumhaz(length) if expect == "event" else _lived(placed, length, row) / scale
+            )
             np.add.at(sums["expected"], cell, weight[row] * found)
     if offtable and not sums["pyears"].any():
         warn(
@@ -160,10 +162,14 @@ class _Cells:
             raise ValueError("pyears takes no interactions or offsets; join the terms with +.")
         self._values = {label: frame.values[label] for (label,) in terms}
         if clash := set(self._values) & set(_SUMS):
-            raise ValueError(f"The result has its own column {listing(sorted(clash))}; rename yours.")
+            raise ValueError(
+                f"The result has its own column {listing(sorted(clash))}; rename yours."
+            )
         self.moving = {k: v for k, v in self._values.items() if isinstance(v, TimeScale)}
         for label in (k for k, v in self._values.items() if isinstance(v, Basis | Surv)):
-            raise ValueError(f"{shorten(label)} cannot define cells; use tcut(), cut() or a factor.")
+            raise ValueError(
+                f"{shorten(label)} cannot define cells; use tcut(), cut() or a factor."
+            )
         self._fixed = {k: as_factor(v) for k, v in self._values.items() if k not in self.moving}
         self.labels = {
             k: list(v.labels if k in self.moving else self._fixed[k].categories)

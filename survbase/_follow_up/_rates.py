@@ -15,7 +15,7 @@ from .._types import Data, Floats
 
 
 @names_its_arguments
-def survRate(  # noqa: N802
+def survRate(
     formula: str,
     data: Data = None,
     subset: Any = None,
@@ -50,7 +50,7 @@ def survRate(  # noqa: N802
     >>> import survport as sp
     >>> rates = sp.survRate("Surv(futime / 12, death) ~ sex", sp.data("mgus2"))
     >>> rates["rate"].round(3).to_dict()
-    {'sex=F': 0.08, 'sex=M': 0.094}
+    {'sex=F': 0.078, 'sex=M': 0.096}
     """
     level = number("conf_level", conf_level, above=0, below=1)
     frame, groups = _grouped(formula, data, subset, context)
@@ -102,7 +102,7 @@ def lifetab2(
     >>> import survport as sp
     >>> table = sp.lifetab2("Surv(futime, death) ~ 1", sp.data("mgus2"), breaks=[0, 60, 120])
     >>> table["surv"].round(3).to_dict()
-    {'0-60': 1.0, '60-120': 0.66, '120-Inf': 0.42}
+    {'0-60': 1.0, '60-120': 0.663, '120-Inf': 0.419}
     """
     frame, groups = _grouped(formula, data, subset, context)
     y = frame.surv()

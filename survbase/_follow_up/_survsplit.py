@@ -16,7 +16,7 @@ from ._carried import Carried, check_new_names
 
 
 @names_its_arguments
-def survSplit(  # noqa: N802
+def survSplit(
     formula: Any = None,
     data: Data = None,
     subset: Any = None,

@@ -1,26 +1,34 @@
 """R's formulas: parsing, safe evaluation and model matrices."""
 
 from ._at import apply_setting, read_at
+from ._bases import bs, ns
 from ._context import formula_table
 from ._crossing import strata
 from ._design import Design, Variable, finite
 from ._evaluator import evaluate
 from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
 from ._newdata import Missing, check_horizon, complete_rows, new_data, new_table
-from ._syntax import Call, Node, deparse, names_in, parse, parse_arguments
-from ._terms import Formula, parse_formula, update_formula
+from ._operators import Basis
+from ._syntax import Call, Name, Node, deparse, names_in, parse, parse_arguments
+from ._terms import Formula, Terms, parse_formula, update_formula
+from ._time_scale import TimeScale, tcut
 from ._transforms import recode
 
 __all__ = [
+    "Basis",
     "Call",
     "Design",
     "Formula",
     "Groups",
     "Missing",
     "ModelFrame",
+    "Name",
     "Node",
+    "Terms",
+    "TimeScale",
     "Variable",
     "apply_setting",
+    "bs",
     "check_horizon",
     "complete_rows",
     "deparse",
@@ -32,6 +40,7 @@ __all__ = [
     "names_in",
     "new_data",
     "new_table",
+    "ns",
     "parse",
     "parse_arguments",
     "parse_formula",
@@ -39,5 +48,6 @@ __all__ = [
     "read_at",
     "recode",
     "strata",
+    "tcut",
     "update_formula",
 ]

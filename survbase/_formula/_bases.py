@@ -45,7 +45,7 @@ def ns(
     >>> import survport as sp
     >>> basis = sp.ns(sp.data("mgus2").age, df=3)
     >>> basis.attrs["knots"]
-    [67.0, 77.0]
+    [66.0, 77.0]
     """
     return _basis("ns", x, df=df, knots=knots, intercept=intercept, Boundary_knots=Boundary_knots)
 
@@ -95,5 +95,7 @@ def _basis(kind: str, x: Any, **options: Any) -> pd.DataFrame:
     basis = spline(column)
     out = pd.DataFrame(basis.values, x.index if isinstance(x, pd.Series) else None, [*basis.labels])
     out.attrs = {"knots": spline.knots.tolist(), "Boundary_knots": spline.bound.tolist()}
-    out.attrs |= {"intercept": spline.intercept} | ({"degree": spline.degree} if kind == "bs" else {})
+    out.attrs |= {"intercept": spline.intercept} | (
+        {"degree": spline.degree} if kind == "bs" else {}
+    )
     return out

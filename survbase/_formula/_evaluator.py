@@ -47,7 +47,7 @@ _ELSEWHERE = {
     "tt": "For an effect that changes with time, use nph() in mexhaz, or tvc= in stpm2.",
     "strata": "It takes columns only, without options.",
     "nph": "It is a term of mexhaz formulas only.",
-    **dict.fromkeys(["pspline", "rcs", "nsk", "nsx", "s"], "For a spline, use ns() or bs()."),
+    **dict.fromkeys(["pspline", "rcs", "nsk", "s"], "For a spline, use ns() or bs()."),
 }
 _CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(["TRUE", "T", "True"], True),
@@ -118,7 +118,9 @@ class _Evaluator:
 
     def _column(self, node: Node, optional: bool = False) -> Column:
         value = self.value(node)
-        if (value is None and not optional) or isinstance(value, Surv | operators.Basis | TimeScale):
+        if (value is None and not optional) or isinstance(
+            value, Surv | operators.Basis | TimeScale
+        ):
             raise ValueError(f"{shorten(deparse(node))} is not a single column of values.")
         return value
 

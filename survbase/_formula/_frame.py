@@ -80,11 +80,17 @@ class ModelFrame:
         """The terms of the formula, or of one of its specials."""
         return self.formula.main if part is None else self.formula.parts[part]
 
-    def surv(self, causes: bool = False, entry: bool = True, negative: bool = False) -> Surv:
+    def surv(
+        self,
+        causes: bool = False,
+        entry: bool = True,
+        negative: bool = False,
+        intervals: bool = False,
+    ) -> Surv:
         """Return the checked outcome.
 
-        The options say whether the caller can handle competing risks, delayed entry, and entry
-        before time 0.
+        The options say whether the caller can handle competing risks, delayed entry, entry
+        before time 0, and interval censoring.
         """
         y = self.response
         if not isinstance(y, Surv):
@@ -93,6 +99,8 @@ class ModelFrame:
                 "of the ~."
             )
         label = deparse(self.formula.response) if self.formula.response else ""
+        if y.until is not None and not intervals:
+            raise ValueError(f"{label} has the type 'interval', which only stpm2() supports.")
         if y.entry is not None and not entry:
             raise ValueError(f"{label} has entry times, which this function does not support.")
         if y.states and len(y.states) > 1 and not causes:

@@ -5,7 +5,7 @@ it learnt and applies them to any column. A fit keeps its transforms for predict
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -29,7 +29,7 @@ from .._input import (
     vector,
     with_levels,
 )
-from .._numerics import bspline_basis, natural_basis
+from .._numerics import bspline_basis, natural_basis, quantile_knots
 from .._storage import stored
 from .._types import Floats
 from ._functions import add_missing_level, strings, switch
@@ -233,12 +233,19 @@ class Spline:
     #: None for a natural cubic spline.
     degree: int | None
     intercept: bool
+    #: For `nsx`: whether it ends level, and where it is 0.
+    cure: bool = False
+    centre: float | None = None
 
     def __call__(self, x: Column) -> Basis:
         values = floats(x)
         check_cells("The spline", len(values), len(self.knots) + 4)
         if self.degree is None:
-            return _numbered(natural_basis(values, self.knots, self.bound, self.intercept))
+            shape = self.knots, self.bound, self.intercept, 0, self.cure
+            basis = natural_basis(values, *shape)
+            if self.centre is not None:
+                basis -= natural_basis([self.centre], *shape)
+            return _numbered(basis)
         if (beyond := (values < self.bound[0]) | (values > self.bound[1])).any():
             warn(
                 f"bs() is evaluated at {values[beyond][0]:g}, beyond its boundary knots "
@@ -249,7 +256,14 @@ class Spline:
 
 
 def _spline(
-    x: Column, df: Column, knots: Column, degree: int | None, intercept: Column, bound: Column
+    x: Column,
+    df: Column,
+    knots: Column,
+    degree: int | None,
+    intercept: Column,
+    bound: Column,
+    cure: bool = False,
+    stata: bool = False,
 ) -> Spline:
     constant = switch("intercept", intercept)
     ends = np.sort(vector("Boundary.knots", _span(x) if bound is None else floats(bound)))
@@ -263,13 +277,15 @@ def _spline(
         count = integer("df", floats(df), at_least=least, at_most=MAX_KNOTS) - least
         values = _present(x)
         values = values[(values >= ends[0]) & (values <= ends[1])]
-        inner = np.quantile(values if values.size else ends, np.arange(1, count + 1) / (count + 1))
+        inner = quantile_knots(values if values.size else ends, count + 1, cure, stata)
     if ((inner <= ends[0]) | (inner >= ends[1])).any():
         raise ValueError(
             f"the knots {listing(inner)} must lie strictly between {ends[0]:g} and {ends[1]:g}. "
             "Give other knots or a smaller df."
         )
-    return Spline(inner, ends, degree, constant)
+    if cure and not inner.size:
+        raise ValueError("with cure = TRUE it needs df, or at least one knot.")
+    return Spline(inner, ends, degree, constant, cure)
 
 
 def _ns(
@@ -280,6 +296,24 @@ def _ns(
     Boundary_knots: Column = None,
 ) -> Spline:
     return _spline(x, df, knots, None, intercept, Boundary_knots)
+
+
+def _nsx(
+    x: Column,
+    df: Column = None,
+    knots: Column = None,
+    intercept: Column = False,
+    Boundary_knots: Column = None,
+    *,
+    centre: Column = False,
+    cure: Column = False,
+    stata_stpm2_compatible: Column = False,
+) -> Spline:
+    flags = switch("cure", cure), switch("stata.stpm2.compatible", stata_stpm2_compatible)
+    spline = _spline(x, df, knots, None, intercept, Boundary_knots, *flags)
+    if isinstance(centre, bool) or is_logical(centre):
+        return spline
+    return replace(spline, centre=number("centre", floats(centre)))
 
 
 def _bs(
@@ -353,6 +387,7 @@ TRANSFORMS: dict[str, Callable[..., Any]] = {
     "as.ordered": lambda x: _ordered(x),
     "cut": _cut,
     "ns": _ns,
+    "nsx": _nsx,
     "bs": _bs,
     "poly": orthogonal_polynomials,
     "scale": _scale,

@@ -35,7 +35,7 @@ def pseudo(
     times: Any,
     type: str = "pstate",
     *,
-    addNA: bool = True,  # noqa: N803
+    addNA: bool = True,
     data_frame: bool = False,
     minus1: bool = False,
 ) -> pd.DataFrame | pd.Series:
@@ -149,7 +149,11 @@ def _curves(
     elif kind == "cumhaz" or options.stype == 2:
         hazard, part = cumulative_hazard(sample, sets, options.ctype)
         survival = np.exp(-hazard)
-        yield (hazard, 0, [part]) if kind == "cumhaz" else (survival, 1, [part._replace(factor=-survival)])
+        yield (
+            (hazard, 0, [part])
+            if kind == "cumhaz"
+            else (survival, 1, [part._replace(factor=-survival)])
+        )
     else:
         survival, causes = aalen_johansen(sets.at_risk, sets.events)
         yield survival, 1, [log_survival(sets)._replace(factor=-survival)]

@@ -62,7 +62,9 @@ class Influence:
         if self._alike:
             # Rows that leave at the same time in the same way can stand as one.
             kinds = sets.events.shape[1] + 1
-            squares = np.bincount(sets.last * kinds + status, None if weights is None else weights**2)
+            squares = np.bincount(
+                sets.last * kinds + status, None if weights is None else weights**2
+            )
             cells = np.flatnonzero(squares)
             self._last, self._status = np.divmod(cells, kinds)
             self._weights = np.sqrt(squares[cells])
@@ -117,6 +119,8 @@ class Influence:
             old -= old[:, self._opening]
         new = old + change
         return {
-            (a, b): np.cumsum(np.bincount(self._when, new[a] * new[b] - old[a] * old[b], self._size))
+            (a, b): np.cumsum(
+                np.bincount(self._when, new[a] * new[b] - old[a] * old[b], self._size)
+            )
             for a, b in zip(*np.tril_indices(len(change)), strict=True)
         }

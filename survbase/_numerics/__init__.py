@@ -17,6 +17,7 @@ from ._linalg import blocks, check_full_rank, estimable, invert_information, sta
 from ._maximise import Maximum, Objective, maximise
 from ._means import PerPerson, mean_over_people, sum_over_people
 from ._panels import halve_panels, to_integral_series, weights_up_to
+from ._poisson import poisson_limits
 from ._quadrature import gauss_hermite, gauss_legendre, legendre_between, to_legendre_series
 from ._risk import (
     RiskSets,
@@ -34,7 +35,7 @@ from ._risk import (
 )
 from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis, quantile_knots
-from ._split import split_follow_up
+from ._split import Split, runs, split_follow_up
 from ._ties import TIMEFIX, merge_near_ties
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "Objective",
     "PerPerson",
     "RiskSets",
+    "Split",
     "aalen_johansen",
     "as_observed",
     "block_diagonal",
@@ -71,11 +73,13 @@ __all__ = [
     "mean_over_people",
     "merge_near_ties",
     "natural_basis",
+    "poisson_limits",
     "quantile_knots",
     "ratio",
     "read_steps",
     "risk_sets",
     "running_total",
+    "runs",
     "split_follow_up",
     "standardise",
     "step_area",

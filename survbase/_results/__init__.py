@@ -7,7 +7,7 @@ from ._canvas_colours import PALETTE
 from ._canvas_frame import current_axes, pyplot
 from ._canvas_panels import term_panels
 from ._compare import AIC, BIC, LikelihoodRatioTest, lrtest
-from ._curve_groups import group_columns, group_table, typed_labels
+from ._curve_groups import group_columns, group_table, plain_types, typed_labels
 from ._curve_rows import CurveRows, warn_of_ended_curves
 from ._curve_times import check_time_unit, cut_short, scaled_unit, spread
 from ._curves import CurveResult
@@ -39,6 +39,7 @@ __all__ = [
     "group_table",
     "lrtest",
     "outermost",
+    "plain_types",
     "pyplot",
     "remembers_call",
     "result",
