@@ -3,29 +3,51 @@
 from ._cohort import Cohort, Tally
 from ._grid import ROUNDING, check_steps, daily_grid, distinct, subdivide, tidy_times
 from ._groups import by_group, groups_of, map_groups, within
+from ._hazards import StepHazards, WeightedHazards, cause_hazards, table_hazards, weighted_hazards
+from ._influence import Influence, influence
 from ._prepare import check_added, prepare, with_potential_times
-from ._standards import Standard, bands, filled_bands, read_standard, standard_extras, with_bands
+from ._standards import (
+    Standard,
+    bands,
+    empty_bands,
+    filled_bands,
+    read_standard,
+    samples,
+    standard_extras,
+    with_bands,
+    with_brenner,
+)
 
 __all__ = [
     "ROUNDING",
     "Cohort",
+    "Influence",
     "Standard",
+    "StepHazards",
     "Tally",
+    "WeightedHazards",
     "bands",
     "by_group",
+    "cause_hazards",
     "check_added",
     "check_steps",
     "daily_grid",
     "distinct",
+    "empty_bands",
     "filled_bands",
     "groups_of",
+    "influence",
     "map_groups",
     "prepare",
     "read_standard",
+    "samples",
     "standard_extras",
     "subdivide",
+    "table_hazards",
     "tidy_times",
+    "weighted_hazards",
     "with_bands",
+    "with_brenner",
     "with_potential_times",
     "within",
 ]

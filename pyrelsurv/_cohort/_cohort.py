@@ -8,6 +8,7 @@ import numpy as np
 from survbase._lifetable import (
     FollowUp,
     Grid,
+    Population,
 )
 from survbase._numerics import AtRisk, group_rows
 from survbase._types import Floats, Ints
@@ -34,12 +35,17 @@ class Cohort(FollowUp):
     potential: Floats | None = None
     #: Each patient's group in a standard population.
     band: Ints | None = None
+    #: The same patients in a reference life table.
+    reference: Population | None = None
 
     def take(self, rows: Any) -> Self:
         """Return the patients picked by positions or a mask."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        picked = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
-        return dataclasses.replace(self, population=self.population.take(rows), **picked)
+        picked: dict[str, Any] = {
+            k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)
+        }
+        picked |= {k: v.take(rows) for k, v in values.items() if isinstance(v, Population)}
+        return dataclasses.replace(self, **picked)
 
     def split(self, codes: Ints, size: int) -> list[Self]:
         """Return the patients with each of the codes 0 to `size - 1`, which may be none."""

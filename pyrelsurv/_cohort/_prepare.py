@@ -18,6 +18,7 @@ from survbase._lifetable import (
     check_days,
     date_text,
     new_year,
+    place_frame,
     population_frame,
 )
 from survbase._types import Data, Floats, Ints
@@ -36,10 +37,22 @@ def prepare(
     context: Mapping[str, Any] | None = None,
     weights: Any = None,
     period: Any = None,
+    hybrid: Any = None,
+    reference: RateTable | None = None,
     extras: Mapping[str, Any] | None = None,
     specials: Sequence[str] = (),
 ) -> tuple[ModelFrame, Cohort]:
     """Evaluate the formula, and keep the patients who are at risk at some time."""
+    if hybrid is not None and period is None:
+        raise ValueError(
+            f"hybrid is {shorten(repr(hybrid))}, but it needs period too, as in "
+            "period=(1994, 1995), hybrid=1993."
+        )
+    if not isinstance(reference, RateTable | None):
+        raise TypeError(
+            f"reference is {shorten(repr(reference))}; give a life table, such as "
+            "ratetable.select(year=2000). A group to compare with goes in versus."
+        )
     frame, population = population_frame(
         formula,
         data,
@@ -49,13 +62,14 @@ def prepare(
         specials=specials,
         na_action=na_action,
         context=context,
+        second=reference,
     )
     if frame.offset is not None:
         raise ValueError("The formula has an offset(), which has no meaning here; take it out.")
     y = frame.surv()
     time, entry, status = y.time, y.entry, y.status
     if period is not None:
-        time, entry, status = _in_period(period, population, time, entry, status)
+        time, entry, status = _in_period(period, hybrid, population, time, entry, status)
     if entry is None:
         (time,) = tidy_times(time)
         keep = time > 0
@@ -75,6 +89,8 @@ def prepare(
         raise ValueError(f"Nobody is at risk{where}: no row has both follow-up time and weight.")
     entry = entry if entry is not None and entry[keep].any() else None
     cohort = Cohort(population, time, entry, weight, status=status, rows=np.arange(frame.n))
+    if reference is not None:
+        cohort = dataclasses.replace(cohort, reference=place_frame(frame, reference))
     return frame, cohort if keep.all() else cohort.take(keep)
 
 
@@ -93,28 +109,45 @@ def diagnosis_dates(population: Population, needed_by: str) -> Floats:
 
 
 def _in_period(
-    period: Any, population: Population, time: Floats, entry: Floats | None, status: Ints
+    period: Any,
+    hybrid: Any,
+    population: Population,
+    time: Floats,
+    entry: Floats | None,
+    status: Ints,
 ) -> tuple[Floats, Floats, Ints]:
-    """Keep the follow-up from the first day of a calendar window to its last, both included."""
+    """Keep the follow-up from the first day of a calendar window to its last, both included.
+
+    Those diagnosed from `hybrid` on keep their follow-up before the window too.
+    """
     if np.shape(period) != (2,):
         raise ValueError(
             f"period is {shorten(repr(period))}; give its first and last day, as in "
             "('2000-01-01', '2002-12-31'), or its first and last year, as in (2000, 2002)."
         )
-    first, last = (_day_of(bound, k) for k, bound in enumerate(period))
+    first, last = (_day_of(bound, "period", k) for k, bound in enumerate(period))
     if first > last:
         raise ValueError(f"period is {shorten(repr(period))}, which ends before it starts.")
     date = diagnosis_dates(population, "period")
     opens, closes = first - 1 - date, last - date
+    if hybrid is not None:
+        if np.ndim(hybrid) or isinstance(hybrid, bool):
+            raise ValueError(f"hybrid is {shorten(repr(hybrid))}; give one year or one date.")
+        if (since := _day_of(hybrid, "hybrid", 0)) >= first:
+            warn(
+                f"hybrid is {hybrid}, which has no effect: those diagnosed in the period are at "
+                "risk from diagnosis anyway. Give a year or a date before the period."
+            )
+        opens[date >= since] = 0
     entry = np.maximum(opens, 0.0 if entry is None else entry)
     return np.clip(closes, 0, time), entry, status * (time <= closes + 1e-8)
 
 
-def _day_of(bound: Any, is_last: int) -> float:
+def _day_of(bound: Any, name: str, is_last: int) -> float:
     if not isinstance(bound, numbers.Real):
-        return float(as_days(bound, "period")[0])
+        return float(as_days(bound, name)[0])
     if not (1000 <= float(bound) <= 9999 and float(bound).is_integer()):
-        raise ValueError(f"period holds {bound}; give dates, or whole years such as 2000.")
+        raise ValueError(f"{name} holds {bound}; give dates, or whole years such as 2000.")
     return float(new_year(float(bound) + is_last)) - is_last
 
 

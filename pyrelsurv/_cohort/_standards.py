@@ -11,8 +11,9 @@ import pandas as pd
 
 from survbase._errors import listing, shorten
 from survbase._formula import ModelFrame
-from survbase._input import as_factor, as_float, as_table, choice, vector, warn_dropped
+from survbase._input import as_factor, as_float, as_table, choice, flag, vector, warn_dropped
 from survbase._lifetable import YEAR
+from survbase._numerics import ratio
 from survbase._types import Data, Floats
 
 from ._cohort import Cohort
@@ -43,6 +44,8 @@ class Standard:
     ages: Floats | None = None
     #: The variable of the data that holds the groups, if they are not age groups.
     column: str | None = None
+    #: Whether the shares become weights of patients in one estimate, as Brenner proposed.
+    brenner: bool = False
 
     def to_series(self) -> pd.Series:
         """Return the shares by group."""
@@ -50,9 +53,13 @@ class Standard:
 
 
 def read_standard(
-    standard: Any, weight_table: Data = None, weight_names: Any = None
+    standard: Any, weight_table: Data = None, weight_names: Any = None, brenner: bool = False
 ) -> Standard | None:
     """Check the arguments that ask for standardisation."""
+    if flag("brenner", brenner):
+        if (found := read_standard(standard, weight_table, weight_names)) is None:
+            raise ValueError("brenner=True needs a standard, such as standard='icss1'.")
+        return dataclasses.replace(found, brenner=True)
     if weight_table is not None or weight_names is not None:
         if standard is not None:
             raise ValueError("Give either standard or weight_table, not both.")
@@ -124,6 +131,13 @@ def with_bands(cohort: Cohort, frame: ModelFrame, standard: Standard | None) -> 
     """Put each patient in a group of the standard."""
     if standard is None:
         return cohort
+    cohort = _in_bands(cohort, frame, standard)
+    counted = standard.shares[cohort.band] > 0 if standard.brenner else np.True_
+    # Those to whom Brenner's method gives no weight are left out, as with `weights`.
+    return cohort.take(counted) if counted.any() and not counted.all() else cohort
+
+
+def _in_bands(cohort: Cohort, frame: ModelFrame, standard: Standard) -> Cohort:
     if standard.ages is None:
         factor = as_factor(frame.extras[_GROUP])[cohort.rows]
         band = pd.Index(standard.labels).get_indexer(factor.categories)[factor.codes]
@@ -166,16 +180,54 @@ def bands(cohort: Cohort, standard: Standard | None) -> list[tuple[str, float, C
     return [(label, share, part) for label, share, part in found if share > 0]
 
 
+def empty_bands(cohort: Cohort, standard: Standard | None) -> list[str]:
+    """List the groups that have weight but no patients; for Brenner's, none from diagnosis."""
+    if standard is None:
+        return []
+    empty = (_sizes(cohort, standard) == 0) & (standard.shares > 0)
+    return [standard.labels[k] for k in np.flatnonzero(empty)]
+
+
+def _sizes(cohort: Cohort, standard: Standard) -> Floats:
+    assert cohort.band is not None
+    weight = cohort.weight
+    if standard.brenner and cohort.entry is not None:
+        # Those who enter later are the survivors of earlier years, who were younger.
+        weight = (cohort.entry == 0) * (1.0 if weight is None else weight)
+    return np.bincount(cohort.band, weight, len(standard.labels)).astype(float)
+
+
+def samples(cohort: Cohort, standard: Standard | None) -> list[tuple[str, float, Cohort]]:
+    """Return the label, share and patients of each estimate that the standardised one averages.
+
+    With Brenner's weights there is just one. No group may be among `empty_bands`.
+    """
+    if standard is None or not standard.brenner:
+        return bands(cohort, standard)
+    return [("", 1.0, with_brenner(cohort, standard))]
+
+
+def with_brenner(cohort: Cohort, standard: Standard) -> Cohort:
+    """Weight patients by their group's share of the standard, over its share of the cohort."""
+    sizes = _sizes(cohort, dataclasses.replace(standard, brenner=True))
+    weight = ratio(standard.shares * sizes.sum(), sizes)[cohort.band]
+    if cohort.weight is not None:
+        weight *= cohort.weight
+    return dataclasses.replace(cohort, weight=weight)
+
+
 def filled_bands(
     cohort: Cohort, standard: Standard | None, label: str
 ) -> list[tuple[float, Cohort]]:
-    """Return the share and patients of each group, all of which must have some."""
-    found = bands(cohort, standard)
+    """Return the share and patients of each of the `samples`, refusing an empty group."""
+    for band in empty_bands(cohort, standard):
+        late = standard is not None and standard.brenner and cohort.entry is not None
+        raise ValueError(
+            f"No patient{within(label)}{' who is at risk from diagnosis' * late} is in the "
+            f"standard's group {band!r}. Join it to a neighbour, as in "
+            "standard={15: 0.19, 55: 0.23, 65: 0.29, 75: 0.29}."
+        )
+    found = samples(cohort, standard)
     for band, _, part in found:
-        if not part.n:
-            raise ValueError(
-                f"No patient{within(label)} is in the standard's group {band!r}. Join it to a "
-                "neighbour, as in standard={15: 0.19, 55: 0.23, 65: 0.29, 75: 0.29}."
-            )
         warn_of_gap(part, ", ".join(filter(None, [label, band])))
     return [(share, part) for _, share, part in found]

@@ -2,6 +2,7 @@
 
 from ._cmp_rel import cmp_rel
 from ._crude_result import CrudeCurve, CrudeProbabilities, CrudeSummary
+from ._measures import main_figures, main_limits
 from ._measures_result import Measures
 from ._nessie import ExpectedSampleSize, nessie
 from ._rs_diff import NetSurvivalTest, rs_diff
@@ -17,6 +18,8 @@ __all__ = [
     "NetSurvival",
     "NetSurvivalTest",
     "cmp_rel",
+    "main_figures",
+    "main_limits",
     "nessie",
     "rs_diff",
     "rs_measures",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
-from survbase._input import number, vector, z_value
+from survbase._input import flag, number, vector, z_value
 from survbase._lifetable import YEAR, RateTable, check_days
 from survbase._numerics import as_observed
 from survbase._results import group_table
@@ -31,13 +31,14 @@ from .._cohort import (
 )
 from ._crude import crude_curves
 from ._crude_result import CAUSES, CrudeCurve, CrudeProbabilities
+from ._crude_variance import crude_variance
 from ._labels import indicator_labels
 
 
 @names_its_arguments
 def cmp_rel(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     na_action: str | None = None,
     tau: float | None = None,
@@ -49,6 +50,9 @@ def cmp_rel(
     weights: Any = None,
     standard: Any = None,
     period: Any = None,
+    hybrid: Any = None,
+    brenner: bool = False,
+    exact: bool = False,
     n_jobs: int | None = None,
     context: Mapping[str, Any] | None = None,
 ) -> CrudeProbabilities:
@@ -60,17 +64,20 @@ def cmp_rel(
 
     Parameters
     ----------
-    formula, data, ratetable, na_action, rmap, weights, standard, period, n_jobs, context
-        As in `rs_surv`.
+    formula, data, ratetable, na_action, rmap, weights, standard, period, hybrid, brenner
+        As in `rs_surv`, and so are `n_jobs` and `context`.
     tau : float, optional
         The day on which the curves and the areas under them end. By default, the last observed.
     conf_int : float
-        The level of the intervals, which are the estimate ± z standard errors. The variances are
-        relsurv's, and that for other causes is too small; `rs_measures` has a bootstrap for it.
+        The level of the intervals, which are the estimate ± z standard errors.
     precision : float
         The spacing of the grid in days. Every observed time is on the grid too.
     add_times : array-like, optional
         Further days to put on the grid.
+    exact : bool
+        By default the variances are relsurv's, and that for other causes is far too small. True
+        takes both from each patient's influence on the estimates, which stay as they are. Rows
+        count as different patients; for follow-up split over rows, see `rs_measures`.
 
     Returns
     -------
@@ -98,7 +105,8 @@ def cmp_rel(
         tau = number("tau", tau, above=0, finite=False)
     if add_times is not None:
         add_times = vector("add_times", add_times, at_least=0, empty=True)
-    reference = read_standard(standard)
+    exact = flag("exact", exact)
+    standard = read_standard(standard, brenner=brenner)
     frame, cohort = prepare(
         formula,
         data,
@@ -108,9 +116,10 @@ def cmp_rel(
         context=context,
         weights=weights,
         period=period,
-        extras=standard_extras(reference),
+        hybrid=hybrid,
+        extras=standard_extras(standard),
     )
-    cohort = with_bands(cohort, frame, reference)
+    cohort = with_bands(cohort, frame, standard)
     if tau is not None and tau < cohort.time.max():
         check_days(np.array([tau]), "tau")
     check_added(add_times, cohort.time.max())
@@ -119,14 +128,21 @@ def cmp_rel(
     names = {k: name for k, name in indicator_labels(frame, groups).items() if k in parts}
     end = None if tau is None else float(as_observed(tau, cohort.time))
     estimate = functools.partial(
-        _curves, standard=reference, tau=end, precision=precision, add_times=add_times, z=z
+        _curves,
+        standard=standard,
+        tau=end,
+        precision=precision,
+        add_times=add_times,
+        z=z,
+        exact=exact,
     )
     tasks = [(groups.labels[k], parts[k]) for k in names]
     pairs, at_risk = zip(*map_groups(estimate, tasks, n_jobs, "Crude probabilities"), strict=True)
     return CrudeProbabilities(
         tau=float(cohort.time.max()) if tau is None else tau,
         conf_int=float(conf_int),
-        standard=None if reference is None else reference.to_series(),
+        standard=None if standard is None else standard.to_series(),
+        exact=exact,
         _groups=group_table(groups),
         _at_risk={label: counts for (label, _), counts in zip(tasks, at_risk, strict=True)},
         _curves={
@@ -144,6 +160,7 @@ def _curves(
     precision: float,
     add_times: Floats | None,
     z: float,
+    exact: bool,
 ) -> tuple[list[CrudeCurve], Floats]:
     """Return a group's curves for the two causes, and its numbers at risk."""
     label, cohort = task
@@ -159,11 +176,14 @@ def _curves(
     grid = daily_grid(cohort.time, end, precision, add_times, cohort.entry)
     est, var = np.zeros((2, 2, grid.size + 1))
     at_risk = np.zeros(grid.size)
+    brenner = standard is not None and standard.brenner
     for share, part in parts:
         curves = crude_curves(part, grid)
-        at_risk += curves.counts.at_risk
+        at_risk += (cohort.counts(grid) if brenner else curves.counts).at_risk
         est[:, 1:] += share * curves.est
-        var[:, 1:] += share**2 * curves.var
+        var[:, 1:] += share**2 * (
+            crude_variance(part, grid, curves, centred=brenner) if exact else curves.var
+        )
     marked = np.append(cohort.time, end if add_times is None else [end, *add_times])
     seen = grid.total(grid.locate(marked[marked > 0] - ROUNDING))
     return [

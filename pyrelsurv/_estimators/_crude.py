@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from survbase._lifetable import Grid, population_hazard
-from survbase._numerics import just_before, kaplan_meier, ratio
+from survbase._numerics import just_before, ratio
 from survbase._types import Floats
 
-from .._cohort import Cohort, Tally
+from .._cohort import Cohort, Tally, WeightedHazards
 
 
 class CrudeSteps(NamedTuple):
@@ -22,11 +22,16 @@ class CrudeSteps(NamedTuple):
 
 def crude_curves(cohort: Cohort, grid: Grid) -> CrudeSteps:
     """Return F_j(t) = Σ S(u−) dΛ_j(u) for both causes, with their variances."""
-    counts = cohort.counts(grid)
-    survival = kaplan_meier(counts.at_risk, counts.deaths)
-    expected = population_hazard(cohort, grid)
-    share = ratio(just_before(survival, 1.0), counts.at_risk)
-    disease, other = share * (counts.deaths - expected), share * expected
+    if cohort.reference is None:
+        counts = cohort.counts(grid)
+        total = ratio(counts.deaths, counts.at_risk)
+        expected = ratio(population_hazard(cohort, grid), counts.at_risk)
+    else:
+        hazards = WeightedHazards(cohort, grid)
+        assert hazards.part is not None
+        counts, total, expected = hazards.counts, hazards.total, hazards.part
+    survival = np.cumprod(1 - total)
+    disease, other = just_before(survival, 1.0) * np.array([total - expected, expected])
     noise = ratio(counts.squares, counts.at_risk**2)
     return CrudeSteps(
         counts,

@@ -118,6 +118,7 @@ class CrudeSummary(CurveResult):
     _curves: pd.DataFrame
     _title: str
     _groups: pd.DataFrame | None = None
+    _exact: bool = False
 
     def _rows(self, times: Floats | None) -> CurveRows:
         return _tidy(self.to_frame(), self._groups).pick(times)
@@ -132,11 +133,12 @@ class CrudeSummary(CurveResult):
     def _sections(self) -> list[str | pd.DataFrame]:
         table = self.to_frame().rename(columns={"var": "std.err"})
         table["std.err"] = np.sqrt(table["std.err"])
-        caveat = "As in relsurv, the errors for `population` are too small; see rs_measures."
+        caveat = "As in relsurv, the errors for `population` are too small; use exact=True."
+        sections: list[str | pd.DataFrame] = [self._title, table, *[caveat] * (not self._exact)]
         if self.area is None:
-            return [self._title, table, caveat]
+            return sections
         areas = self._curves.rename(columns={"area": "years lost", "until": "up to year"})
-        return [self._title, table, caveat, "Areas under the curves", areas]
+        return [*sections, "Areas under the curves", areas]
 
 
 @stored("pyrelsurv.CrudeProbabilities")
@@ -155,12 +157,15 @@ class CrudeProbabilities(CurveResult):
     conf_int : float
     standard : Series or None
         The weights of the standard population.
+    exact : bool
+        Whether the variances come from the patients' influence, and not from relsurv's formulas.
     """
 
     tau: float
     conf_int: float
     standard: pd.Series | None
     _curves: dict[str, CrudeCurve]
+    exact: bool = False
     _groups: pd.DataFrame | None = None
     #: By group, the numbers at risk on the grid of its curves.
     _at_risk: dict[str, Floats] | None = None
@@ -238,6 +243,7 @@ class CrudeProbabilities(CurveResult):
             area=pd.DataFrame({heading: areas}, index) if flag("area", area) else None,
             time=times,
             _groups=self._groups,
+            _exact=self.exact,
             _curves=self._names().assign(area=areas, until=[c.time[-1] / YEAR for c in curves]),
             _title=f"{kind} probability of death by {unit}, with {100 * self.conf_int:g}% limits",
         )

@@ -1,18 +1,17 @@
 """Every summary measure of one cohort's survival. Arrays only."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from survbase._lifetable import YEAR, Grid
 from survbase._numerics import just_before, ratio
-from survbase._types import Floats, Ints
+from survbase._types import Floats
 
 from .._cohort import ROUNDING, Cohort, daily_grid
 from ._crude import CrudeSteps, crude_curves
-from ._net import Estimator, Hazards
+from ._net import Estimator, Hazards, net_limits
 
 #: Each measure, and where its interval comes from. Those in years follow the probabilities.
 MEASURES = {
@@ -69,7 +68,7 @@ def course(cohort: Cohort, plan: Plan) -> Course:
     grid = daily_grid(cohort.time, plan.times[-1], plan.precision, marks, cohort.entry)
     crude = crude_curves(cohort, grid)
     hazards = Estimator(precision=plan.precision).hazards(cohort, grid)
-    return Course(grid, crude, hazards, hazards.survival() * (crude.survival > 0))
+    return Course(grid, crude, hazards, hazards.survival() * (crude.survival != 0))
 
 
 def figures(course: Course, plan: Plan) -> Floats:
@@ -113,6 +112,33 @@ def figures(course: Course, plan: Plan) -> Floats:
     )
 
 
+def main_figures(cohort: Cohort, days: Floats) -> Floats:
+    """Return the first four unconditional measures at increasing `days`, over their variances.
+
+    The shape is (2, 4, days). As without a bootstrap, that of other causes has no variance.
+    """
+    plan = Plan(days / YEAR, days, days[:0], 1.0)
+    return figures(course(cohort, plan), plan).reshape(2, -1, len(days))[:, :4]
+
+
+def main_limits(estimate: Floats, std_err: Floats, z: float) -> tuple[Floats, Floats]:
+    """Return the confidence limits of `main_figures`, whose measures run along the first axis."""
+    names = np.array([name for name in MEASURES if "conditional" not in name][:4])
+    return limits(names.reshape(4, *[1] * (estimate.ndim - 1)), estimate, std_err, z)
+
+
+def limits(names: Any, estimate: Floats, std_err: Floats, z: float) -> tuple[Floats, Floats]:
+    """Return the confidence limits of the measures that are named, each on its own scale."""
+    on_log = np.isin(names, [name for name, kind in MEASURES.items() if kind == "log"])
+    lower, upper = net_limits(estimate, ratio(std_err, estimate), "log", z)
+    # Only under a reference table can overall survival pass 1.
+    capped = (np.char.find(names, "overall") >= 0) & (estimate < 1 + 1e-9)
+    return (
+        np.where(on_log, lower, estimate - z * std_err),
+        np.where(on_log, np.where(capped, np.minimum(upper, 1), upper), estimate + z * std_err),
+    )
+
+
 def _survival(grid: Grid, curve: Floats, noise: Floats, plan: Plan) -> tuple[Floats, Floats]:
     """Return S(t) and S(t)/S(s), each over its variance; `noise` is that of each step of log S."""
     curve, total = np.append(1.0, curve), np.append(0.0, np.cumsum(noise))
@@ -123,24 +149,3 @@ def _survival(grid: Grid, curve: Floats, noise: Floats, plan: Plan) -> tuple[Flo
         np.array([curve[now], curve[now] ** 2 * total[now]]),
         np.array([later, later**2 * (total[now[t]] - total[then[g]])]),
     )
-
-
-def in_fixed_order(cohort: Cohort, person: Ints | None) -> tuple[Cohort, Ints]:
-    """Sort rows by their values, and number the units to draw: people if known, or else rows."""
-    person = None if person is None else person[cohort.rows]
-    keys = [cohort.time, cohort.status, cohort.entry, cohort.weight, person]
-    order = np.lexsort([*cohort.population.positions, *(k for k in keys if k is not None)])
-    if person is None:
-        return cohort.take(order), np.arange(cohort.n)
-    return cohort.take(order), np.unique(person[order], return_inverse=True)[1]
-
-
-def resampled(bands: Sequence[tuple[float, Cohort, Ints]], plan: Plan, drawn: list[Ints]) -> Floats:
-    """Return the estimates of one bootstrap sample. A unit drawn twice has twice the weight."""
-    terms = []
-    for (share, cohort, unit), units in zip(bands, drawn, strict=True):
-        copies = np.bincount(units, minlength=len(units))[unit].astype(float)
-        weight = copies if cohort.weight is None else copies * cohort.weight
-        sample = dataclasses.replace(cohort, weight=weight).take(np.flatnonzero(copies))
-        terms.append(share * figures(course(sample, plan), plan)[0])
-    return np.sum(terms, axis=0)

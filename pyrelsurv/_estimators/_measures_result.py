@@ -34,6 +34,12 @@ class Measures(CurveResult):
     n_boot : int
     standard : Series or None
         The weights of the standard population.
+    se : str
+        Where the errors come from: formulas and the `"bootstrap"`, or the patients' `"influence"`.
+    contrast : str or None
+    contrasts : DataFrame or None
+        The differences or ratios of each `group` against the one labelled in `reference`, with
+        `measure`, `given`, `time`, `estimate`, `std.err`, `lower`, `upper` and `p_value`.
     """
 
     table: pd.DataFrame
@@ -41,6 +47,11 @@ class Measures(CurveResult):
     conf_int: float
     n_boot: int
     standard: pd.Series | None
+    se: str = "bootstrap"
+    contrast: str | None = None
+    contrasts: pd.DataFrame | None = None
+    #: Whether other causes are those of a reference life table.
+    _adjusted: bool = False
     _groups: pd.DataFrame | None = None
     #: By group, the days on which the number at risk changes, and that number.
     _at_risk: dict[str, tuple[Floats, Floats]] | None = None
@@ -67,9 +78,12 @@ class Measures(CurveResult):
     def _sections(self) -> list[str | pd.DataFrame]:
         kind = "Measures" if self.standard is None else "Age-standardised measures"
         samples = f" ({self.n_boot} bootstrap samples for those marked *)" if self.n_boot else ""
+        samples += " from influence functions" * (self.se == "influence")
         sections: list[str | pd.DataFrame] = [
             f"{kind} of survival, with {100 * self.conf_int:g}% intervals{samples}.\n"
             "Means and time lost are in years."
+            + "\nMortality from other causes is that of the reference table."
+            * self._adjusted
         ]
         table = self.table if "group" in self.table else self.table.assign(group="All")
         for label, rows in table.groupby("group", sort=False):
@@ -77,20 +91,26 @@ class Measures(CurveResult):
             sections.append("\n".join([f"{label}: n = {rows['n'].iloc[0]:,}", *notes]))
             if rows["estimate"].notna().any():
                 sections.append(self._wide(rows))
+        if self.contrasts is not None:
+            word = "over" if self.contrast == "ratio" else "less"
+            for label, rows in self.contrasts.groupby("group", sort=False):
+                versus = rows["reference"].iloc[0]
+                sections += [f"{str(label).strip()} {word} {versus.strip()}", self._wide(rows)]
         return sections
 
     def _wide(self, rows: pd.DataFrame) -> pd.DataFrame:
-        cells: dict[str, dict[str, str]] = {"number at risk": {}}
+        cells: dict[str, dict[str, str]] = {"number at risk": {}} if "n.risk" in rows else {}
         for row in rows.to_dict("records"):
             name, heading = row["measure"], f"{row['time']:g} year{'s' * (row['time'] != 1)}"
             if not math.isnan(row["given"]):
                 name += f", given {row['given']:g}"
-            name += " *" * (row["interval"] == "bootstrap" and self.n_boot > 0)
+            name += " *" * (row.get("interval") == "bootstrap" and self.n_boot > 0)
             text = "NA" if math.isnan(row["estimate"]) else f"{row['estimate']:.3f}"
             if not math.isnan(row["lower"]):
                 text += f" ({row['lower']:.3f}, {row['upper']:.3f})"
             cells.setdefault(name, {})[heading] = text
-            cells["number at risk"][heading] = f"{row['n.risk']:,}"
+            if "n.risk" in row:
+                cells["number at risk"][heading] = f"{row['n.risk']:,}"
         return pd.DataFrame(list(cells.values()), index=list(cells)).fillna("")
 
     def plot(self, ax: "Axes | None" = None, *, group: str | None = None, **style: Any) -> Any:

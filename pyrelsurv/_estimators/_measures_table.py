@@ -1,19 +1,17 @@
 """One group's rows in the table of `rs_measures`: figures, intervals, and notes on them."""
 
-import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survbase._bootstrap import bootstrap
 from survbase._lifetable import YEAR
-from survbase._numerics import ratio, step_values
+from survbase._numerics import step_values
 from survbase._types import Bools, Floats, Ints
 
-from .._cohort import ROUNDING, Cohort, Standard, bands, distinct
-from ._measures import MEASURES, Course, Plan, course, figures, in_fixed_order, resampled
-from ._net import net_limits
+from .._cohort import ROUNDING, Cohort, Standard, distinct, empty_bands, samples
+from ._measures import MEASURES, Course, Plan, course, figures, limits
+from ._measures_errors import influence_variance
 
 _FIGURES = ["estimate", "std.err", "lower", "upper"]
 _PLOT_POINTS = 501
@@ -25,21 +23,31 @@ _RISE = 0.2
 
 
 def tabulate(
-    cohort: Cohort, plan: Plan, standard: Standard | None, least: int, person: Ints | None, z: float
+    cohort: Cohort,
+    plan: Plan,
+    standard: Standard | None,
+    least: int,
+    person: Ints | None,
+    z: float,
+    se: str,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return a group's figures for `plan.rows()`, and its curves if it can be estimated."""
     names, _, columns = (np.array(column) for column in zip(*plan.rows(), strict=True))
     day, kind = plan.times[columns], np.array([MEASURES[name] for name in names])
+    if se == "influence":
+        kind[kind == "bootstrap"] = "plain"
     n = cohort.n if person is None else len(np.unique(person[cohort.rows]))
     table = pd.DataFrame({"n": n, "n.risk": _at_risk(cohort, day)})
     table[_FIGURES] = np.nan
     table["interval"], table["note"] = kind, ""
-    found = bands(cohort, standard)
     if n < least:
         return table.assign(note=f"too few patients ({n}, fewer than {least})"), None
-    if empty := [label for label, _, part in found if not part.n]:
-        return table.assign(note=f"no patients of {', '.join(empty)}"), None
+    brenner = standard is not None and standard.brenner
+    if empty := empty_bands(cohort, standard):
+        late = " at risk from diagnosis" * (brenner and cohort.entry is not None)
+        return table.assign(note=f"no patients of {', '.join(empty)}{late}"), None
 
+    found = samples(cohort, standard)
     (estimate, variance), unseen = np.zeros((2, len(day))), np.zeros(len(day), dtype=bool)
     label, _, shortest = min(found, key=lambda band: band[2].known_until)
     end = shortest.known_until
@@ -48,6 +56,8 @@ def tabulate(
     for band, share, part in found:
         path, of = course(part, plan), band and f"of {band} "
         own, own_variance = figures(path, plan)
+        if se == "influence":
+            own_variance = influence_variance(part, path.grid, plan, person, centred=brenner)
         estimate += share * own
         variance += share**2 * own_variance
         states = np.column_stack([*path.crude.est, path.crude.survival, path.net])
@@ -69,10 +79,8 @@ def tabulate(
     table.loc[beyond, "note"] = f"follow-up {label and f'of {label} '}ends on day {end:g}"
 
     std_err = np.sqrt(variance)
-    lower, upper = net_limits(estimate, ratio(std_err, estimate), "log", z)
-    upper = np.where(["overall" in name for name in names], np.minimum(upper, 1), upper)
-    limits = np.where(kind == "log", [lower, upper], estimate + np.outer([-z, z], std_err))
-    table[_FIGURES] = np.where(unseen | beyond, np.nan, [estimate, std_err, *limits]).T
+    found_limits = limits(names, estimate, std_err, z)
+    table[_FIGURES] = np.where(unseen | beyond, np.nan, [estimate, std_err, *found_limits]).T
     curves.insert(0, "time", days / YEAR)
     return table, curves
 
@@ -104,22 +112,3 @@ def risk_curve(cohort: Cohort, plan: Plan) -> tuple[Floats, Floats]:
     seen = cohort.time if cohort.entry is None else np.append(cohort.time, cohort.entry)
     days = distinct(np.minimum(seen, plan.times[-1]))
     return days, _at_risk(cohort, days).astype(float)
-
-
-def fill_by_bootstrap(
-    table: pd.DataFrame,
-    cohort: Cohort,
-    plan: Plan,
-    standard: Standard | None,
-    person: Ints | None,
-    **options: Any,
-) -> None:
-    """Fill in the errors and intervals that have no formula, drawing within a standard's groups."""
-    rows = ((table["interval"] == "bootstrap") & table["estimate"].notna()).to_numpy()
-    if rows.any():
-        units = [(w, *in_fixed_order(part, person)) for _, w, part in bands(cohort, standard)]
-        sizes = [int(unit.max()) + 1 for _, _, unit in units]
-        statistic = functools.partial(resampled, units, plan)
-        spread = bootstrap(statistic, table["estimate"].to_numpy(), sizes, **options)
-        assert spread.limits is not None
-        table.loc[rows, _FIGURES[1:]] = np.vstack([spread.std_err, spread.limits]).T[rows]

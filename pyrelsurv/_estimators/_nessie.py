@@ -87,7 +87,7 @@ class ExpectedSampleSize(CurveResult):
 @names_its_arguments
 def nessie(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     times: Any = None,
     rmap: Any = None,

@@ -81,7 +81,7 @@ class NetSurvivalTest(Result):
 @names_its_arguments
 def rs_diff(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     na_action: str | None = None,
     precision: float = 1,

@@ -56,10 +56,13 @@ class NetSurvival(SurvivalCurves):
     method : str
     standard : Series or None
         The weights of the standard population.
+    brenner : bool
+        Whether they became weights of patients.
     """
 
     method: str
     standard: pd.Series | None
+    brenner: bool = False
 
     def summary(
         self,
@@ -74,7 +77,7 @@ class NetSurvival(SurvivalCurves):
         A standardised curve can end long before its patients' follow-up does, so that is warned of.
         """
         found = super().summary(times, censored, scale, extend, rmean)
-        if times is None or self.standard is None:
+        if times is None or self.standard is None or self.brenner:
             return found
         last, curves = vector("times", times).max(), self._curves()
         end = as_observed(last, self.time[self.n_event + self.n_censor > 0]) - ROUNDING
@@ -96,7 +99,7 @@ class NetSurvival(SurvivalCurves):
 @names_its_arguments
 def rs_surv(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     na_action: str | None = None,
     fin_date: Any = None,
@@ -113,6 +116,8 @@ def rs_surv(
     weights: Any = None,
     standard: Any = None,
     period: Any = None,
+    hybrid: Any = None,
+    brenner: bool = False,
     n_jobs: int | None = None,
     context: Mapping[str, Any] | None = None,
 ) -> NetSurvival:
@@ -170,6 +175,15 @@ def rs_surv(
         out counts as 0 from then on.
     period : pair of dates or of years, optional
         Period analysis: use only the follow-up in this calendar window, both ends included.
+    hybrid : year or date, optional
+        Hybrid analysis, with `period`: patients diagnosed from then on are at risk from diagnosis,
+        even before the window opens. It fills the first year of a window that reaches past the last
+        diagnoses (Brenner and Rachet 2004).
+    brenner : bool
+        Standardise by one weighted estimate, in place of a mean over age groups (Brenner et al.
+        2004). A patient's weight is multiplied by the standard's share of their age group, over its
+        share among those at risk from diagnosis. An age group whose follow-up ends early does not
+        end the curve, and the counts are not reweighted.
     n_jobs : int, optional
         The number of workers that share the groups.
     context : dict, optional
@@ -206,7 +220,7 @@ def rs_surv(
     fin_date = _only_for("hakulinen", method, "fin_date", fin_date)
     if isinstance(fin_date, str) and ISO_DATE.fullmatch(fin_date):
         fin_date = [fin_date]
-    reference = read_standard(standard, weight_table, weight_names)
+    standard = read_standard(standard, weight_table, weight_names, brenner)
     frame, cohort = prepare(
         formula,
         data,
@@ -216,7 +230,8 @@ def rs_surv(
         context=context,
         weights=weights,
         period=period,
-        extras={"fin_date": fin_date, **standard_extras(reference)},
+        hybrid=hybrid,
+        extras={"fin_date": fin_date, **standard_extras(standard)},
     )
     if cohort.entry is not None and method in ("ederer1", "hakulinen"):
         raise ValueError(
@@ -227,11 +242,11 @@ def rs_surv(
     if method == "hakulinen":
         cohort = with_potential_times(cohort, frame.extras.get("fin_date"))
     groups = groups_of(frame)
-    parts = by_group(with_bands(cohort, frame, reference), groups)
+    parts = by_group(with_bands(cohort, frame, standard), groups)
     estimate = functools.partial(
         _curve,
         estimator=Estimator(method, precision, add_times),
-        standard=reference,
+        standard=standard,
         product=product,
         conf_type=conf_type,
         z=z,
@@ -239,16 +254,17 @@ def rs_surv(
     tasks = [(groups.labels[k], part) for k, part in parts.items()]
     curves = map_groups(estimate, tasks, n_jobs, "Survival curves")
     measure, author = _METHODS[method]
-    measure = measure if reference is None else f"Standardised {measure.lower()}"
+    measure = measure if standard is None else f"Standardised {measure.lower()}"
     return NetSurvival(
         **curve_fields(curves, [label for label, _ in tasks]),
         conf_type=conf_type,
         conf_int=float(conf_int),
         type="right" if cohort.entry is None else "counting",
         method=method,
-        standard=None if reference is None else reference.to_series(),
+        standard=None if standard is None else standard.to_series(),
+        brenner=bool(brenner),
         _groups=group_table(groups),
-        _title=f"{measure} ({author})",
+        _title=f"{measure} ({author}{', with individual weights' * bool(brenner)})",
         _ylabel=measure,
         _time_unit="days",
     )
@@ -272,8 +288,9 @@ def _curve(
     label, cohort = task
     parts = filled_bands(cohort, standard, label)
     grid = estimator.grid(cohort)
-    if standard is None:
-        hazards = estimator.hazards(cohort, grid)
+    if standard is None or standard.brenner:
+        _, weighted = parts[0]
+        hazards = estimator.hazards(weighted, grid)
         surv, std_err = hazards.survival(product), np.sqrt(np.cumsum(hazards.noise))
     else:
         # With R's `weight_table` the curve ends as in R, even where a group has died out.

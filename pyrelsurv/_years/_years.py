@@ -31,7 +31,7 @@ from ._result import LifeYears
 @names_its_arguments
 def years(
     formula: str,
-    data: Data,
+    data: Data = None,
     measure: str = "yd",
     ratetable: RateTable | None = None,
     rmap: Any = None,

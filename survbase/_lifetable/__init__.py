@@ -4,12 +4,15 @@ from ._axis import EPOCH_1960, YEAR, Axis, date_text, new_year
 from ._build import joinrate, transrate
 from ._expectancy import years_lived
 from ._expected import expected_rate, popsurv
+from ._exponential import Sums
 from ._from_r import ratetable_from_r
 from ._grid import Grid, sum_from_end
 from ._locate import Locator
 from ._match import ISO_DATE, check_reach, check_start
+from ._own import own_hazard, own_weighted
 from ._population import Population
-from ._rmap import as_days, axis_columns, place, place_complete, population_frame
+from ._reference import weighted_sums
+from ._rmap import as_days, axis_columns, place, place_complete, place_frame, population_frame
 from ._sums import (
     FollowUp,
     SurvivalSums,
@@ -33,6 +36,7 @@ __all__ = [
     "Pieces",
     "Population",
     "RateTable",
+    "Sums",
     "SurvivalSums",
     "as_days",
     "axis_columns",
@@ -51,8 +55,11 @@ __all__ = [
     "is_ratetable",
     "joinrate",
     "new_year",
+    "own_hazard",
+    "own_weighted",
     "place",
     "place_complete",
+    "place_frame",
     "popsurv",
     "population_frame",
     "population_hazard",
@@ -61,5 +68,6 @@ __all__ = [
     "sum_from_end",
     "survival_sums",
     "transrate",
+    "weighted_sums",
     "years_lived",
 ]

@@ -24,7 +24,7 @@ _MAX_EXPONENT = 650.0
 #: How many pieces may wait, and how many steps are read at once.
 _BATCH, _STRIP = 1 << 21, 1 << 12
 #: Adding up a batch costs a pass over the grid, so a batch holds this many pieces for each step.
-_PIECES_PER_STEP = 4
+PIECES_PER_STEP = 4
 
 
 class Spans(NamedTuple):
@@ -52,9 +52,10 @@ def value_at_middle(grid: Grid, start: Floats, rate: Floats, cumhaz: Floats, sig
     exponent = grid.time[-1] / 2 - start
     exponent *= rate
     exponent += cumhaz
-    if max(exponent.max(), rate.max() * grid.time[-1] / 2) > _MAX_EXPONENT:
+    highest = max(rate.max(), -rate.min())
+    if max(exponent.max(), highest * grid.time[-1] / 2) > _MAX_EXPONENT:
         raise ValueError(
-            f"The life table gives some patients a hazard of {rate.max():.3g} per day, so their "
+            f"The life table gives some patients a hazard of {highest:.3g} per day, so their "
             f"expected survival over {grid.time[-1]:,.0f} days is too small to compute with. "
             "Check that the rates are per day, or end follow-up earlier."
         )
@@ -70,22 +71,59 @@ def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: i
     """
     bands = _Bands(rates, grid, sign)
     sums = np.zeros((4, grid.size))
-    lowest = _Changes(bands, _PIECES_PER_STEP * grid.size)
+    lowest = _Changes(bands, PIECES_PER_STEP * grid.size)
     # Most pieces are in the lowest band. The rest wait, so that each band's totals are made once.
     waiting: list[Spans] = []
     for spans in blocks:
         row = bands.rows(spans.cell)
         spans = spans._replace(cell=row)
-        higher = np.flatnonzero((bands.band > 0).take(row))
+        higher = np.flatnonzero((bands.band != 0).take(row))
         waiting.append(_take(spans, higher))
         spans.middle[higher] = 0
         lowest.add(spans)
-        if sum(len(part.cell) for part in waiting) > max(_BATCH, _PIECES_PER_STEP * grid.size):
+        if sum(len(part.cell) for part in waiting) > max(_BATCH, PIECES_PER_STEP * grid.size):
             bands.add_all(waiting, sums)
             waiting = []
     bands.add_all(waiting, sums)
     bands.read(lowest.total(), 0, sums)
     return Sums(*sums)
+
+
+def exponential_totals(spans: Spans, rates: Floats, grid: Grid, terms: Sums) -> Floats:
+    """Add up, over each piece's own steps, the terms times its part in each of the four sums.
+
+    This is `exponential_sums` transposed, for sign 1. The result is (rows of terms, pieces).
+    """
+    out = np.empty((len(terms.end), len(spans.cell)))
+    bands, blend = _blends(rates, grid)
+    for band in np.unique(bands):
+        members, nodes = np.flatnonzero((bands == band).take(spans.cell)), _nodes(band, grid)
+        growth = np.exp(np.outer(grid.points - grid.time[-1] / 2, nodes))
+        factors, running = np.array([np.ones_like(nodes), nodes]), np.zeros_like(growth)
+        for k, values in enumerate(out):
+            gain = np.column_stack([terms.start[k], terms.start_rated[k]]) @ factors * growth[:-1]
+            gain += np.column_stack([terms.end[k], terms.end_rated[k]]) @ factors * growth[1:]
+            # Totals start where the exponentials are small, so that differences keep their digits.
+            if band >= 0:
+                np.cumsum(gain, axis=0, out=running[1:])
+            else:
+                np.cumsum(-gain[::-1], axis=0, out=running[-2::-1])
+            for low in range(0, len(members), _STRIP):
+                some = _take(spans, at := members[low : low + _STRIP])
+                gained = running.take(some.last, axis=0) - running.take(some.first, axis=0)
+                values[at] = np.einsum("ij,ij->i", gained, blend.take(some.cell, axis=0))
+    out *= spans.middle
+    return out
+
+
+def _blends(rates: Floats, grid: Grid) -> tuple[Floats, Floats]:
+    """Return the band of each rate, and its blend of that band's nodes."""
+    band, within = np.divmod(rates / (_BAND / grid.time[-1]), 1)
+    return band, chebvander(2 * within - 1, len(_NODES) - 1) @ _TO_NODES
+
+
+def _nodes(band: float, grid: Grid) -> Floats:
+    return _BAND / grid.time[-1] * (band + (_NODES + 1) / 2)
 
 
 def _take(spans: Spans, rows: Ints) -> Spans:
@@ -98,7 +136,6 @@ class _Bands:
 
     def __init__(self, rates: Floats, grid: Grid, sign: int) -> None:
         self._rates, self._grid, self._sign = rates, grid, sign
-        self._width = _BAND / grid.time[-1]
         self._row = np.full(len(rates), -1, dtype=np.int32)
         self._blend = np.zeros((0, len(_NODES)))
         self.band = np.zeros(0)
@@ -110,8 +147,7 @@ class _Bands:
         if unmet.size:
             new = np.flatnonzero(np.bincount(cell[unmet]))
             self._row[new] = len(self.band) + np.arange(len(new))
-            band, within = np.divmod(self._rates[new] / self._width, 1)
-            blend = chebvander(2 * within - 1, len(_NODES) - 1) @ _TO_NODES
+            band, blend = _blends(self._rates[new], self._grid)
             self.band, self._blend = np.append(self.band, band), np.vstack([self._blend, blend])
             row[unmet] = self._row.take(cell[unmet])
         return row
@@ -125,16 +161,16 @@ class _Bands:
     def read(self, change: Floats, band: float, sums: Floats) -> None:
         """Add the part of one band to the four sums."""
         sign, grid = self._sign, self._grid
-        nodes = self._width * (band + (_NODES + 1) / 2)
-        factors = -sign * np.array([np.ones_like(nodes), nodes])
+        nodes, way = _nodes(band, grid), sign if band >= 0 else -sign
+        factors = -way * np.array([np.ones_like(nodes), nodes])
         carried = np.zeros(len(nodes))
         # Totals run in the direction in which the exponentials shrink, and rounding error too.
-        for low in range(0, grid.size, _STRIP)[::-sign]:
+        for low in range(0, grid.size, _STRIP)[::-way]:
             high = min(low + _STRIP, grid.size)
-            strip = change[low + 1 : high + 1][::-1] if sign > 0 else change[low:high]
+            strip = change[low + 1 : high + 1][::-1] if way > 0 else change[low:high]
             strip[0] += carried
             carried = np.cumsum(strip, axis=0, out=strip)[-1]
-            totals = strip[::-sign]
+            totals = strip[::-way]
             growth = np.outer(grid.points[low : high + 1] - grid.time[-1] / 2, sign * nodes)
             np.exp(growth, out=growth)
             sums[:2, low:high] += factors @ (totals * growth[:-1]).T
@@ -146,7 +182,7 @@ class _Bands:
             return
         spans = Spans(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         bands = self.band.take(spans.cell)
-        for band in np.unique(self.band[self.band > 0]):
+        for band in np.unique(self.band[self.band != 0]):
             changes = _Changes(self, 0)
             changes.add(_take(spans, np.flatnonzero(bands == band)))
             self.read(changes.total(), band, sums)

@@ -64,18 +64,25 @@ class Population:
         )
 
     def walk(
-        self, exit: Any, entry: Any = None, *, grid: Floats | None = None, block: int = BLOCK_PIECES
+        self,
+        exit: Any,
+        entry: Any = None,
+        *,
+        grid: Floats | None = None,
+        block: int = BLOCK_PIECES,
+        from_entry: bool = False,
     ) -> Iterator[Pieces]:
         """Cut follow-up into pieces of constant rate, and yield them for blocks of people.
 
         `exit` and `entry` hold one time, or one for each person. With `grid`, a sorted array of
         distinct times, the table is read at its points only: each change of rate waits for the
-        first point at or after it. `block` is the rough number of pieces in a block.
+        first point at or after it. `block` is the rough number of pieces in a block. With
+        `from_entry`, cumulative hazards count from entry and not from time 0.
         """
         exit = self._each(exit)
         if entry is not None:
             entry = np.minimum(self._each(entry), exit)
-        return self._walker().walk(exit, entry, grid, block)
+        return self._walker().walk(exit, entry, grid, block, from_entry)
 
     def cumhaz(self, time: Any, *, grid: Floats | None = None) -> Floats:
         """Return the cumulative hazard from 0 to one time, or to each person's own time or row."""

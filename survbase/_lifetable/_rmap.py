@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import did_you_mean, listing, shorten
-from .._formula import ModelFrame, model_frame, parse_arguments, parse_formula, per_row
+from .._formula import (
+    ModelFrame,
+    formula_table,
+    model_frame,
+    parse_arguments,
+    parse_formula,
+    per_row,
+)
 from .._input import Dates, Surv, Table, as_column, as_table, check_dates, is_missing
 from .._types import Bools, Data, Floats
 from ._match import ISO_DATE, check_reach, check_start, check_strata, match_axis, text_dates
@@ -30,20 +37,22 @@ def population_frame(
     scale: float = 1.0,
     like_relsurv: bool = True,
     reach: bool = True,
+    second: RateTable | None = None,
 ) -> tuple[ModelFrame, Population]:
     """Evaluate a formula, and place each of its rows in a life table.
 
     `scale` is the days in one unit of the response. `reach=False` leaves `check_reach` to a
-    caller whose follow-up is not that of the response.
+    caller whose follow-up is not that of the response. The axes of a `second` table are evaluated
+    too, for `place_frame`.
     """
     ratetable = check_ratetable(ratetable)
     check_scale(scale, ratetable)
-    table = as_table(data)
+    table = formula_table(data, context, formula, rmap, extras)
     parsed = parse_formula(formula, specials, table.names)
     term = parsed.ratetable
     if term and rmap is not None:
         raise ValueError("Give either rmap or a ratetable() term in the formula, not both.")
-    sources = _sources(table, ratetable, term or rmap, context, "data")
+    sources = _sources(table, ratetable, term or rmap, context, "data", second)
     frame = model_frame(
         parsed,
         table,
@@ -54,7 +63,7 @@ def population_frame(
         na_action=na_action,
     )
     entry = getattr(frame.response, "entry", None)
-    columns = [frame.extras[label] for label in sources]
+    columns = [frame.extras[_label(axis)] for axis in ratetable.dimid]
     people = _placed(ratetable, columns, like_relsurv, 0.0 if entry is None else entry * scale)
     if isinstance(frame.response, Surv) and counts_days(ratetable):
         days = frame.surv(causes=True).time * scale
@@ -66,6 +75,13 @@ def population_frame(
         if reach:
             check_reach(people, days)
     return frame, people
+
+
+def place_frame(frame: ModelFrame, second: RateTable) -> Population:
+    """Place the rows of `population_frame`'s frame in its second life table."""
+    people = _placed(second, [frame.extras[_label(axis)] for axis in second.dimid], True)
+    check_reach(people, frame.surv(causes=True).time)
+    return people
 
 
 def place(
@@ -132,7 +148,12 @@ def _placed(
 
 
 def _sources(
-    table: Table, ratetable: RateTable, rmap: Any, context: Mapping[str, Any] | None, name: str
+    table: Table,
+    ratetable: RateTable,
+    rmap: Any,
+    context: Mapping[str, Any] | None,
+    name: str,
+    second: RateTable | None = None,
 ) -> dict[str, Any]:
     """Return what to evaluate for each axis in order, under a label fit for messages."""
     if isinstance(rmap, str):
@@ -143,15 +164,17 @@ def _sources(
         raise TypeError(
             f"rmap is {shorten(repr(rmap))}; give a mapping such as {{'age': 'age * 365.241'}}."
         )
+    axes = {axis.name: axis for axis in ratetable.axes}
+    axes |= {a.name: a for a in (() if second is None else second.axes) if a.name not in axes}
     for key in rmap:
-        if key not in ratetable.dimid:
+        if key not in axes:
             raise ValueError(
                 f"rmap names {key!r}, which is no axis of the life table."
                 f"{did_you_mean(str(key), ratetable.dimid)} It has {listing(ratetable.dimid)}."
             )
     known = {*table.names, *(context or ())}
     sources = {}
-    for axis in ratetable.axes:
+    for axis in axes.values():
         source = rmap.get(axis.name)
         if source is None:
             if axis.name not in known:
@@ -166,5 +189,9 @@ def _sources(
             constant = ISO_DATE.fullmatch(source) if axis.moves else source in axis.labels
             if constant:
                 source = pd.Categorical.from_codes(np.zeros(table.n, int), pd.Index([source]))
-        sources[f"the life table's {axis.name}"] = source
+        sources[_label(axis.name)] = source
     return sources
+
+
+def _label(axis: str) -> str:
+    return f"the life table's {axis}"

@@ -6,7 +6,6 @@ hazard is integrated exactly.
 """
 
 import dataclasses
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -146,13 +145,10 @@ def _earlier(
 ) -> tuple[Floats, Floats]:
     """Return the same person's last valid value before each piece, and after all of theirs.
 
-    The walk goes in rounds, and the people of each round are the first of the round before.
     `initial` and the second result are in the order of the first round.
     """
     out, known = np.empty_like(values), initial.copy()
-    rounds = np.flatnonzero(pieces.person == pieces.person[0]).tolist()
-    for low, high in itertools.pairwise([*rounds, len(values)]):
-        out[low:high] = known[: high - low]
-        where = True if valid is None else valid[low:high]
-        np.copyto(known[: high - low], values[low:high], where=where)
+    for now in pieces.rounds():
+        out[now] = walking = known[: now.stop - now.start]
+        np.copyto(walking, values[now], where=True if valid is None else valid[now])
     return out, known

@@ -61,6 +61,14 @@ class Pieces:
     first: Ints
     last: Ints
 
+    def rounds(self) -> list[slice]:
+        """Return where everybody's first pieces are, their second, and so on.
+
+        The people of each round are the first of the round before, in the same order.
+        """
+        starts = np.flatnonzero(self.person == self.person[0]).tolist()
+        return [slice(a, b) for a, b in itertools.pairwise([*starts, len(self.person)])]
+
 
 class _Track:
     """An axis along which people move."""
@@ -100,14 +108,19 @@ class Walker:
         return cell
 
     def walk(
-        self, exit: Floats, entry: Floats | None, grid: Floats | None, block: int
+        self,
+        exit: Floats,
+        entry: Floats | None,
+        grid: Floats | None,
+        block: int,
+        from_entry: bool = False,
     ) -> Iterator[Pieces]:
         """Yield the pieces from entry to exit, in blocks of about `block` pieces."""
         n = exit.size
         carried = np.zeros(n)
         if entry is None:
             entry = np.zeros(n)
-        elif entry.any():
+        elif not from_entry and entry.any():
             for early in self.walk(entry, None, grid, block):
                 carried[early.rows] = early.total
         steps = None if grid is None else _Steps(grid)
