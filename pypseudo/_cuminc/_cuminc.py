@@ -20,7 +20,7 @@ from survbase._numerics import (
 from survbase._results import typed_labels
 from survbase._types import Floats, Ints
 
-from ._gray import gray_scores, incidence_variance
+from ._gray import event_counts, gray_scores, incidence_variance
 from ._result import CumulativeIncidence, IncidenceCurve
 
 #: The most groups, and the most causes.
@@ -95,9 +95,9 @@ def cuminc(
             raise ValueError(f"{name} has {len(levels):,} values; the limit is {MAX_LEVELS}.")
     if len(groups) == 1 and (strata is not None or rho):
         warn("strata and rho affect only the test, and with one group there is no test.")
-    check_cells("The risk sets (people x groups and causes)", len(time), len(groups) + len(causes))
+    check_cells("The risk sets (people x causes)", len(time), len(causes) + 1)
 
-    rows = group_rows(codes, len(groups))
+    rows: list[Any] = group_rows(codes, len(groups)) if len(groups) > 1 else [slice(None)]
     sets = [risk_sets(time[r], status[r], n_causes=len(causes)) for r in rows]
     by_group = [_curves(counts) for counts in sets]
     curves = {
@@ -156,12 +156,19 @@ def _tests(
 ) -> pd.DataFrame:
     df = int(group.max())
     statistics = np.full(len(causes), np.nan)
+    scores, covariances = np.zeros((len(causes), df + 1)), np.zeros((len(causes), df + 1, df + 1))
+    for rows in strata:
+        outcome = status[rows]
+        at_risk, cell = event_counts(time[rows], outcome, group[rows], df + 1)
+        deaths = np.bincount(cell[outcome > 0], None, at_risk.size).reshape(at_risk.shape)
+        for k in range(len(causes)):
+            own = np.bincount(cell[outcome == k + 1], None, at_risk.size).reshape(at_risk.shape)
+            score, covariance = gray_scores(at_risk, own, deaths - own, rho)
+            scores[k] += score
+            covariances[k] += covariance
     for k, cause in enumerate(causes):
-        outcome = np.where(status == k + 1, 1, 2 * (status > 0))
-        parts = [gray_scores(time[r], outcome[r], group[r], df + 1, rho) for r in strata]
         # The scores add up to 0, so one group is left out.
-        score = np.sum([part[0] for part in parts], axis=0)[:df]
-        covariance = np.sum([part[1] for part in parts], axis=0)[:df, :df]
+        score, covariance = scores[k, :df], covariances[k, :df, :df]
         if np.isfinite(covariance).all() and _positive_definite(covariance):
             statistics[k] = score @ np.linalg.solve(covariance, score)
         else:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from survbase._numerics import just_before, ratio
+from survbase._input import check_cells
+from survbase._numerics import distinct_values, just_before, ratio
 from survbase._types import Floats, Ints
 
 
@@ -31,24 +32,26 @@ def incidence_variance(
     return np.maximum(variance, 0)
 
 
-def gray_scores(
-    time: Floats, status: Ints, group: Ints, n_groups: int, rho: float
-) -> tuple[Floats, Floats]:
+def event_counts(time: Floats, status: Ints, group: Ints, n_groups: int) -> tuple[Floats, Ints]:
+    """Return the numbers at risk by time of an event and group, and the cell of each exit there.
+
+    The cell is negative for those who leave before the first event.
+    """
+    distinct, place = distinct_values(time)
+    eventful = np.bincount(place[status > 0], minlength=len(distinct)) > 0
+    m = int(eventful.sum())
+    check_cells("Gray's test (times of events x groups)", m, n_groups, 10)
+    cell = (np.cumsum(eventful) * n_groups)[place] + group
+    leaving = np.bincount(cell, None, (m + 1) * n_groups).reshape(m + 1, n_groups)
+    return np.cumsum(leaving[:0:-1], axis=0, dtype=float)[::-1], cell - n_groups
+
+
+def gray_scores(at_risk: Floats, own: Floats, other: Floats, rho: float) -> tuple[Floats, Floats]:
     """Return each group's score in one stratum, and their covariance (Gray 1988, section 2).
 
-    Status is 0 for censoring, 1 for the cause under test and 2 for any other. Every array below
-    has a row for each time of an event and a column for each group.
+    `own` counts the events of the cause under test and `other` the rest. Every array has a row for
+    each time of an event and a column for each group.
     """
-    event_times = np.unique(time[status > 0])
-    m = len(event_times)
-    reached = np.searchsorted(event_times, time, side="right")
-    cells = np.bincount(
-        (status * (m + 1) + reached) * n_groups + group, None, 3 * (m + 1) * n_groups
-    )
-    counts = cells.reshape(3, m + 1, n_groups)[:, 1:].astype(float)
-    own, other = counts[1], counts[2]
-    at_risk = np.cumsum(counts.sum(axis=0)[::-1], axis=0)[::-1]
-
     survival = np.cumprod(1 - ratio(own + other, at_risk), axis=0)
     before = just_before(survival, 1.0)
     # How many would be under observation if nobody had had an event.
@@ -70,13 +73,40 @@ def gray_scores(
         own_variance = ratio(_count_variance(events, total * before) / total, uncensored)
         other_variance = ratio(_count_variance(other, at_risk), uncensored**2)
         carried = ratio(pooled_free, survival)
-        covariance = np.zeros((n_groups, n_groups))
-        for k in range(n_groups):
-            direct = weight * uncensored * ((np.arange(n_groups) == k) - uncensored[:, [k]] / total)
-            drift = direct * pooled_hazard
-            later = drift.sum(axis=0) - np.cumsum(drift, axis=0)
-            by_other = carried[:, [k]] * later
-            by_own = direct + later - by_other
-            covariance += (by_own * own_variance[:, [k]]).T @ by_own
-            covariance += (by_other * other_variance[:, [k]]).T @ by_other
-    return score, covariance
+        noise = own_variance * (1 - carried) ** 2 + other_variance * carried**2
+        earlier = pooled_hazard * just_before(np.cumsum(noise, axis=0), 0.0)
+        now = (own_variance + pooled_hazard * earlier) / 2
+        later = own_variance * (1 - carried) + earlier
+        half = _products(weight * uncensored, uncensored / total, pooled_hazard, now, later)
+    return score, half + half.T
+
+
+def _products(a: Floats, p: Floats, hazard: Floats, now: Floats, later: Floats) -> Floats:
+    """Return Σ_t D(t) [diag(now) D(t) + diag(later) Σ_{u>t} hazard(u) D(u)].
+
+    D = diag(a) − a p' is symmetric; its column k is what an event in group k does to the scores.
+    Multiplied out, the sum is a few products of matrices, and no D is ever formed.
+    """
+    drift = a * hazard
+    ahead = np.zeros_like(drift)
+    ahead[:-1] = np.cumsum(drift[:0:-1], axis=0)[::-1]
+    diagonal = a * now + later * ahead
+    return (
+        np.diag((a * diagonal).sum(axis=0))
+        - a.T @ (p * diagonal - a * (now * p**2).sum(axis=1, keepdims=True))
+        - (a * now * p).T @ a
+        - (just_before(np.cumsum(a * later, axis=0), 0.0) * p).T @ drift
+        + _ordered_pairs(a, p * later, p, drift)
+    )
+
+
+def _ordered_pairs(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+    """Return Σ_{t<u} (b_t · c_u) a_t d_u', within blocks of times and then between them."""
+    m, k = a.shape
+    size = max(k, 8)
+    padding = np.zeros((-m % size, k))
+    a, b, c, d = (np.concatenate([x, padding]).reshape(-1, size, k) for x in (a, b, c, d))
+    within = np.triu(b @ c.mT, 1) @ d
+    later = np.cumsum((c.mT @ d)[:0:-1], axis=0)[::-1]
+    within[:-1] += b[:-1] @ later
+    return a.reshape(-1, k).T @ within.reshape(-1, k)

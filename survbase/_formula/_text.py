@@ -86,7 +86,8 @@ def _iso_date(year: Column, month: Column, day: Column) -> Dates:
     y, m, d = (floats(part) for part in same_length(year, month, day))
     known = (np.abs(y) < 10_000) & np.isin(m, np.arange(1, 13)) & np.isin(d, np.arange(1, 32))
     months = np.where(known, (y - 1970) * 12 + m - 1, 0).astype(np.int64).astype("datetime64[M]")
-    first, following = ((months + k).astype("datetime64[D]").astype(float) for k in (0, 1))
+    ends = months, months + np.timedelta64(1, "M")
+    first, following = (month.astype("datetime64[D]").astype(float) for month in ends)
     # R's is at noon.
     return Dates(np.where(known & (first + d <= following), first + d - 0.5, np.nan))
 

@@ -170,7 +170,9 @@ def _read_only(x: Floats) -> Floats:
 
 def _numbers(series: pd.Series) -> Column:
     x = series.to_numpy(dtype=float, na_value=np.nan)
-    if types.is_integer_dtype(series.dtype) and (np.abs(x) >= _LARGEST_EXACT_INTEGER).any():
+    if types.is_integer_dtype(series.dtype) and (
+        max(np.fmax.reduce(x, initial=0), -np.fmin.reduce(x, initial=0)) >= _LARGEST_EXACT_INTEGER
+    ):
         # Such numbers are identifiers, and as floats neighbouring ones would merge.
         codes, found = pd.factorize(series, sort=True)
         labels = [str(value) for value in found]

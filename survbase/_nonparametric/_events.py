@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._errors import listing, warn
 from .._input import as_column, as_float, check_same_order, means_censored, r_format
+from .._numerics import distinct_values
 from .._types import Floats, Ints
 
 #: Among several labels that may mean censored, one of these decides.
@@ -70,7 +71,7 @@ def cause_codes(column: Any, name: str, cencode: Any = None) -> tuple[Ints, list
         codes, values = column.codes, list(column.categories)
         censored = _censoring_label(values, name, cencode)
     else:
-        codes, found = pd.factorize(column, sort=True)
+        found, codes = distinct_values(column)
         values = [int(x) if x.is_integer() else x for x in found.tolist()]
         try:
             censored = float(0 if cencode is None else cencode)

@@ -149,19 +149,21 @@ def survfit(
         raise ValueError("stype, ctype, type and conf_lower do not apply to competing causes.")
     weight = None if weights is None else case_weights(mf.extras["weights"], mf.n).copy()
     person, unit = (unit_codes(mf.extras.get(name)) for name in ("id", "cluster"))
-    if len((in_formula := mf.groups("cluster")).table.columns):
+    if mf.terms("cluster").terms:
         if unit is not None:
             raise ValueError(
                 "cluster is given both as an argument and in the formula; give it once."
             )
-        unit = in_formula.codes
+        unit = mf.groups("cluster").codes
     final = _final_rows(person, groups.codes, entry, time, status, competing)
     options = replace(options, robust=_robust(robust, unit, person, weight, status, competing))
     unit = person if unit is None else unit
     if unit is not None and unit.max() == mf.n - 1 and np.bincount(unit).all():
         unit = None
 
-    members = dict(zip(groups.labels, group_rows(groups.codes, len(groups.labels)), strict=True))
+    k = len(groups.labels)
+    by_group = group_rows(groups.codes, k) if k > 1 or mf.n < mf.n_total else [mf.rows]
+    members = dict(zip(groups.labels, by_group, strict=True))
     if start_time is not None:
         start_time = number("start_time", start_time, at_most=float(time.max()))
         members = {label: rows[time[rows] >= start_time] for label, rows in members.items()}

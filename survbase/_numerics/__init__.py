@@ -36,7 +36,7 @@ from ._risk import (
 from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis, quantile_knots
 from ._split import Split, runs, split_follow_up
-from ._ties import TIMEFIX, merge_near_ties
+from ._ties import TIMEFIX, distinct_values, merge_near_ties
 
 __all__ = [
     "SCALES",
@@ -57,6 +57,7 @@ __all__ = [
     "condense",
     "delta_covariance",
     "delta_variance",
+    "distinct_values",
     "estimable",
     "gauss_hermite",
     "gauss_legendre",

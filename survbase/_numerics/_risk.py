@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from ._risk_sums import AtRisk
-from ._ties import merge_near_ties
+from ._ties import distinct_values, merge_near_ties
 
 # A requested time this close to an observed one, relatively, is that time.
 _ROUNDING = 1e-10
@@ -40,14 +40,16 @@ def risk_sets(
 
     `timefix` merges exit times that differ by rounding error, which costs little once sorted.
     """
-    distinct, last = np.unique(time, return_inverse=True)
+    distinct, last = distinct_values(time)
     if timefix and not (new := np.diff(merge_near_ties(distinct)[0], prepend=-np.inf) > 0).all():
         distinct, last = (
             distinct[new],
             (np.cumsum(new, dtype=np.int32) - 1).take(last).astype(np.intp),
         )
     m = len(distinct)
-    tally = np.bincount(last * (n_causes + 1) + status, weights, m * (n_causes + 1))
+    cell = last * (n_causes + 1)
+    cell += status
+    tally = np.bincount(cell, weights, m * (n_causes + 1))
     counts = tally.reshape(m, n_causes + 1).astype(float)
     deaths = counts[:, 1:].sum(axis=1)
     leaving = counts[:, 0] + deaths
@@ -126,5 +128,5 @@ def group_rows(codes: Ints, n_groups: int) -> list[Ints]:
     """List the positions of the rows of each group."""
     if n_groups == 1:
         return [np.arange(len(codes))]
-    order = np.argsort(codes, kind="stable")
+    order = np.argsort(codes.astype(np.min_scalar_type(n_groups)), kind="stable")
     return np.split(order, np.cumsum(np.bincount(codes, minlength=n_groups))[:-1])

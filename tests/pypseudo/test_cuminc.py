@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pypseudo import cuminc, timepoints
-from pypseudo._cuminc._gray import gray_scores
+from pypseudo._cuminc._gray import event_counts, gray_scores
 from survbase._errors import DroppedRowsWarning, SurvportWarning
 
 
@@ -32,7 +32,9 @@ def test_the_test_holds_its_level():
     rng, statistics = np.random.default_rng(0), []
     for _ in range(1500):
         status, group = rng.integers(0, 3, (2, 120))
-        score, covariance = gray_scores(rng.exponential(5, 120).round(1), status, group, 3, 0)
+        at_risk, cell = event_counts(rng.exponential(5, 120).round(1), status, group, 3)
+        own, other = (np.bincount(cell[status == k], None, at_risk.size) for k in (1, 2))
+        score, covariance = gray_scores(at_risk, own.reshape(-1, 3), other.reshape(-1, 3), 0)
         statistics.append(score[:2] @ np.linalg.solve(covariance[:2, :2], score[:2]))
     # Three Monte Carlo errors around 5%, at the 95% point of chi-squared with 2 degrees of freedom.
     assert np.mean(np.array(statistics) > 5.9915) == pytest.approx(0.05, abs=0.017)
