@@ -40,7 +40,7 @@ from ._nonparametric import (
     survexp,
     survfit,
 )
-from ._results import AIC, BIC, LikelihoodRatioTest, coef, fitted, lrtest, vcov
+from ._results import AIC, BIC, LikelihoodRatioTest, coef, eform, fitted, lrtest, predictnl, vcov
 from ._storage import admit_format_1
 from ._storage import open_stored as open_stored
 
@@ -80,6 +80,7 @@ __all__ = [
     "coxph",
     "coxph_control",
     "data",
+    "eform",
     "expected_rate",
     "finegray",
     "fitted",
@@ -91,6 +92,7 @@ __all__ = [
     "model_matrix",
     "ns",
     "popsurv",
+    "predictnl",
     "pseudo",
     "pyears",
     "read_cohort",

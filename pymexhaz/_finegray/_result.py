@@ -1,5 +1,6 @@
 """A fitted Fine-Gray model, its summary and its predictions."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -245,6 +246,11 @@ class FineGrayFit(Fit):
             + ("" if self.converged else " (NOT CONVERGED)"),
             self.summary().coef,
         ]
+
+    def _moved(self, coefficients: Floats) -> "FineGrayFit":
+        # The covariance does not cover the baseline.
+        coef = pd.Series(coefficients, self.coef.index)
+        return dataclasses.replace(self, coef=coef, _log_jumps=self._log_jumps * np.nan)
 
     def _overview(self) -> dict[str, Any]:
         return {"nobs": self.n, "nevent": self.n_events, "converged": self.converged}

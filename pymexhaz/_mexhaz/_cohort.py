@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survbase._errors import SurvportWarning, warn
 from survbase._formula import ModelFrame, model_frame
@@ -66,12 +67,14 @@ def observe(
     return Observations(covariates, entry, time, event, expected, cluster), names
 
 
-def observe_again(given: Mapping[str, Any], model: HazardModel) -> tuple[Observations, list[str]]:
-    """Return the same for a fit's arguments, coded with the levels and knots that it learnt."""
+def observe_again(
+    given: Mapping[str, Any], model: HazardModel
+) -> tuple[Observations, list[str], pd.Index]:
+    """Return the same and the rows' labels for a fit's arguments, coded as the fit learnt."""
     # The fit has already said what it dropped or changed.
     with warnings.catch_warnings(action="ignore", category=SurvportWarning):
         frame = read_frame(given)
         outside = [name for name in model.variables if name not in frame.table]
         table = frame.table.assign({name: given["context"][name] for name in outside})
         matrix = model.rows(table.take(frame.rows))
-        return observe(frame, model.layout, matrix, exit_times(frame)[0])
+        return *observe(frame, model.layout, matrix, exit_times(frame)[0]), frame.index

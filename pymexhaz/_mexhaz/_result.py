@@ -21,6 +21,7 @@ from ._likelihood import Observations
 from ._mixture import Effect
 from ._model import HazardModel
 from ._predict_method import predict
+from ._residuals import residuals
 from ._summary import MexhazSummary, summarise
 from ._upgrade import upgrade
 
@@ -211,6 +212,18 @@ class MexhazFit(Fit):
 
     predict = predict
 
+    def residuals(self, type: str = "martingale", dataset: Data = None) -> pd.Series:
+        """Return the "martingale" or "deviance" residual of each row.
+
+        The martingale residual is the event less the cumulative hazard from entry to exit. With
+        `expected`, a death counts as h/(h + expected), its chance of being an excess death. A
+        random intercept is set to its cluster's `mu_hat`. A stored fit needs its `dataset`.
+        """
+        cohort, names, index = self._observations(dataset)
+        effects = None if self.random is None else self.ranef().set_index("cluster")["mu.hat"]
+        shift = None if effects is None else effects[names].to_numpy()[cohort.cluster]
+        return pd.Series(residuals(type, self._model, cohort, shift), index)
+
     def update(
         self, formula: str | None = None, data: Data = None, *more: Any, **changes: Any
     ) -> Self:
@@ -278,13 +291,22 @@ class MexhazFit(Fit):
             {"": cast(Hazard, model)}, model.covariance, note * (self.random is not None)
         )
 
+    def _moved(self, coefficients: Floats) -> Self:
+        effects = self._effects
+        if effects is not None:
+            # A cluster's effect has an error of its own, which the covariance leaves out.
+            unknown = dataclasses.replace(effects.modes, mode=effects.modes.mode * np.nan)
+            effects = dataclasses.replace(effects, modes=unknown)
+        model = dataclasses.replace(self._model, coefficients=coefficients)
+        return dataclasses.replace(self, _model=model, _effects=effects)
+
     def _kept(self) -> dict[str, Any]:
         """Return the arguments that `keep_data` has brought through a pickle."""
         lost = self._call is not None and self._call.data is None
         data = vars(self)["data"]
         return {"data": data, **(self._arrays or {})} if lost and data is not None else {}
 
-    def _observations(self, dataset: Data) -> tuple[Observations, list[str]]:
+    def _observations(self, dataset: Data) -> tuple[Observations, list[str], pd.Index]:
         """Read the patients again, from the fit's own data or from `dataset`."""
         assert self._call is not None
         given = self._call.settings | (self._call.data or self._kept())
@@ -295,20 +317,20 @@ class MexhazFit(Fit):
                 f"This fit no longer holds its data ({listing(sorted(lost))}), which pickling and "
                 "without_data() leave out. Give dataset=, or fit with keep_data=True."
             )
-        cohort, names = observe_again(given, self._model)
+        cohort, names, index = observe_again(given, self._model)
         if (found := (cohort.time.size, cohort.event.sum())) != (self.n_obs, self.n_events):
             raise ValueError(
                 f"dataset has {found[0]:,} complete rows and {found[1]:,} events, but the model "
                 f"was fitted to {self.n_obs:,} and {self.n_events:,}. Give the data of the fit."
             )
-        return cohort, names
+        return cohort, names, index
 
     def _conditioning(
         self, marginal: bool, quant_rdm: Any, cluster: Any, dataset: Data
     ) -> Conditioning:
         def posterior(name: str) -> Effect:
             fitted = None if dataset is None else self._effects
-            cohort, names = self._observations(dataset)
+            cohort, names, _ = self._observations(dataset)
             return cluster_posterior(self._model, cohort, names, name, self.recurrent, fitted)
 
         return choose_effect(self._model, marginal, quant_rdm, cluster, posterior)

@@ -23,7 +23,7 @@ from survbase._types import Floats
 
 from .._hazard import describe_times
 from ._likelihood import Derivatives, Likelihood, SortedPatients, direct_terms, spans
-from ._model import Layout, SplineModel
+from ._model import Layout, Spline, SplineModel
 
 #: About how many patients make the sample of a pilot fit.
 _PILOT = 10_000
@@ -43,26 +43,38 @@ class Estimate:
 def weibull_start(
     layout: Layout, patients: SortedPatients, cause: int, at_most: float = 1.0
 ) -> Floats:
-    """Return parameters with no covariate effects, and η a rising straight line in log time.
+    """Return parameters with no covariate effects, and η rising in log time.
 
     They roughly match the number of events, but nobody's probability is above about `at_most`.
     """
     log_time = np.log(patients.time)
     probit = layout.link.name == "probit"
-    eta = 0.7 * (log_time - log_time[-1]) + patients.rows[:, -1]
+    spline = dict(layout.effects)[0]
+    eta = _rise(spline, log_time) + patients.rows[:, -1]
     top = eta.max()
     events = patients.weights @ (patients.status == cause)
     level = np.log(events / (patients.weights @ np.exp(eta - top)))
     if at_most < 1:
         level = min(level, np.log(at_most))
     grid = np.linspace(log_time[0] - 1, log_time[-1], 400)
-    line = level - top + 0.7 * (grid - log_time[-1])
+    line = level - top + _rise(spline, grid)
     baseline = np.flatnonzero(layout.columns == 0)
     matrix = np.vstack([np.ones(grid.size), layout.basis(grid)[baseline[1:] - layout.fixed]])
     start = np.zeros(layout.size)
     # A probit is about half a logit.
     start[baseline] = np.linalg.lstsq(matrix.T, line / 2 if probit else line)[0]
     return start
+
+
+def _rise(spline: Spline, log_time: Floats) -> Floats:
+    """Return a rising curve that the spline can follow: a line, or one that bends to end level."""
+    if not spline.cure:
+        return 0.7 * (log_time - log_time[-1])
+    first, *_, inner, last = spline.knots
+    share = (inner - first) / (last - first)
+    cubes = np.maximum(np.array([[first], [inner], [last]]) - np.r_[log_time, first], 0) ** 3
+    curve = np.array([share - 1, 1, -share]) @ cubes
+    return curve[:-1] / curve[-1] * -0.35 * (last - first)
 
 
 def check_init(init: Any, names: Sequence[str]) -> Floats:
@@ -110,7 +122,7 @@ def pilot_start(
     """
     if patients.time.size < 4 * _PILOT:
         return safe
-    few = patients.every(patients.time.size // _PILOT)
+    few = patients.take(slice(None, None, patients.time.size // _PILOT))
     best, A = _search(Likelihood(direct_terms(layouts, few)), layouts, patients, safe, "a sample")
     for share in (1, 0.97, 0.9, 0.7) if best.converged else ():
         start = safe + share * (A @ best.estimate - safe)
@@ -152,17 +164,20 @@ def influence(likelihood: Likelihood, found: Estimate, patients: SortedPatients)
     return scores
 
 
-def check_hazards(model: SplineModel, patients: SortedPatients, what: str) -> None:
+def check_hazards(
+    model: SplineModel, patients: SortedPatients, what: str, option: str = "df or tvc"
+) -> None:
     """Warn if the fitted hazard is negative for anybody while they are under observation."""
     layout, theta = model.layout, model.coefficients
-    first, last = patients.time[0], patients.time[-1]
+    first, last, exit = patients.time[0], patients.span[1], patients.time
+    exit = exit if patients.other_end is None else np.fmax(exit, patients.other_end)
     grid = np.r_[np.geomspace(first, last, 40), np.linspace(first, last, 20)][:, None]
     slopes = layout.effects_at(theta, layout.basis(np.log(grid[:, 0]), 1))
     when, count = np.zeros(grid.size, dtype=bool), 0
     for part in blocks(patients.time.size, grid.size):
         negative = np.dot(slopes, patients.rows[part].T[layout.varying[0]]) < 0
         if negative.any():
-            negative &= grid <= patients.time[part] * (1 + 1e-12)
+            negative &= grid <= exit[part] * (1 + 1e-12)
             if patients.entry is not None:
                 negative &= grid > patients.entry[part]
             when |= negative.any(axis=1)
@@ -170,7 +185,7 @@ def check_hazards(model: SplineModel, patients: SortedPatients, what: str) -> No
     if count:
         warn(
             f"The fitted {what} is negative for {count:,} of {patients.time.size:,} patients, at "
-            f"{describe_times(grid[when])}. Fewer degrees of freedom in df or tvc may cure it."
+            f"{describe_times(grid[when])}. Fewer degrees of freedom in {option} may cure it."
         )
 
 

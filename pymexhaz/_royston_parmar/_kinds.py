@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
-from ._quantities import Value
+from survbase._numerics import Jet
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,21 +19,27 @@ class Kind:
     #: Whether it is a mean over the rows at each time.
     mean: bool = False
     #: From the unexposed and the exposed to their contrast.
-    contrast: Callable[[Value, Value], Value] | None = None
+    contrast: Callable[[Jet, Jet], Jet] | None = None
     #: Whether the interval is one less that of the complement, on which `scale` then acts.
     mirrored: bool = False
+    #: Whether the exposed are the same people on the plateau, by default at the last event.
+    plateau: bool = False
 
 
-def _ratio(unexposed: Value, exposed: Value) -> Value:
+def _ratio(unexposed: Jet, exposed: Jet) -> Jet:
     return exposed / unexposed
 
 
-def _difference(unexposed: Value, exposed: Value) -> Value:
+def _difference(unexposed: Jet, exposed: Jet) -> Jet:
     return exposed - unexposed
 
 
-def _prevented(unexposed: Value, exposed: Value) -> Value:
+def _prevented(unexposed: Jet, exposed: Jet) -> Jet:
     return (exposed / unexposed).complement()
+
+
+def _uncured(survival: Jet, cured: Jet) -> Jet:
+    return (survival - cured) / cured.complement()
 
 
 KINDS = {
@@ -53,15 +59,19 @@ KINDS = {
     "sdiff": Kind("Survival difference", "surv", contrast=_difference),
     "hdiff": Kind("Hazard difference", "hazard", contrast=_difference),
     "cumhazdiff": Kind("Cumulative hazard difference", "cumhaz", contrast=_difference),
-    "rmstdiff": Kind("Restricted mean, unexposed less exposed", "rmst", contrast=Value.__sub__),
+    "rmstdiff": Kind("Restricted mean, unexposed less exposed", "rmst", contrast=Jet.__sub__),
     "meansurv": Kind("Mean survival", "surv", mean=True),
     "meansurvdiff": Kind("Mean survival difference", "surv", mean=True, contrast=_difference),
     "meanhaz": Kind("Marginal hazard", "density", "surv", mean=True),
     "meanhr": Kind("Marginal hazard ratio", "density", "surv", "log", True, _ratio),
     "af": Kind("Attributable fraction", "fail", mean=True, contrast=_prevented),
+    "probcure": Kind("Probability of cure", "surv", None, "log-log", contrast=_ratio, plateau=True),
+    "uncured": Kind(
+        "Survival of the uncured", "surv", None, "log-log", contrast=_uncured, plateau=True
+    ),
 }
 #: The scales that rstpm2 takes instead for an excess hazard, which may be negative.
-EXCESS_SCALES = {"surv": "log", "fail": "log"}
+EXCESS_SCALES = {"surv": "log", "fail": "log", "uncured": "log"}
 EXCESS_SCALES |= dict.fromkeys(["cumhaz", "hazard", "hr", "meanhr", "cumhazratio"], "plain")
 CAUSE_KINDS = {
     "cif": Kind("Crude probability", "cif", scale="cloglog"),

@@ -3,11 +3,11 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from survbase._numerics import blocks
+from survbase._numerics import Jet, blocks
 from survbase._types import Floats, Ints
 
 from ._model import Layout
@@ -28,15 +28,19 @@ class SortedPatients:
     expected: Floats | None = None
     cluster: Ints | None = None
     group: Ints | None = None
+    #: For an event that is known only to lie in an interval, the end that `time` is not: a later
+    #: time, or 0. NaN for the others.
+    other_end: Floats | None = None
 
     @property
     def span(self) -> tuple[float, float]:
         """The first and last times at which anybody is at risk."""
-        return 0.0 if self.entry is None else float(self.entry.min()), float(self.time[-1])
+        last = self.time[-1] if self.other_end is None else np.fmax(self.time, self.other_end).max()
+        return 0.0 if self.entry is None else float(self.entry.min()), float(last)
 
-    def every(self, step: int) -> "SortedPatients":
-        """Return an evenly spread sample of the patients."""
-        taken = {k: v[::step] for k, v in vars(self).items() if v is not None}
+    def take(self, chosen: Any) -> "SortedPatients":
+        """Return some of the patients."""
+        taken = {k: v[chosen] for k, v in vars(self).items() if v is not None}
         return dataclasses.replace(self, **taken)
 
     def blocks(self, chosen: np.ndarray, width: int) -> Iterator[Ints]:
@@ -154,6 +158,41 @@ class Deaths:
         return scores * self.weights
 
 
+class Between:
+    """log(S(a) − S(b)) for each event that is known only to lie between a and b."""
+
+    def __init__(self, layout: Layout, patients: SortedPatients, people: Ints) -> None:
+        assert patients.other_end is not None
+        self.people, self.span, self.link = people, slice(None), layout.link
+        rows, ends = patients.rows[people], [patients.time[people], patients.other_end[people]]
+        self.weights, self.offset = patients.weights[people], rows[:, -1].copy()
+        a, b = np.sort(ends, axis=0)
+        self.begun = a > 0
+        self.matrices = [layout.matrix(rows, np.log(t)) for t in (np.where(self.begun, a, b), b)]
+
+    def _by_eta(self, theta: Floats) -> Jet:
+        """Return each person's term as a function of η at a and at b."""
+        ends = []
+        for eta in Jet.variables([theta @ m + self.offset for m in self.matrices], second=True):
+            cumulative, first, bend = self.link(eta.value)
+            ends.append(eta.through(cumulative, first, first * bend))
+        before = ends[0] * self.begun
+        return ((-(before - ends[1]).expm1()).log() - before) * self.weights
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        terms = self._by_eta(theta)
+        assert terms.hessian is not None
+        pairs = itertools.product(enumerate(self.matrices), repeat=2)
+        hessian: Any = sum((a * terms.hessian[i, j]) @ b.T for (i, a), (j, b) in pairs)
+        return float(terms.value.sum()), self._scores(terms).sum(axis=1), hessian
+
+    def _scores(self, terms: Jet) -> Floats:
+        return self.matrices[0] * terms.gradient[0] + self.matrices[1] * terms.gradient[1]
+
+    def scores(self, theta: Floats) -> Floats:
+        return self._scores(self._by_eta(theta))
+
+
 class EventFree:
     """log(1 − ΣF) at each person's exit, or minus that at entry, with a model for each F."""
 
@@ -199,11 +238,10 @@ def spans(layouts: Sequence[Layout]) -> list[slice]:
 
 def cause_terms(layout: Layout, patients: SortedPatients, cause: int) -> list[Term]:
     """Return the terms of one cause's deaths, of the censored, and of delayed entry."""
-    size = layout.size
-    terms: list[Term] = [
-        Deaths(layout, patients, people)
-        for people in patients.blocks(patients.status == cause, size)
-    ]
+    size, dead = layout.size, patients.status == cause
+    exact = dead if patients.other_end is None else dead & np.isnan(patients.other_end)
+    terms: list[Term] = [Deaths(layout, patients, b) for b in patients.blocks(exact, size)]
+    terms += [Between(layout, patients, b) for b in patients.blocks(dead & ~exact, size)]
     for chosen, at_entry in _survivals(patients):
         terms += [Survivors(layout, patients, b, at_entry) for b in patients.blocks(chosen, size)]
     return terms

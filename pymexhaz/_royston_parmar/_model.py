@@ -1,6 +1,6 @@
 """A Royston-Parmar model at the level of arrays. It holds no patient's data.
 
-The linear ready is η(t|x) = x'β + Σ_e x_e s_e(log t) + offset, where the first spline is the
+The linear predictor is η(t|x) = x'β + Σ_e x_e s_e(log t) + offset, where the first spline is the
 baseline and multiplies the intercept. Parameters and times run along the first axis of an array
 and people along the last, except in `rows`, which has a row for each person.
 """
@@ -27,10 +27,14 @@ class Spline:
     label: str
     #: On the log scale, the two boundary knots included.
     knots: tuple[float, ...]
+    #: Whether it is level from the last knot on.
+    cure: bool = False
+    #: The log time at which it is 0, if that is not the first knot.
+    centre: float | None = None
 
     @property
     def size(self) -> int:
-        return max(len(self.knots) - 1, 1)
+        return max(len(self.knots) - 1 - self.cure, 1)
 
     @property
     def names(self) -> list[str]:
@@ -39,7 +43,7 @@ class Spline:
     def basis(self, log_time: Floats, deriv: int) -> Floats:
         if not self.knots:
             return (np.ones_like(log_time) if deriv else log_time)[None]
-        origins, cubics = _pieces(self.knots)
+        origins, cubics = _pieces(self.knots, self.cure, self.centre)
         piece = origins[1:].searchsorted(log_time, "right")
         powers = cubics[1:] * np.arange(1, 4)[:, None, None] if deriv else cubics
         distance, values = log_time - origins[piece], powers[-1].take(piece, axis=1)
@@ -50,17 +54,21 @@ class Spline:
 
 
 @functools.lru_cache(maxsize=256)
-def _pieces(knots: tuple[float, ...]) -> tuple[Floats, Floats]:
+def _pieces(knots: tuple[float, ...], cure: bool, centre: float | None) -> tuple[Floats, Floats]:
     """Expand R's `ns` basis about each knot, as powers x functions x pieces, for quick reading."""
     first, *inner, last = knots
     origins = np.array([first, *knots])
     cubics = np.array(
         [
-            natural_basis(origins, inner, (first, last), deriv=k).T / math.factorial(k)
+            natural_basis(origins, inner, (first, last), deriv=k, cure=cure).T / math.factorial(k)
             for k in range(4)
         ]
     )
     cubics[2:, :, [0, -1]] = 0
+    if cure:
+        cubics[1, :, -1] = 0
+    if centre is not None:
+        cubics[0] -= natural_basis([centre], inner, (first, last), cure=cure).T
     return origins, cubics
 
 
@@ -72,6 +80,16 @@ class Layout:
     design: Design
     effects: tuple[tuple[int, Spline], ...]
     link: Link
+    #: Further columns, numbered on from the design's, which have a spline but no constant effect.
+    carriers: tuple[Design, ...] = ()
+
+    @property
+    def designs(self) -> tuple[Design, ...]:
+        return self.design, *self.carriers
+
+    @property
+    def column_names(self) -> list[str]:
+        return [name for design in self.designs for name in design.names]
 
     @property
     def fixed(self) -> int:
@@ -96,15 +114,16 @@ class Layout:
 
     @property
     def names(self) -> list[str]:
-        names = list(self.design.names)
+        columns, names = self.column_names, list(self.design.names)
         for column, spline in self.effects:
-            names += [f"{names[column]}:" * bool(column) + name for name in spline.names]
+            names += [f"{columns[column]}:" * bool(column) + name for name in spline.names]
         return names
 
     @property
     def terms(self) -> list[str]:
         """The term of the formula that each parameter belongs to, or "" for the baseline."""
-        labels = [("", *self.design.term_labels)[self.design.assign[j]] for j in self.columns]
+        owners = [("", *d.term_labels)[term] for d in self.designs for term in d.assign]
+        labels = [owners[j] for j in self.columns]
         return labels[: self.fixed] + [label and f"nph({label})" for label in labels[self.fixed :]]
 
     @property
@@ -113,8 +132,8 @@ class Layout:
         return np.unique([knot for _, spline in self.effects for knot in spline.knots])
 
     def rows(self, data: Data) -> Floats:
-        """Return a row for each person: the design, then the offset. NaN marks missing values."""
-        return new_data(data, self.design, name="data", missing="pass").rows
+        """Return a row for each person: the designs, then the offset. NaN marks what is missing."""
+        return new_data(data, *self.designs, name="data", missing="pass").rows
 
     def basis(self, log_time: Floats, deriv: int = 0) -> Floats:
         """Return the function of log time of each spline parameter, or its derivative."""
@@ -139,7 +158,7 @@ class Layout:
 
     def linear(self, theta: Floats, effects: Floats, rows: Floats) -> Floats:
         """Return η as times x people, from `effects_at` those times."""
-        constant = rows[:, :-1] @ theta[: self.fixed] + rows[:, -1]
+        constant = rows[:, : self.fixed] @ theta[: self.fixed] + rows[:, -1]
         people = np.vstack([rows.T[self.varying[0]], constant])
         return np.column_stack([effects, np.ones(len(effects))]) @ people
 
@@ -165,7 +184,15 @@ class SplineModel:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return self.layout.design.variables
+        return tuple(dict.fromkeys(v for design in self.layout.designs for v in design.variables))
+
+    @property
+    def directions(self) -> Floats:
+        """The linear functions of a row through which it acts on the hazard."""
+        layout = self.layout
+        unit = np.eye(len(layout.column_names) + 1)
+        constant = unit[:, : layout.fixed] @ self.coefficients[: layout.fixed] + unit[:, -1]
+        return np.column_stack([constant, unit[:, layout.varying[0]]])
 
     def rows(self, data: Data) -> Floats:
         return self.layout.rows(data)
@@ -214,7 +241,7 @@ class SplineValues:
     def pull(self, on_hazard: Floats | None, on_cumulative: Floats | None) -> Floats:
         """Return Σ_people (a ∇h + b ∇H), as times x parameters, for weights a and b."""
         ready, layout = self._ready, self._ready.model.layout
-        by_column = np.zeros((len(self.hazard), layout.fixed))
+        by_column = np.zeros((len(self.hazard), self._rows.shape[1]))
         if on_cumulative is not None:
             by_column += (on_cumulative * self._first) @ self._rows
         if on_hazard is not None:

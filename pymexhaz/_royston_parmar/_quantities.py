@@ -1,47 +1,17 @@
 """What a fit can predict for pairs of a person and a time, each with its gradient."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from survbase._numerics import blocks, legendre_between
+from survbase._numerics import Jet, blocks, legendre_between
 from survbase._types import Floats
 
 from ._model import SplineModel, SubdistributionModel
 
 #: Restricted means are integrated over stretches that end this far back in log time.
 _STEPS_BACK = np.array([40, 25, 16, 10, 7, 5, 4, 3, 2.5, 2, 1.5, 1, 0.5, 0])
-
-
-@dataclasses.dataclass(frozen=True)
-class Value:
-    """Numbers, and their gradients as parameters x numbers. Arithmetic follows the chain rule."""
-
-    value: Floats
-    gradient: Floats
-
-    def through(self, value: Floats, derivative: Any) -> "Value":
-        return Value(value, self.gradient * derivative)
-
-    def __add__(self, other: "Value") -> "Value":
-        return Value(self.value + other.value, self.gradient + other.gradient)
-
-    def __sub__(self, other: "Value") -> "Value":
-        return Value(self.value - other.value, self.gradient - other.gradient)
-
-    def __mul__(self, other: "Value") -> "Value":
-        gradient = self.gradient * other.value + other.gradient * self.value
-        return Value(self.value * other.value, gradient)
-
-    def __truediv__(self, other: "Value") -> "Value":
-        ratio = self.value / other.value
-        return Value(ratio, (self.gradient - other.gradient * ratio) / other.value)
-
-    def complement(self) -> "Value":
-        return self.through(1 - self.value, -1.0)
 
 
 class Points:
@@ -52,38 +22,37 @@ class Points:
         layout, theta = model.layout, model.coefficients
         log_time = np.log(np.where(time > 0, time, np.nan))
         matrix = layout.matrix(rows, log_time)
-        self.link = Value(theta @ matrix + rows[:, -1], matrix)
+        self.link = Jet(theta @ matrix + rows[:, -1], matrix)
         cumulative, first, bend = layout.link(self.link.value)
         start = (time == 0) & ~np.isnan(rows).any(axis=1)
-        self.cumhaz = Value(np.where(start, 0, cumulative), np.where(start, 0, matrix * first))
+        self.cumhaz = Jet(np.where(start, 0, cumulative), np.where(start, 0, matrix * first))
         rates = np.zeros_like(matrix)
         rates[layout.fixed :] = layout.slopes(rows, log_time) / time
-        self.speed = Value(theta @ rates, rates)
+        self.speed = Jet(theta @ rates, rates)
         self.hazard = self.link.through(first, first * bend) * self.speed
 
     @property
-    def surv(self) -> Value:
-        survival = np.exp(-self.cumhaz.value)
-        return self.cumhaz.through(survival, -survival)
+    def surv(self) -> Jet:
+        return (-self.cumhaz).exp()
 
     @property
-    def fail(self) -> Value:
+    def fail(self) -> Jet:
         return self.cumhaz.through(-np.expm1(-self.cumhaz.value), np.exp(-self.cumhaz.value))
 
     @property
-    def density(self) -> Value:
+    def density(self) -> Jet:
         return self.hazard * self.surv
 
     @property
-    def odds(self) -> Value:
-        return self.cumhaz.through(np.expm1(self.cumhaz.value), np.exp(self.cumhaz.value))
+    def odds(self) -> Jet:
+        return self.cumhaz.expm1()
 
     @property
-    def loghazard(self) -> Value:
-        return self.hazard.through(np.log(self.hazard.value), 1 / self.hazard.value)
+    def loghazard(self) -> Jet:
+        return self.hazard.log()
 
     @property
-    def rmst(self) -> Value:
+    def rmst(self) -> Jet:
         """∫ S, by Gauss-Legendre quadrature in log time between the knots."""
         time, knots = self._time, self._model.layout.knots
         end = np.log(np.where(time == 0, 1.0, time))[:, None]
@@ -97,7 +66,7 @@ class Points:
             survival = Points(self._model, rows, times.ravel()).surv
             value[part] = (survival.value.reshape(times.shape) * weights).sum(axis=1)
             gradient[:, part] = (survival.gradient.reshape(-1, *times.shape) * weights).sum(axis=2)
-        return Value(value, gradient)
+        return Jet(value, gradient)
 
 
 class CausePoints:
@@ -107,28 +76,28 @@ class CausePoints:
         self._all = {name: Points(part, rows, time) for name, part in model.causes.items()}
         self._cause = cause
 
-    def _joint(self, cause: str, read: Callable[[Points], Value]) -> Value:
+    def _joint(self, cause: str, read: Callable[[Points], Jet]) -> Jet:
         own = read(self._all[cause])
         parts = [
             own.gradient if name == cause else np.zeros_like(points.link.gradient)
             for name, points in self._all.items()
         ]
-        return Value(own.value, np.vstack(parts))
+        return Jet(own.value, np.vstack(parts))
 
     @property
-    def cif(self) -> Value:
+    def cif(self) -> Jet:
         return self._joint(self._cause, lambda points: points.fail)
 
     @property
-    def subhazard(self) -> Value:
+    def subhazard(self) -> Jet:
         return self._joint(self._cause, lambda points: points.hazard)
 
     @functools.cached_property
-    def surv(self) -> Value:
+    def surv(self) -> Jet:
         first, *others = (self._joint(name, lambda points: points.fail) for name in self._all)
         return sum(others, first).complement()
 
     @property
-    def hazard(self) -> Value:
+    def hazard(self) -> Jet:
         """The cause-specific hazard, dF/dt over 1 − ΣF."""
         return self._joint(self._cause, lambda points: points.density) / self.surv

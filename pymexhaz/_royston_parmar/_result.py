@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
+from survbase._numerics import Objective, blocks
 from survbase._results import LogLikelihood, result
 from survbase._storage import stored
 from survbase._types import Data
 
+from .._residuals import hazard_residuals
 from ._kinds import CAUSE_KINDS, EXCESS_SCALES, KINDS, MATRICES, Kind
+from ._likelihood import Likelihood, cause_terms, direct_terms
 from ._model import SplineModel, SubdistributionModel
 from ._quantities import CausePoints, Points
 from ._relative import DEFAULT_SCALE, read_relative
@@ -36,6 +39,8 @@ class Stpm2Fit(RoystonParmarFit):
 
     n_events: int
     _model: SplineModel
+    #: Whether some events are known only to lie in an interval.
+    _intervals: bool = False
 
     @property
     def _parts(self) -> dict[str, SplineModel]:
@@ -44,6 +49,39 @@ class Stpm2Fit(RoystonParmarFit):
     @property
     def _kinds(self) -> dict[str, Kind]:
         return KINDS
+
+    def _holding(self, parts: dict[str, SplineModel]) -> dict[str, Any]:
+        return {"_model": parts[""]}
+
+    def _log_likelihood(self) -> LogLikelihood:
+        found = super()._log_likelihood()
+        return found._replace(kind="interval-censored") if self._intervals else found
+
+    def _objective(self) -> Objective:
+        patients = self._held("use method='Delta'").sorted
+        return Likelihood(cause_terms(self._model.layout, patients, 1))
+
+    def residuals(self, type: str = "martingale") -> pd.Series:
+        """Return the "martingale" or "deviance" residual of each row, without its weight.
+
+        The martingale residual is the death less the cumulative hazard from entry to exit. With
+        `bhazard`, a death counts as h/(h + bhazard), its chance of being an excess death.
+        """
+        if self._intervals:
+            raise ValueError("Residuals are not available with interval censoring.")
+        held = self._held("fit it again for residuals")
+        patients, model = held.sorted, self._model
+        cumulative, hazard = np.empty((2, patients.time.size))
+        for part in blocks(hazard.size, self.n_par):
+            at_exit = Points(model, patients.rows[part], patients.time[part])
+            cumulative[part], hazard[part] = at_exit.cumhaz.value, at_exit.hazard.value
+            if patients.entry is not None:
+                with np.errstate(all="ignore"):
+                    at_entry = Points(model, patients.rows[part], patients.entry[part])
+                cumulative[part] -= at_entry.cumhaz.value
+        dead = patients.status > 0
+        expected = None if patients.expected is None else patients.expected[dead]
+        return held.as_given(hazard_residuals(type, dead, cumulative, hazard[dead], expected))
 
     def _describe(self) -> tuple[str, str, str]:
         excess = self._model.excess
@@ -84,8 +122,10 @@ class Stpm2Fit(RoystonParmarFit):
             "link", "rmst". Exposed against unexposed: "hr", "or", "sratio", "cumhazratio",
             "sdiff", "hdiff", "cumhazdiff", and "rmstdiff" (unexposed less exposed, as in R).
             Means over the rows at each time: "meansurv", "meansurvdiff", "meanhaz", "meanhr",
-            "af". Matrices: "lpmatrix", "lpmatrixD", "gradh", "gradH". With `bhazard`, these are
-            net survival and the excess hazard.
+            "af". Matrices: "lpmatrix", "lpmatrixD", "gradh", "gradH". For cure, with S₂ the
+            survival at the last event, or of `exposed` at its own time: "probcure" is S₂/S, and
+            "uncured" (S − S₂)/(1 − S₂). With `bhazard`, all are of net survival and the excess
+            hazard.
         grid, seqLength, times
             Predict for every row at each of `times`, or on an even grid over the event times.
         type_relsurv : {"excess", "total", "other"}
@@ -155,6 +195,14 @@ class Stpm2crFit(RoystonParmarFit):
     @property
     def _kinds(self) -> dict[str, Kind]:
         return CAUSE_KINDS
+
+    def _holding(self, parts: dict[str, SplineModel]) -> dict[str, Any]:
+        return {"_model": dataclasses.replace(self._model, causes=parts)}
+
+    def _objective(self) -> Objective:
+        """Only the direct method is asked: the weighted one is robust, and has no profile."""
+        layouts = [model.layout for model in self._parts.values()]
+        return Likelihood(direct_terms(layouts, self._held("use method='Delta'").sorted))
 
     def _log_likelihood(self) -> LogLikelihood:
         return super()._log_likelihood()._replace(kind=f"{self.method} subdistribution")

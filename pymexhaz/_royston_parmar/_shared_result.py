@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,6 @@ import pandas as pd
 from survbase import _input
 from survbase._formula import Node
 from survbase._results import (
-    Canvas,
-    Fingerprint,
     Fit,
     LikelihoodRatioTest,
     LogLikelihood,
@@ -20,27 +17,20 @@ from survbase._results import (
     result,
 )
 from survbase._storage import patient_data
-from survbase._types import Bools, Data, Floats, Ints
+from survbase._types import Data, Floats
 
 from .._hazard import FittedHazards
-from ._estimate import Estimate
+from ._fields import Exits
 from ._kinds import LINKS, Kind
-from ._links import Link
+from ._likelihood import spans
 from ._model import SplineModel
-from ._plots import draw, one_person
+from ._plots import lines, plot
 from ._predict import check_request, predictions
 from ._relative import Relative
-from ._request import Request, Subjects, read_exposed, read_people
-from ._study import Study
-from ._summary import RoystonParmarSummary, constant_effects
+from ._request import Request, read_people, read_request, read_times
+from ._summary import RoystonParmarSummary, summarise
 from ._tables import tabulate
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_PREDICT_OPTIONS = ["cause", "exposed", "var", "level", "link"]
-_PREDICT_OPTIONS += ["type_relsurv", "ratetable", "rmap", "scale"]
-_PARTS = {"excess": "net of population mortality", "total": "all causes", "other": "population"}
 #: The old arguments that a new one makes meaningless in `update`.
 _REPLACES = {
     "df": ("knots", "smooth_formula"),
@@ -48,41 +38,6 @@ _REPLACES = {
     "smooth_formula": ("df", "knots", "bknots"),
     "link_type": ("theta_AO",),
 }
-
-
-class Exits(NamedTuple):
-    """The patients of a fit in order of exit, with their positions among the labels of the data."""
-
-    rows: Floats
-    time: Floats
-    order: Ints
-    labels: pd.Index
-    dead: Bools
-
-
-def shared_fields(
-    study: Study, link: Link, names: Sequence[str], found: Estimate, vcov: Floats, robust: bool
-) -> dict[str, Any]:
-    """Return the fields of `RoystonParmarFit`."""
-    patients, frame = study.patients, study.frame
-    dead, rate = patients.status > 0, patients.expected
-    events, rate = patients.time[dead], rate if rate is not None and rate.any() else None
-    return {
-        "formula": frame.formula.text,
-        "link_type": link.name,
-        "coefficients": pd.Series(found.coefficients, list(names)),
-        "vcov": pd.DataFrame(vcov, list(names), list(names)),
-        "loglik": found.loglik,
-        "n_obs": patients.time.size,
-        "robust": robust,
-        "converged": found.converged,
-        "iterations": found.iterations,
-        "_time": study.time,
-        "_time_label": study.time_label,
-        "_events_span": (float(events[0]), float(events[-1])),
-        "_patients": Exits(patients.rows, patients.time, study.order, frame.index, dead),
-        "_fingerprint": Fingerprint.of(patients.time, dead, patients.entry, rate),
-    }
 
 
 @result
@@ -140,7 +95,7 @@ class RoystonParmarFit(Fit):
         """The knots of each spline on the scale of time, boundary knots included."""
         return {
             f"{cause}:" * bool(cause)
-            + (model.layout.design.names[column] if column else "baseline"): np.exp(spline.knots)
+            + (model.layout.column_names[column] if column else "baseline"): np.exp(spline.knots)
             for cause, model in self._parts.items()
             for column, spline in model.layout.effects
         }
@@ -167,7 +122,7 @@ class RoystonParmarFit(Fit):
     def _span(self) -> tuple[Floats, Floats] | None:
         if self._patients is None:
             return None
-        rows, time = self._patients.rows, self._patients.time
+        rows, time = self._patients.sorted.rows, self._patients.sorted.time
         return time, np.vstack(
             [m.layout.matrix(rows, np.log(time)) for m in self._parts.values()]
         ).T
@@ -179,36 +134,27 @@ class RoystonParmarFit(Fit):
     def _hazards(self, marginal: bool) -> FittedHazards:
         return FittedHazards(dict(self._parts), self.vcov.to_numpy())
 
+    def _moved(self, coefficients: Floats) -> Self:
+        parts = self._parts
+        places = spans([model.layout for model in parts.values()])
+        moved = {
+            name: dataclasses.replace(model, coefficients=coefficients[place])
+            for (name, model), place in zip(parts.items(), places, strict=True)
+        }
+        named = pd.Series(coefficients, self.coefficients.index)
+        return dataclasses.replace(self, coefficients=named, **self._holding(moved))
+
+    def _holding(self, parts: dict[str, SplineModel]) -> dict[str, Any]:
+        """Return the fields that make these the fit's `_parts`."""
+        raise NotImplementedError
+
     def _describe(self) -> tuple[str, str, str]:
         """Return the kind of model, the word before "ratio", and the counts of events."""
         raise NotImplementedError
 
     def summary(self, level: float = 0.95) -> RoystonParmarSummary:
         """Tabulate the coefficients, and the ratios of the effects that do not vary with time."""
-        layouts = [model.layout for model in self._parts.values()]
-        table = self._coefficient_table("Estimate", "Std. Error", "z value", "Pr(>|z|)")
-        _input.z_value("level", level)
-        ratios = self._coefficient_table(
-            "Estimate", "", "", "", "lower", "upper", level=level, exponentiate=True
-        )
-        ratios = ratios[np.concatenate([constant_effects(layout) for layout in layouts])]
-        link, (title, kind, events) = layouts[0].link, self._describe()
-        name = f"{kind}{link.ratio}s".capitalize()
-        notes = [
-            f"Log-likelihood {self.loglik:.4f} with {self.n_par} parameters; "
-            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}",
-            f"{self.n_obs:,} observations; {events}",
-            *["Standard errors are robust (sandwich)."] * self.robust,
-            *["THE FIT DID NOT CONVERGE."] * (not self.converged),
-        ]
-        return RoystonParmarSummary(
-            coefficients=table,
-            ratios=ratios,
-            loglik=self.loglik,
-            _title=f"{title}, on the {link.scale} scale\n{self.formula}",
-            _heading=f"{name} of the constant effects, with {100 * level:g}% intervals",
-            _notes="\n".join(notes),
-        )
+        return summarise(self, level)
 
     def anova(self, *others: Any) -> LikelihoodRatioTest:
         """Test this fit against others by the ratio of their likelihoods, as `lrtest` does."""
@@ -223,25 +169,20 @@ class RoystonParmarFit(Fit):
     def _request(
         self, newdata: Data, kind: Kind, grid: Any, length: Any, times: Any, exposed: Any, var: Any
     ) -> Request:
-        model = next(iter(self._parts.values()))
-        if _input.flag("grid", grid):
-            if times is not None:
-                raise ValueError("Give times or grid=True, not both.")
-            length = _input.integer("seqLength", length, at_least=2, at_most=_input.MAX_GRID)
-            times = np.linspace(*self._events_span, length)[1:]
-        elif times is not None:
-            times = _input.vector("times", times, at_least=0)
+        model, span = next(iter(self._parts.values())), self._events_span
+        times = read_times(grid, length, times, span)
         if newdata is not None or (times is not None and not model.variables):
             people = read_people(model, newdata, self._time, times is None)
-        elif self._patients is None:
-            raise ValueError("This fit was saved without its patients' data; give newdata.")
         else:
-            rows, time, order, index, _ = self._patients
-            back = np.argsort(order)
-            people = Subjects(rows[back], index[order[back]], time[back] if times is None else None)
-        request = Request(people, read_exposed(model, people, kind, exposed, var), times)
+            people = self._held("give newdata").subjects(times is None)
+        request = read_request(model, people, times, kind, (exposed, var), self._time, span[1])
         check_request(request, kind, self._parts)
         return request
+
+    def _held(self, advice: str) -> Exits:
+        if self._patients is None:
+            raise ValueError(f"This fit was saved without its patients' data; {advice}.")
+        return self._patients
 
     def _table(
         self,
@@ -266,60 +207,5 @@ class RoystonParmarFit(Fit):
             return table
         return table.drop(columns=["lower", "upper"]) if full else table["Estimate"]
 
-    def plot(
-        self,
-        newdata: Data = None,
-        type: str | None = None,
-        ax: "Axes | None" = None,
-        *,
-        times: Any = None,
-        add: bool = False,
-        ci: bool | None = None,
-        rug: bool = False,
-        **options: Any,
-    ) -> "Axes":
-        """Draw a prediction over time for each row of `newdata`, whose labels make the legend.
-
-        Parameters
-        ----------
-        newdata, type
-            As in `predict`. Rows that differ only in their times make one curve, as in R.
-        times : array-like, optional
-            By default, an even grid over the event times.
-        add : bool
-            Draw on the current axes.
-        ci : bool, optional
-            Draw the band; by default, unless `add` is true.
-        rug : bool
-            Mark the event times.
-        **options
-            The other arguments of `predict`, such as `var` and `level`; R's `xlab`, `ylab`,
-            `main`, `xlim`, `ylim`, `log`, `line_col`, `ci_col`, `lty` and `lwd`; `labels`; and the
-            keywords of `Axes.plot`.
-        """
-        add, rug = _input.flag("add", add), _input.flag("rug", rug)
-        if rug and self._patients is None:
-            raise ValueError("This fit was saved without its event times; leave out rug.")
-        name = _input.choice("type", type or next(iter(self._kinds)), self._kinds)
-        asked = {key: options.pop(key) for key in _PREDICT_OPTIONS if key in options}
-        if times is None:
-            grid = np.linspace(*self._events_span, 300)[1:]
-            newdata, times = one_person(newdata, self._time) or (newdata, grid)
-        table = self.predict(newdata, name, times=times, se_fit=True, **asked)
-        label = self._kinds[name].label
-        if any(model.excess for model in self._parts.values()):
-            part = _input.choice("type_relsurv", asked.get("type_relsurv", "excess"), _PARTS)
-            label += f" ({_PARTS[part]})"
-        events = self._patients.time[self._patients.dead] if rug and self._patients else None
-        if asked.get("cause") is not None:
-            cause = _input.choice("cause", str(asked["cause"]), self._parts)
-            table = pd.concat({cause: table}, names=["cause"])
-        ci = _input.flag("ci", not add if ci is None else ci)
-        canvas = Canvas(
-            ax, options | {"add": add}, conf_int=ci, causes=[*filter(None, self._parts)]
-        )
-        return draw(canvas, table, label, events)
-
-    def lines(self, newdata: Data = None, type: str | None = None, **options: Any) -> "Axes":
-        """Add curves to the current axes, or to `ax`. The arguments are those of `plot`."""
-        return self.plot(newdata, type, add=True, **options)
+    plot = plot
+    lines = lines

@@ -1,6 +1,7 @@
 """The weighted rows on which a model of one hazard becomes a model of a subdistribution."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,28 +9,34 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing, names_its_arguments
-from survbase._formula import model_frame, names_in
+from survbase._formula import names_in
 from survbase._input import as_factor, r_format, to_pandas
 from survbase._nonparametric import CensoringCurve
+from survbase._numerics import blocks, legendre_between, split_follow_up
 from survbase._types import Data, Floats, Ints
 
+from ._censoring import DEFAULT_CENSDF, CensoringModel, censoring_terms, fit_censoring
 from ._likelihood import SortedPatients
-from ._study import cause_names, tidy_times
+from ._study import cause_names, read_frame, tidy_times
 from ._weights import censoring_groups
 
 #: The most rows in a result.
 MAX_ROWS = 20_000_000
 _COLUMNS = ("row", "failcode", "tstart", "tstop", "status", "weight")
+#: From the person, start and stop of each row to its mean weight.
+Weigher = Callable[[Ints, Floats, Floats], Floats]
 
 
 @names_its_arguments
 def stcrprep(
     formula: str,
-    data: Data,
+    data: Data = None,
     *,
     trans: Any = None,
     keep: str | Sequence[str] = (),
     cengroup: Any = None,
+    censcov: Any = None,
+    censdf: int = DEFAULT_CENSDF,
     every: float | None = None,
     subset: Any = None,
     na_action: str | None = None,
@@ -55,9 +62,12 @@ def stcrprep(
         More columns to carry along.
     cengroup : str or array-like, optional
         Groups within which G is estimated (Stata's `byg`).
+    censcov, censdf
+        A model for G(t|x), as in `stpm2cr`.
     every : float, optional
         Start a new row only at multiples of this time, with the mean weight over the row. By
-        default a row starts wherever the weight changes, which is exact.
+        default a row starts wherever the weight changes, which is exact; with `censcov`, it is
+        a hundredth of the follow-up.
     subset, na_action, context
         As in `stpm2`.
 
@@ -83,8 +93,9 @@ def stcrprep(
     """
     every = None if every is None else _input.number("every", every, above=0)
     extras = {"cengroup": cengroup}
-    frame = model_frame(
-        formula, data, extras=extras, subset=subset, na_action=na_action, context=context
+    modelled = censoring_terms(censcov, censdf, cengroup)
+    frame = read_frame(
+        formula, data, modelled, extras=extras, subset=subset, na_action=na_action, context=context
     )
     y = frame.surv(causes=True)
     causes = cause_names(y)
@@ -101,14 +112,21 @@ def stcrprep(
     time, entry = tidy_times(y)
     group = None if cengroup is None else as_factor(frame.extras["cengroup"]).codes.astype(np.intp)
     patients = SortedPatients(np.empty(0), time, y.status, entry, np.ones(frame.n), group=group)
-    groups = [(people, curve, _cuts(curve, every)) for people, curve in censoring_groups(patients)]
+    groups: list[tuple[Ints, Floats, Weigher]] = []
+    if modelled:
+        model = fit_censoring(frame, patients, np.arange(frame.n), censdf)
+        cuts = _cuts(model.end, every or model.end / 100)
+        groups.append((np.arange(frame.n), cuts, functools.partial(_modelled_weights, model, time)))
+    for people, curve in [] if modelled else censoring_groups(patients):
+        cuts = curve.time if every is None else _cuts(curve.time[-1], every)
+        groups.append((people, cuts, functools.partial(_step_weights, curve, every is None, time)))
     parts, room = [], MAX_ROWS
     for code in dict.fromkeys(causes.index(cause) + 1 for cause in wanted):
         start = np.zeros(frame.n) if entry is None else entry
         pieces = [(np.arange(frame.n), start, time, y.status == code, patients.weights)]
-        for people, curve, cuts in groups:
+        for people, cuts, weigh in groups:
             others = people[(y.status[people] > 0) & (y.status[people] != code)]
-            pieces.append(_later_rows(others, time[others], curve, cuts, room))
+            pieces.append(_later_rows(others, time[others], cuts, weigh, room))
             room -= len(pieces[-1][0])
         person, *rest = map(np.concatenate, zip(*pieces, strict=True))
         order = np.argsort(person, kind="stable")
@@ -121,33 +139,53 @@ def stcrprep(
     return pd.DataFrame(made | {name: to_pandas(column[row]) for name, column in columns.items()})
 
 
-def _cuts(curve: CensoringCurve, every: float | None) -> Floats:
-    if every is None:
-        return curve.time
-    end = curve.time[-1]
+def _cuts(end: float, every: float) -> Floats:
     if end / every > _input.MAX_GRID:
         raise ValueError(f"every is {every:g}, which cuts follow-up into over a million pieces.")
     return np.append(every * np.arange(1, np.ceil(end / every * (1 - 1e-9))), end)
 
 
 def _later_rows(
-    people: Ints, time: Floats, curve: CensoringCurve, cuts: Floats, room: int
+    people: Ints, time: Floats, cuts: Floats, weigh: Weigher, room: int
 ) -> tuple[Any, ...]:
     """Return the person, start, stop, status and weight of the rows that follow a death."""
-    first = cuts.searchsorted(time * (1 + 1e-12), side="right")
-    count = cuts.size - first
-    if count.sum() > room:
-        raise ValueError(
-            f"The result would have more than {MAX_ROWS:,} rows, which is the limit. Give a "
-            "larger every, or use stpm2cr(method='weighted'), which needs no rows."
-        )
-    who = np.repeat(np.arange(people.size), count)
-    cut = np.arange(who.size) + (first - np.cumsum(count) + count)[who]
-    start, stop = np.where(cut == first[who], time[who], cuts[cut - 1]), cuts[cut]
-    level = curve.level[curve.step(stop)]
-    if cuts is not curve.time:
+
+    def check(rows: int) -> None:
+        if rows > room:
+            raise ValueError(
+                f"The result would have more than {MAX_ROWS:,} rows, which is the limit. Give a "
+                "larger every, or use stpm2cr(method='weighted'), which needs no rows."
+            )
+
+    early = time * (1 + 1e-12) < cuts[-1]
+    people, time = people[early], time[early]
+    end = np.full(len(time), cuts[-1])
+    who, start, stop, _ = split_follow_up(time, end, [(None, cuts)], check=check)
+    person = people[who]
+    return person, start, stop, np.zeros(who.size, dtype=bool), weigh(person, start, stop)
+
+
+def _step_weights(
+    curve: CensoringCurve, constant: bool, death: Floats, who: Ints, start: Floats, stop: Floats
+) -> Floats:
+    if constant:
+        level = curve.level[curve.step(stop)]
+    else:
         edges = np.r_[0, curve.time]
         area = np.r_[0, np.cumsum(curve.level * np.diff(edges))]
         level = (np.interp(stop, edges, area) - np.interp(start, edges, area)) / (stop - start)
-    weight = level / curve.level[curve.step(time)][who]
-    return people[who], start, stop, np.zeros(who.size, dtype=bool), weight
+    return level / curve.level[curve.step(death[who])]
+
+
+def _modelled_weights(
+    model: CensoringModel, death: Floats, who: Ints, start: Floats, stop: Floats
+) -> Floats:
+    level = np.zeros(death.size)
+    level[death > 0] = model.cumulative(np.log(death[death > 0]))
+    nodes = int(np.clip(400 * np.max(stop - start, initial=0) / model.end, 4, 100))
+    mean = np.empty(who.size)
+    for part in blocks(who.size, 4 * nodes):
+        times, widths = legendre_between(start[part], stop[part], nodes)
+        gone = model.cumulative(np.log(times)) - level[who[part], None]
+        mean[part] = (np.exp(-gone * model.risk[who[part], None]) * widths).sum(axis=1)
+    return mean / (stop - start)

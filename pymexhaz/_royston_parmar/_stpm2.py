@@ -12,25 +12,25 @@ from survbase._results import remembers_call
 from survbase._types import Data
 
 from ._estimate import check_hazards, check_init, estimate, influence, weibull_start
-from ._likelihood import Likelihood, cause_terms
+from ._fields import shared_fields
+from ._likelihood import Likelihood, SortedPatients, cause_terms
 from ._links import make_link
 from ._model import Layout, SplineModel
 from ._result import Stpm2Fit
-from ._shared_result import shared_fields
-from ._smooth import one_spline_each
 from ._study import check_frequencies, read_study
+from ._time_terms import with_constant_effects
 
 _TUNING = {"control", "coxph_formula", "bhazinit", "maxkappa", "optimiser", "reltol"}
 _TUNING |= {"robust_initial", "trace", "use_gr", "timeVar", "time0Var"}
 #: rstpm2's switches for models that are not available, with the value that leaves each off.
-_OFF = dict.fromkeys(["cure", "frailty", "copula", "penalised", "baseoff", "recurrent"], False)
+_OFF = dict.fromkeys(["frailty", "copula", "penalised", "baseoff", "recurrent"], False)
 _OFF |= {"log_time_transform": True}
 
 
 @remembers_call("pymexhaz.stpm2")
 def stpm2(
     formula: str,
-    data: Data,
+    data: Data = None,
     weights: Any = None,
     subset: Any = None,
     coxph_strata: Any = None,
@@ -49,6 +49,7 @@ def stpm2(
     init: Any = None,
     na_action: str | None = None,
     context: Mapping[str, Any] | None = None,
+    cure: bool = False,
     **tuning: Any,
 ) -> Stpm2Fit:
     """Fit a Royston-Parmar model, with the arguments of `stpm2` in R's rstpm2.
@@ -60,7 +61,9 @@ def stpm2(
     ----------
     formula : str
         Such as `"Surv(time, dead) ~ age + sex"`, or with `Surv(entry, exit, dead)`. It may hold
-        `offset()`, `bhazard()` and `cluster()`.
+        `offset()`, `bhazard()` and `cluster()`. With `Surv(a, b, type = "interval2")` or
+        `Surv(a, b, code, type = "interval")`, an event between a and b adds log(S(a) − S(b));
+        knots are placed by `a`, and predictions read their times under its name.
     data : data frame
     weights, bhazard, cluster : str or array-like, optional
         A column, an R expression or values. `bhazard` is each patient's population hazard at
@@ -75,11 +78,13 @@ def stpm2(
     tvc : dict or str, optional
         Terms of the formula whose effects change over time, each with its degrees of freedom or
         a list of inner knots. A factor gets a spline for each of its columns. R's text, such as
-        `"list(age = 2)"`, will also do.
+        `"list(age = 2)"`, will also do. So will a term that the formula only spans, as
+        `ns(age, 4)` spans `age`.
     smooth_formula, tvc_formula : str, optional
         rstpm2's spelling of the baseline and of `tvc`, such as
-        `"~ nsx(log(time), knots = log(c(1, 5)))"` and `"~ age:log(time)"`. With
-        `stata = TRUE`, `nsx` puts its knots where Stata does.
+        `"~ nsx(log(time), knots = log(c(1, 5)))"` and `"~ age:log(time)"`. Their terms
+        without time join the main formula. `nsx` takes `cure` and `centre`, and with
+        `stata = TRUE` puts its knots where Stata does.
     link_type : {"PH", "PO", "probit", "AO"}
         g is log(−log S), log((1 − S)/S), −Φ⁻¹(S), or log((S^−θ − 1)/θ) with θ = `theta_AO`.
     robust : bool, optional
@@ -90,17 +95,21 @@ def stpm2(
     na_action : {"na.omit", "na.fail"}, optional
     context : dict, optional
         Values that R would find in the calling environment.
+    cure : bool
+        Make each spline level from its last knot on, so that survival has a plateau. The 95th
+        percentile is then one more knot. It needs `bhazard`, or a last knot after the last event.
     coxph_strata, **tuning
         Accepted and not used: the arguments that tune rstpm2's optimiser and starting values
         (`control`, `coxph_formula`, `bhazinit`, `maxkappa`, `optimiser`, `reltol`,
         `robust_initial`, `trace`, `use_gr`), and `timeVar` and `time0Var`, as the times are read
-        from `Surv()`. `cure`, `frailty`, `copula`, `penalised`, `baseoff` and `recurrent` can
-        only be false, and `log_time_transform` true.
+        from `Surv()`. `frailty`, `copula`, `penalised`, `baseoff` and `recurrent` can only
+        be false, and `log_time_transform` true.
 
     Returns
     -------
     Stpm2Fit
-        With `summary`, `tidy`, `predict` and `plot`; `standsurv`, `AIC` and `lrtest` take it.
+        With `summary`, `tidy`, `predict`, `residuals` and `plot`. `standsurv`, `AIC`, `lrtest`,
+        `eform` and `predictnl` take it.
 
     References
     ----------
@@ -116,12 +125,14 @@ def stpm2(
     """
     link = make_link(link_type, theta_AO)
     robust = None if robust is None else _input.flag("robust", robust)
+    cure = _input.flag("cure", cure)
     _check_tuning(tuning)
+    formula = with_constant_effects(formula, smooth_formula, tvc_formula)
     extras = {"weights": weights, "bhazard": bhazard, "cluster": cluster}
     study = read_study(
         formula, data, extras, competing=False, subset=subset, na_action=na_action, context=context
     )
-    patients, placer = study.patients, study.placer(1)
+    patients, placer = study.patients, study.placer(1, cure)
     if patients.cluster is not None and not robust:
         problem = "With cluster but without robust=True, rstpm2 fits a frailty, and stpm2 cannot"
         if robust is not None:
@@ -133,14 +144,18 @@ def stpm2(
 
     if smooth_formula is None:
         effects = placer.from_arguments(df, knots, bknots, tvc)
-    elif df is None and knots is None and bknots is None:
+    elif knots is None and bknots is None:
         effects = placer.from_formula("smooth_formula", smooth_formula, context)
         effects += placer.from_tvc(tvc)
     else:
-        raise ValueError("smooth_formula gives the baseline, so leave out df, knots and bknots.")
+        raise ValueError("smooth_formula gives the baseline, so leave out knots and bknots.")
     if tvc_formula is not None:
         effects += placer.from_formula("tvc_formula", tvc_formula, context)
-    layout = Layout(study.design, one_spline_each(study.design.names, effects), link)
+    study, (layout,) = study.laid_out(link, effects)
+    patients, size = study.patients, dict(layout.effects)[0].size
+    if df is not None and _input.integer("df", df) != size:
+        warn(f"df={df} is not used: smooth_formula gives a baseline with df = {size}.")
+    _check_plateau(layout, patients, cure)
 
     likelihood = Likelihood(cause_terms(layout, patients, 1))
     start = weibull_start(layout, patients, 1) if init is None else check_init(init, layout.names)
@@ -156,7 +171,31 @@ def stpm2(
         **shared_fields(study, link, layout.names, found, covariance, bool(robust)),
         n_events=int(np.count_nonzero(patients.status)),
         _model=model,
+        _intervals=patients.other_end is not None,
     )
+
+
+def _check_plateau(layout: Layout, patients: SortedPatients, cure: bool) -> None:
+    """Refuse deaths that a plateau makes impossible, and warn if one was asked for in vain."""
+    if rising := [spline.label for _, spline in layout.effects if not spline.cure]:
+        if cure:
+            warn(
+                f"cure is True, but {rising[0]} does not end level, so survival has no plateau. "
+                "In smooth_formula and tvc_formula, write nsx(..., cure = TRUE)."
+            )
+        return
+    late = (patients.status > 0) & (patients.weights > 0)
+    late &= np.log(patients.time) > layout.knots[-1] - 1e-9
+    if patients.expected is not None:
+        late &= patients.expected == 0
+    if patients.other_end is not None:
+        late &= patients.other_end != 0
+    if late.any():
+        raise ValueError(
+            f"A cure model has no hazard from its last knot, at {np.exp(layout.knots[-1]):g}, so "
+            f"it cannot explain the event at {patients.time[late][-1]:g}. Give a positive bhazard, "
+            "or a later boundary knot in bknots."
+        )
 
 
 def _check_tuning(tuning: Mapping[str, Any]) -> None:
@@ -168,5 +207,5 @@ def _check_tuning(tuning: Mapping[str, Any]) -> None:
         known = inspect.signature(stpm2).parameters
         raise TypeError(
             f"stpm2() got an unexpected keyword argument {name!r}.{did_you_mean(name, known)} "
-            "rstpm2's cure, frailty and penalised models are not available."
+            "rstpm2's frailty and penalised models are not available."
         )

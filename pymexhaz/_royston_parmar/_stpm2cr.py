@@ -1,6 +1,7 @@
 """Royston-Parmar models on the subdistribution scale."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,13 @@ from survbase._errors import listing
 from survbase._results import remembers_call
 from survbase._types import Data, Floats
 
+from ._censoring import (
+    DEFAULT_CENSDF,
+    CensoringModel,
+    censoring_terms,
+    check_independent,
+    fit_censoring,
+)
 from ._estimate import (
     Estimate,
     check_hazards,
@@ -21,12 +29,12 @@ from ._estimate import (
     pilot_start,
     weibull_start,
 )
-from ._likelihood import Likelihood, cause_terms, direct_terms, spans
+from ._fields import shared_fields
+from ._likelihood import Likelihood, SortedPatients, Term, cause_terms, direct_terms, spans
 from ._links import make_link
 from ._model import Layout, SplineModel, SubdistributionModel
+from ._modelled_weights import modelled_terms
 from ._result import Stpm2crFit
-from ._shared_result import shared_fields
-from ._smooth import one_spline_each
 from ._study import Study, check_frequencies, read_study
 from ._weights import censoring_groups, competing_terms
 
@@ -34,7 +42,7 @@ from ._weights import censoring_groups, competing_terms
 @remembers_call("pymexhaz.stpm2cr")
 def stpm2cr(
     formula: str,
-    data: Data,
+    data: Data = None,
     weights: Any = None,
     subset: Any = None,
     *,
@@ -46,6 +54,8 @@ def stpm2cr(
     link_type: str = "PH",
     theta_AO: float = 0,
     cengroup: Any = None,
+    censcov: Any = None,
+    censdf: int = DEFAULT_CENSDF,
     robust: bool | None = None,
     cluster: Any = None,
     init: Any = None,
@@ -74,6 +84,13 @@ def stpm2cr(
         dict with an entry for every cause: `df={"pcm": 2, "death": 4}`.
     cengroup : str or array-like, optional
         For the weighted method, groups within which G is estimated.
+    censcov : list of str or str, optional
+        For the weighted method, the columns on which censoring depends, or a right-hand side such
+        as `"sex + I(age > 70)"`. G(t|x) is then a proportional-hazards `stpm2` of the censorings
+        before the largest time. It cannot go with `cengroup` or delayed entry. Without it, the
+        fit warns if censoring plainly depends on its covariates.
+    censdf : int
+        The degrees of freedom of that model's baseline.
     robust : bool, optional
         Use the sandwich variance. The weighted method always does, jointly over the causes and
         with G taken as known.
@@ -100,11 +117,22 @@ def stpm2cr(
     """
     weighted = _input.choice("method", method, ["direct", "weighted"]) == "weighted"
     link = make_link(link_type, theta_AO)
-    if cengroup is not None and not weighted:
-        raise ValueError("cengroup is for method='weighted'; the direct method needs no weights.")
+    for name, value in {"cengroup": cengroup, "censcov": censcov}.items():
+        if value is not None and not weighted:
+            raise ValueError(
+                f"{name} is for method='weighted'; the direct method needs no weights."
+            )
+    parts = censoring_terms(censcov, censdf, cengroup)
     extras = {"weights": weights, "cluster": cluster, "cengroup": cengroup}
     study = read_study(
-        formula, data, extras, competing=True, subset=subset, na_action=na_action, context=context
+        formula,
+        data,
+        extras,
+        competing=True,
+        subset=subset,
+        na_action=na_action,
+        context=context,
+        parts=parts,
     )
     patients, causes = study.patients, study.causes
     if not weighted and not patients.weights[patients.status == 0].any():
@@ -121,14 +149,14 @@ def stpm2cr(
 
     shapes = {"df": df, "knots": knots, "bknots": bknots, "tvc": tvc}
     by_cause = zip(*(_by_cause(k, value, causes) for k, value in shapes.items()), strict=True)
-    layouts = []
-    for cause, shape in enumerate(by_cause, 1):
-        effects = study.placer(cause).from_arguments(*shape)
-        layouts.append(Layout(study.design, one_spline_each(study.design.names, effects), link))
+    effects = [study.placer(j).from_arguments(*shape) for j, shape in enumerate(by_cause, 1)]
+    study, layouts = study.laid_out(link, *effects)
+    patients = study.patients
     names = [f"{c}:{name}" for c, m in zip(causes, layouts, strict=True) for name in m.names]
     start = _start(study, layouts) if init is None else check_init(init, names)
     if weighted:
-        found = _weighted(study, layouts, start, names)
+        censoring = fit_censoring(study.frame, patients, study.order, censdf) if parts else None
+        found = _weighted(study, layouts, start, names, censoring)
         covariance = found.covariance
     else:
         likelihood = Likelihood(direct_terms(layouts, patients))
@@ -180,16 +208,25 @@ def _start(study: Study, layouts: Sequence[Layout]) -> Floats:
 
 
 def _weighted(
-    study: Study, layouts: Sequence[Layout], start: Floats, names: Sequence[str]
+    study: Study,
+    layouts: Sequence[Layout],
+    start: Floats,
+    names: Sequence[str],
+    censoring: CensoringModel | None,
 ) -> Estimate:
     """Fit the causes one by one. They share patients, so the sandwich spans them all."""
     patients, parts = study.patients, []
-    groups = censoring_groups(patients)
+    kept: Callable[[Layout, SortedPatients, int], list[Term]]
+    if censoring is None:
+        kept = functools.partial(competing_terms, groups=censoring_groups(patients))
+        check_independent(patients, study.design.names)
+    else:
+        kept = functools.partial(modelled_terms, censoring=censoring)
     units = patients.time.size if patients.cluster is None else int(patients.cluster.max()) + 1
     moves = np.empty((units, len(names)))
     for cause, (layout, span) in enumerate(zip(layouts, spans(layouts), strict=True), 1):
         likelihood = Likelihood(
-            cause_terms(layout, patients, cause) + competing_terms(layout, patients, cause, groups)
+            cause_terms(layout, patients, cause) + kept(layout, patients, cause)
         )
         what = f"stpm2cr for {study.causes[cause - 1]!r}"
         parts.append(estimate(likelihood, [layout], patients, start[span], what, names[span]))

@@ -1,7 +1,7 @@
 """From a formula and a data frame to the checked arrays of a fit."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,26 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import warn
-from survbase._formula import Call, Design, ModelFrame, Node, deparse, model_frame
+from survbase._formula import (
+    Design,
+    ModelFrame,
+    Node,
+    Terms,
+    deparse,
+    formula_table,
+    model_frame,
+    parse_formula,
+)
 from survbase._input import Surv, as_factor, as_float, check_expected, warn_dropped
 from survbase._numerics import TIMEFIX, check_full_rank, merge_near_ties
 from survbase._types import Data, Floats, Ints
 
+from ._columns import Columns
 from ._likelihood import SortedPatients
-from ._smooth import KnotPlacer
+from ._links import Link
+from ._model import Layout
+from ._smooth import Effects, KnotPlacer, one_spline_each
+from ._time_terms import check_constant, exit_time
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,19 +44,51 @@ class Study:
     causes: tuple[str, ...]
     #: The expression for the exit time, if the formula spells it out.
     time: Node | None
+    columns: Columns
 
     @property
     def time_label(self) -> str:
         return "time" if self.time is None else deparse(self.time)
 
-    def placer(self, cause: int) -> KnotPlacer:
+    def placer(self, cause: int, cure: bool = False) -> KnotPlacer:
         """Return what places the splines of a cause, counted from 1."""
         whose = f" of {self.causes[cause - 1]!r}" if self.causes else ""
         dead = self.patients.status == cause
         if not self.patients.weights[dead].any():
             advice = "Drop that level of the event." if whose else "Check the event in Surv()."
             raise ValueError(f"There are no events{whose}, so there is nothing to fit. {advice}")
-        return KnotPlacer(self.design, self.time_label, np.log(self.patients.time[dead]), whose)
+        events = np.log(self.patients.time[dead])
+        return KnotPlacer(self.time_label, events, whose, self.columns, cure)
+
+    def laid_out(self, link: Link, *effects: Effects) -> tuple["Study", list[Layout]]:
+        """Return the study with every column that the splines multiply, and each cause's layout."""
+        carriers, patients = tuple(self.columns.carriers), self.patients
+        names = [name for design in (self.design, *carriers) for name in design.names]
+        layouts = [
+            Layout(self.design, one_spline_each(names, own), link, carriers) for own in effects
+        ]
+        if not carriers:
+            return self, layouts
+        more = [values[self.order] for values in self.columns.values]
+        rows = np.hstack([patients.rows[:, :-1], *more, patients.rows[:, -1:]])
+        for varying in (layout.varying[0] for layout in layouts):
+            check_full_rank(rows[:, varying], [f"{names[j]} over time" for j in varying])
+        patients = dataclasses.replace(patients, rows=rows)
+        return dataclasses.replace(self, patients=patients), layouts
+
+
+def read_frame(
+    formula: str,
+    data: Data,
+    parts: Mapping[str, Terms],
+    specials: Sequence[str] = (),
+    **options: Any,
+) -> ModelFrame:
+    """Return the model frame of a formula and of further `parts`, which share its rows."""
+    table = formula_table(data, options["context"], formula, options["extras"])
+    parsed = parse_formula(formula, specials, table.names)
+    parsed = dataclasses.replace(parsed, parts=parsed.parts | dict(parts))
+    return model_frame(parsed, table, **options)
 
 
 def read_study(
@@ -55,14 +100,16 @@ def read_study(
     subset: Any,
     na_action: str | None,
     context: Mapping[str, Any] | None,
+    parts: Mapping[str, Terms] | None = None,
 ) -> Study:
     """Evaluate the formula with `extras`: weights, cluster, and bhazard or cengroup."""
     specials = [name for name in ("bhazard", "cluster") if name in extras]
-    frame = model_frame(
+    frame = read_frame(
         formula,
         data,
+        parts or {},
+        specials,
         context=context,
-        specials=specials,
         extras=extras,
         subset=subset,
         na_action=na_action,
@@ -72,7 +119,7 @@ def read_study(
             "The formula must keep its intercept, and cannot hold ratetable(). Population rates "
             "go in bhazard, from expected_rate()."
         )
-    y = frame.surv(causes=competing)
+    y = frame.surv(causes=competing, intervals=not competing)
     causes = cause_names(y) if competing else ()
     values = dict(frame.extras)
     for name in specials:
@@ -95,19 +142,27 @@ def read_study(
     patients = SortedPatients(
         rows=np.column_stack([matrix, offset]).take(order, axis=0),
         time=time[order],
-        status=y.status[order],
+        status=y.status[order] if y.until is None else np.minimum(y.status[order], 1),
         entry=None if entry is None else entry[order],
         weights=np.ones(order.size) if weights is None else weights,
         expected=_amounts(values, "bhazard", order),
         cluster=_codes(values, "cluster", order),
         group=_codes(values, "cengroup", order),
+        other_end=_other_ends(y, order),
     )
     if patients.expected is not None:
+        if patients.other_end is not None:
+            raise ValueError(
+                "bhazard cannot be used with interval censoring: the population's hazard at one "
+                "time says nothing of its deaths within an interval."
+            )
         dead = patients.status > 0
         check_expected("bhazard", patients.expected, patients.time, dead, patients.entry)
     used = slice(None) if patients.weights.all() else patients.weights > 0
     check_full_rank(patients.rows[used, :-1], design.names)
-    return Study(frame, design, patients, order, causes, _exit_time(frame.formula.response, y))
+    node = exit_time(frame.formula.response)
+    check_constant(frame.terms().variables, node)
+    return Study(frame, design, patients, order, causes, node, Columns(frame, design, context))
 
 
 def check_frequencies(weights: Floats) -> None:
@@ -140,6 +195,12 @@ def tidy_times(y: Surv) -> tuple[Floats, Floats | None]:
     return time, np.where(entry < time, entry, np.minimum(y.entry, time * (1 - 1e-12)))
 
 
+def _other_ends(y: Surv, order: Ints) -> Floats | None:
+    if y.until is None or (y.status < 2).all():
+        return None
+    return np.where(y.status == 2, 0, y.until)[order]
+
+
 def _amounts(values: Mapping[str, Any], name: str, order: Ints) -> Floats | None:
     if name not in values:
         return None
@@ -154,13 +215,3 @@ def _codes(values: Mapping[str, Any], name: str, order: Ints) -> Ints | None:
     return pd.factorize(
         (value if isinstance(value, np.ndarray) else as_factor(value).codes)[order]
     )[0]
-
-
-def _exit_time(response: Node | None, y: Surv) -> Node | None:
-    if not isinstance(response, Call) or response.function != "Surv":
-        return None
-    pairs = list(zip(response.keywords, response.arguments, strict=True))
-    named = {key: node for key, node in pairs if key}
-    free = [key for key in ("time", "time2", "event", "type", "origin") if key not in named]
-    named |= dict(zip(free, (node for key, node in pairs if not key), strict=False))
-    return None if "origin" in named else named.get("time" if y.entry is None else "time2")

@@ -7,7 +7,9 @@ of K at c. Λ is smooth between knots, so that sum needs it at only a few nodes,
 people x times are never built.
 """
 
+import functools
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from ._likelihood import Derivatives, SortedPatients, Term
 from ._model import Layout
 
 #: Λ is interpolated at this many nodes, over stretches of log time no longer than this.
-_NODES, _STRETCH = 12, 1.0
+NODES, _STRETCH = 12, 1.0
 
 
 def censoring_groups(patients: SortedPatients) -> list[tuple[Ints, CensoringCurve]]:
@@ -49,7 +51,8 @@ def censoring_groups(patients: SortedPatients) -> list[tuple[Ints, CensoringCurv
 class KeptAtRisk:
     """−Σ_nodes w Λ(η), for people whose deaths from other causes fall in one stretch.
 
-    The weights w are each person's `own` in that stretch, and `shared` in the later ones.
+    The weights w are each person's `own` in that stretch, and what `later` gives in the others:
+    one column for everybody, or one each, which is made afresh to save memory.
     """
 
     def __init__(
@@ -60,10 +63,10 @@ class KeptAtRisk:
         factor: Floats,
         basis: Floats,
         own: Floats,
-        shared: Floats,
+        later: Callable[[], Floats],
     ) -> None:
         self.layout, self.rows, self.people, self.span = layout, rows, people, slice(None)
-        self.factor, self.basis, self.own, self.shared = factor, basis, own, shared
+        self.factor, self.basis, self.own, self.later = factor, basis, own, later
         self.columns = rows.T[layout.columns] * -factor
         self.functions = np.vstack([np.ones(basis.shape[1]), basis])
         self.function = np.maximum(np.arange(layout.size) - layout.fixed + 1, 0)
@@ -73,9 +76,10 @@ class KeptAtRisk:
         layout = self.layout
         eta = layout.linear(theta, layout.effects_at(theta, self.basis), self.rows)
         cumulative, first, bend = layout.link(eta)
+        later = self.later()
         for values in [first] if first is cumulative else [cumulative, first]:
             values[: len(self.own)] *= self.own
-            values[len(self.own) :] *= self.shared[:, None]
+            values[len(self.own) :] *= later
         return cumulative, first, first * bend if np.ndim(bend) else first
 
     def _by_person(self, weighted: Floats) -> Floats:
@@ -114,36 +118,45 @@ def competing_terms(
         nodes, shared = np.empty(0), np.empty(0)
         # From the last stretch back, so that the later ones are known when they are needed.
         for low, high in reversed(_stretches(log_time, int(step[0]), layout.knots)):
-            points, lagrange = _interpolation(log_time[low:high])
-            ahead = np.cumsum((lagrange * drop[low:high, None])[::-1], axis=0)[::-1]
+            points, matrix = _interpolation(log_time[low:high])
+            ahead = np.cumsum((matrix * drop[low:high, None])[::-1], axis=0)[::-1]
             nodes = np.r_[points, nodes]
             basis, (first, last) = layout.basis(nodes), step.searchsorted([low, high])
             for part in blocks(last - first, nodes.size, 1 << 16):
                 block = slice(first + part.start, first + part.stop)
                 who, own = people[block], ahead[step[block] - low].T.copy()
                 rows = np.asfortranarray(patients.rows[who])
-                terms.append(KeptAtRisk(layout, rows, who, factor[block], basis, own, shared))
+                later = functools.partial(np.expand_dims, shared, 1)
+                terms.append(KeptAtRisk(layout, rows, who, factor[block], basis, own, later))
             shared = np.r_[ahead[0], shared]
     return terms
 
 
-def _stretches(log_time: Floats, first: int, knots: Floats) -> list[tuple[int, int]]:
-    """Cut the steps from `first` on into short runs that no knot interrupts."""
-    start, end = log_time[first], log_time[-1]
-    edges = np.r_[start, knots[(knots > start) & (knots < end)], end]
+def short_stretches(start: float, end: float, knots: Floats) -> Floats:
+    """Return the edges of short stretches of log time that no knot interrupts."""
+    edges = np.r_[start, knots[(knots > start + 1e-9) & (knots < end - 1e-9)], end]
     cuts = [
         np.linspace(a, b, int((b - a) / _STRETCH) + 2)[:-1] for a, b in itertools.pairwise(edges)
     ]
-    places = np.unique(np.r_[log_time.searchsorted(np.concatenate(cuts)), log_time.size])
+    return np.concatenate([*cuts, [end]])
+
+
+def lagrange(points: Floats, low: float, high: float) -> Floats:
+    """Return the weights, along a new last axis, that interpolate a stretch's nodes at points."""
+    position = 2 * (points - low) / (high - low) - 1
+    return np.polynomial.legendre.legvander(position, NODES - 1) @ to_legendre_series(NODES)
+
+
+def _stretches(log_time: Floats, first: int, knots: Floats) -> list[tuple[int, int]]:
+    """Cut the steps from `first` on into runs, one for each stretch."""
+    cuts = short_stretches(log_time[first], log_time[-1], knots)[:-1]
+    places = np.unique(np.r_[log_time.searchsorted(cuts), log_time.size])
     return list(itertools.pairwise(places.tolist()))
 
 
 def _interpolation(points: Floats) -> tuple[Floats, Floats]:
     """Return nodes, and the matrix that takes values there to values at the sorted points."""
-    if points.size <= _NODES:
+    if points.size <= NODES:
         return points, np.eye(points.size)
-    position = 2 * (points - points[0]) / (points[-1] - points[0]) - 1
-    nodes = legendre_between(points[0], points[-1], _NODES)[0]
-    return nodes, np.polynomial.legendre.legvander(position, _NODES - 1) @ to_legendre_series(
-        _NODES
-    )
+    ends = points[0], points[-1]
+    return legendre_between(*ends, NODES)[0], lagrange(points, *ends)

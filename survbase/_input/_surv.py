@@ -18,6 +18,8 @@ from ._status import check_first_level
 
 #: The relative error that arithmetic on times may have left.
 _ROUNDING = 1e-12
+_NEEDS = {"right": "time, event", "counting": "entry, exit, event"}
+_NEEDS |= {"interval": "time, time2, code", "interval2": "left, right"}
 
 
 @stored("survbase.Surv")
@@ -38,8 +40,11 @@ class Surv:
         0 and 1, False and True, or 1 and 2, for censored and dead. For competing risks, a factor
         whose first level means censored, or codes 0, 1, 2, ... with 0 for censored. Without it,
         everybody has the event.
-    type : {"right", "counting", "mstate"}, optional
-        It follows from the other arguments. Left and interval censoring are not supported.
+    type : {"right", "counting", "mstate", "interval", "interval2"}, optional
+        The first three follow from the other arguments. The last two are for `stpm2`. With
+        "interval", `event` is 0 for censored at `time`, 1 for an event at it, 2 for one before it,
+        and 3 for one between it and `time2`. With "interval2", the event lies between `time` and
+        `time2`, either of which may be missing.
     origin : float
         Subtracted from every time.
 
@@ -51,6 +56,9 @@ class Surv:
         0 for censored, k for the k-th of `states`, and -1 where it is missing.
     states : tuple of str or None
         The names of the causes. None for an outcome that is only dead or censored.
+    until : ndarray or None
+        For the interval types, whose `status` is the code from 0 to 3: the later end of each
+        interval, missing unless the code is 3.
 
     Examples
     --------
@@ -75,20 +83,25 @@ class Surv:
         type: str | None = None,
         origin: float = 0,
     ) -> None:
-        if event is None:
+        type = None if type is None else choice("The type of Surv()", type, [*_NEEDS, "mstate"])
+        if event is None and type != "interval2":
             time2, event = None, time2
         check_same_order({"time": time, "time2": time2, "event": event})
-        if type is not None:
-            type = choice("The type of Surv()", type, ["right", "counting", "mstate"])
-            if type != "mstate" and (type == "counting") != (time2 is not None):
-                needs = "entry, exit, event" if type == "counting" else "time, event"
-                raise ValueError(f"type is {type!r}, which needs Surv({needs}).")
+        if type in _NEEDS and (
+            (type == "right") != (time2 is None) or (type == "interval2" and event is not None)
+        ):
+            raise ValueError(f"type is {type!r}, which needs Surv({_NEEDS[type]}).")
         origin = number("origin", origin)
         given = [_times(t, origin) for t in (time, time2) if t is not None]
         event = as_column(1 if event is None else event, "event")
         n = max(len(column) for column in [*given, event]) if len(given[-1]) else 0
         given = [to_length(t, n, "The time in Surv()") for t in given]
         event = to_length(event, n, "The event in Surv()")
+        if type in ("interval", "interval2"):
+            codes = as_float(event, "The event in Surv()") if type == "interval" else None
+            start, status, until = _intervals(given[0], given[1], codes)
+            self._fill(start, None, status, None, False, until)
+            return
         entry = given[0] if time2 is not None else None
         if entry is not None:
             # Rounding error must not decide whether a row leaves before, when or after it enters.
@@ -119,10 +132,12 @@ class Surv:
         return missing if self.entry is None else missing | np.isnan(self.entry)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return R's columns: `time` and `status`, or `start`, `stop` and `status`."""
+        """Return R's columns: `time`, `start` and `stop`, or `time1` and `time2`; and `status`."""
         times = {"time": self.time}
         if self.entry is not None:
             times = {"start": self.entry, "stop": self.time}
+        elif self.until is not None:
+            times = {"time1": self.time, "time2": self.until}
         status = pd.arrays.IntegerArray(self.status.astype(np.int64), self.status < 0)
         return pd.DataFrame({**times, "status": status})
 
@@ -142,6 +157,33 @@ def _times(values: Any, origin: float) -> Floats:
         scale = np.abs(times[np.isfinite(times)]).max(initial=0)
         times[negative & (times > -_ROUNDING * scale)] = 0
     return times
+
+
+def _intervals(left: Floats, right: Floats, codes: Floats | None) -> tuple[Floats, Ints, Floats]:
+    """Return the time, the code and the later end. An open or empty interval gets its own code."""
+    if codes is None:
+        unknown = np.isnan(left) & np.isnan(right)
+        left = np.where(np.isnan(left) | (left == -np.inf), 0, left)
+        right = np.where(np.isnan(right), np.inf, right)
+    elif (bad := ~np.isin(codes, [0, 1, 2, 3]) & ~np.isnan(codes)).any():
+        raise ValueError(
+            f"The event in Surv() holds {codes[bad][0]:g}; for type 'interval' use 0 (censored), "
+            "1 (at the time), 2 (before it) or 3 (between the two times)."
+        )
+    else:
+        unknown = np.isnan(codes) | ((codes == 3) & np.isnan(right))
+        right = np.select([codes == 0, codes == 3], [np.inf, right], left)
+        left = np.where(codes == 2, 0, left)
+        unknown |= np.isnan(left) | np.isnan(right)
+    exact = np.isclose(right, left, _ROUNDING, 0)
+    if (bad := (right < left) & ~exact).any():
+        raise ValueError(
+            f"{bad.sum():,} intervals in Surv() end before they begin, such as "
+            f"{left[bad][0]:g} to {right[bad][0]:g}. Give the earlier time first."
+        )
+    status = np.select([unknown, np.isinf(right), exact, left == 0], [-1, 0, 1, 2], 3)
+    time = np.select([unknown, status == 2], [np.nan, right], left)
+    return time, status.astype(np.intp), np.where(status == 3, right, np.nan)
 
 
 def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] | None, bool]:

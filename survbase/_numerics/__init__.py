@@ -13,12 +13,14 @@ from ._delta import (
     wald_table,
     wald_test,
 )
+from ._jets import Jet
 from ._linalg import blocks, check_full_rank, estimable, invert_information, standardise
 from ._maximise import Maximum, Objective, maximise
 from ._means import PerPerson, mean_over_people, sum_over_people
 from ._panels import halve_panels, to_integral_series, weights_up_to
 from ._poisson import poisson_limits
 from ._quadrature import gauss_hermite, gauss_legendre, legendre_between, to_legendre_series
+from ._residuals import deviance_residuals
 from ._risk import (
     RiskSets,
     aalen_johansen,
@@ -42,6 +44,7 @@ __all__ = [
     "SCALES",
     "TIMEFIX",
     "AtRisk",
+    "Jet",
     "Maximum",
     "Objective",
     "PerPerson",
@@ -57,6 +60,7 @@ __all__ = [
     "condense",
     "delta_covariance",
     "delta_variance",
+    "deviance_residuals",
     "distinct_values",
     "estimable",
     "gauss_hermite",

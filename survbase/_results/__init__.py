@@ -11,10 +11,12 @@ from ._curve_groups import group_columns, group_table, plain_types, typed_labels
 from ._curve_rows import CurveRows, warn_of_ended_curves
 from ._curve_times import check_time_unit, cut_short, scaled_unit, spread
 from ._curves import CurveResult
+from ._eform import eform
 from ._extract import coef, fitted, vcov
 from ._fitted import Fit, tidy_coefficients
 from ._likelihood import Fingerprint, LogLikelihood
-from ._terms import outermost, term_columns
+from ._predictnl import predictnl
+from ._terms import outermost, term_columns, variables_of
 
 __all__ = [
     "AIC",
@@ -33,6 +35,7 @@ __all__ = [
     "coef",
     "current_axes",
     "cut_short",
+    "eform",
     "fitted",
     "format_number",
     "group_columns",
@@ -40,6 +43,7 @@ __all__ = [
     "lrtest",
     "outermost",
     "plain_types",
+    "predictnl",
     "pyplot",
     "remembers_call",
     "result",
@@ -49,6 +53,7 @@ __all__ = [
     "term_panels",
     "tidy_coefficients",
     "typed_labels",
+    "variables_of",
     "vcov",
     "warn_of_ended_curves",
 ]

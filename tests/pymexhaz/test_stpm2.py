@@ -129,7 +129,7 @@ def test_restricted_mean_against_another_quadrature():
 @pytest.mark.parametrize("kind", KINDS)
 def test_intervals_against_finite_differences(kind):
     fit = stpm2(DEAD, D, df=2, tvc={"x": 1}, link_type="PO")
-    options = {"var": "x"} if KINDS[kind].contrast else {}
+    options = {"var": "x"} if KINDS[kind].contrast and not KINDS[kind].plateau else {}
     table = fit.predict(NEW, kind, se_fit=True, link="I", level=0.9, **options)
     se = numerical_se(lambda f: f.predict(NEW, kind, **options), fit)
     assert_allclose((table.upper - table.Estimate) / 1.6448536269514722, se, rtol=1e-5)
@@ -207,7 +207,7 @@ def test_warnings_say_where():
         ({"tvc": {"x": 1}, "tvc_formula": "~ x:log(time)"}, "two functions of time"),
         ({"smooth_formula": "~ sqrt(time)"}, "must have one of"),
         ({"link_type": "AH"}, "link_type"),
-        ({"cure": True}, "cure=True are not available"),
+        ({"frailty": True}, "frailty=True are not available"),
         ({"theta_AO": 1}, "only with"),
         ({"weights": "x"}, "negative"),
         ({"bhazard": "-rate"}, "negative"),
@@ -287,8 +287,6 @@ def test_other_spellings_of_rstpm2():
     fit = stpm2(DEAD, D, tvc="list(x = 2)", cure=False, frailty=False)
     assert fit.loglik == stpm2(DEAD, D, tvc={"x": 2}).loglik
     assert stpm2(DEAD, D).anova(fit).df == 2
-    with pytest.raises(ValueError, match="cure=True"):
-        stpm2(DEAD, D, cure=True)
     d = pd.DataFrame({"t": np.arange(1.0, 11), "dead": 1})
     # The 33rd and 67th percentiles are the 4th and 7th times, and the median is on a step.
     for df, inner in {3: [4, 7], 2: [np.sqrt(30)]}.items():
