@@ -27,6 +27,7 @@ from ._gee import (
     pseudo_pred,
     relRisk,
 )
+from ._glm import Glm, GlmSummary, glm
 from ._jackknife import (
     PseudoByCause,
     PseudoRelative,
@@ -49,6 +50,8 @@ __all__ = [
     "GeeglmSummary",
     "Geese",
     "GeeseSummary",
+    "Glm",
+    "GlmSummary",
     "IncidenceCurve",
     "PseudoByCause",
     "PseudoRelative",
@@ -62,6 +65,7 @@ __all__ = [
     "geese_control",
     "geese_fit",
     "genZcor",
+    "glm",
     "least_false",
     "ordgee",
     "pseudo_pred",
