@@ -9,9 +9,12 @@ from survbase._errors import UnitsWarning, listing, warn
 from survbase._results import Fingerprint
 
 
-def check_causes(fits: Mapping[str, Any]) -> None:
-    """Warn of fits, each of one hazard, that differ in their unit or count a death twice."""
-    ends = {name: fit._hazards(False).causes[""].max_time for name, fit in fits.items()}
+def check_causes(fits: Mapping[str, Any], ends: Mapping[str, float] | None = None) -> None:
+    """Warn of fits, each of one hazard, that differ in their unit or count a death twice.
+
+    `ends` holds the end of each one's follow-up, and is needed only if they are no `HazardFit`.
+    """
+    ends = ends or {name: fit._hazards(False).causes[""].max_time for name, fit in fits.items()}
     marks = {name: fit._fingerprint for name, fit in fits.items() if fit._fingerprint is not None}
     pairs = list(itertools.combinations(marks, 2))
     if max(ends.values()) > 6 * min(ends.values()) or any(

@@ -35,6 +35,9 @@ class Sightings:
         self._largest = 1.0
         self._found: dict[str, tuple[Bools, list[float]]] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
     def negative(self, cause: str, seen: Bools, rows: Any, times: Any) -> None:
         whose = f" of {cause!r}" if cause else ""
         self._add(f"The fitted hazard{whose} is negative", seen, rows, times)

@@ -12,6 +12,7 @@ from survbase._formula import names_in, parse, parse_arguments
 from survbase._lifetable import Population, RateTable, check_days, check_ratetable, check_scale
 from survbase._results import Fingerprint
 
+from ._measures import MEASURES
 from ._system import System
 
 
@@ -68,7 +69,7 @@ def _names_in_text(text: str) -> list[str]:
 def read_life_table(
     system: System, measure: str, ratetable: Any, rmap: Any, scale: Any
 ) -> LifeTable | None:
-    if not system.excess and (ratetable is not None or measure in ("net_survival", "lle")):
+    if not system.excess and (ratetable is not None or measure in ("net_survival", "lle", "pll")):
         what = f"measure={measure!r}" if ratetable is None else "A life table"
         raise ValueError(
             f"{what} needs one model of the excess hazard, fitted with expected= or bhazard=. Any "
@@ -77,7 +78,7 @@ def read_life_table(
     if ratetable is None:
         if rmap is not None or scale is not None:
             raise ValueError("rmap and scale describe a life table; give ratetable too.")
-        if system.excess and measure in ("cif", "lyl", "lle"):
+        if system.excess and (MEASURES[measure].by_cause or measure in ("lle", "pll")):
             raise ValueError(
                 f"With an excess-hazard model, measure={measure!r} needs the life table: give "
                 "ratetable, rmap and scale. For the net probability of death, use 'failure'."

@@ -1,148 +1,82 @@
-"""Each measure as an average over people, with its gradient.
+"""The measures, and how each follows from a few averaged quantities.
 
-A result is an array of causes x times x (1 + parameters): the value, then its gradient.
+Arrays are causes x people x times x (1 + parameters): each value, then its gradient.
 """
 
-import dataclasses
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from survbase._numerics import PerPerson, blocks, sum_over_people
-from survbase._parallel import progress
 from survbase._types import Floats
 
-from .._hazard import Sightings
-from ._panels import Panels, choose_panels, negligible_time
-from ._population import MOST_NODES, Background
-from ._system import State, System
-
-_PROBES = 96
+#: What is averaged over people: S, each S h_j, each F_j, each ∫F_j, ∫S and ∫(S_P − S).
+QUANTITIES = ("survival", "density", "cif", "lyl", "rmst", "lle")
 
 
-class Pick(NamedTuple):
-    """A method of `State` for one cause, times one of the life table's functions, if any."""
+class Measure(NamedTuple):
+    """A measure's name, the scale of its intervals, and its unit as a power of time."""
 
-    field: str
-    cause: int = 0
-    factor: str | None = None
-
-
-@dataclasses.dataclass(frozen=True)
-class Averager:
-    """Averages over distinct covariate patterns, whose `weights` add to 1."""
-
-    system: System
-    rows: list[Floats]
-    weights: Floats
-    background: Background | None
-    sightings: Sightings
-
-    def at(self, times: Floats, picks: Sequence[Pick]) -> Floats:
-        """Average some quantities at the given times."""
-        return self._sums(times, picks, lambda background: background.at(times))
-
-    def integrals(
-        self, times: Floats, picks: Sequence[Pick], early: Sequence[Pick] = (), twice: bool = False
-    ) -> Floats:
-        """Integrate their averages from 0 to each time t, or with `twice` against t − u.
-
-        Densities may be infinite at 0, so they need `early`: their integrals up to a tiny time.
-        """
-        panels = self._panels(times, picks, twice)
-        values = self._sums(panels.nodes, picks, lambda background: background.over(panels))
-        opening = self.at(np.array([panels.start]), early or picks) * (1 if early else panels.start)
-        total = opening + np.array([panels.integrate(each, times) for each in values])
-        if not twice:
-            return total
-        moments = [panels.integrate(each * panels.nodes[:, None], times) for each in values]
-        return total * times[:, None] - np.array(moments)
-
-    def _sums(
-        self,
-        times: Floats,
-        picks: Sequence[Pick],
-        factors: Callable[[Background], dict[str, Floats]],
-    ) -> Floats:
-        evaluator = self.system.on(times)
-
-        def mean(people: slice) -> Floats:
-            table: dict[str, Floats] = {}
-            if self.background is not None and any(pick.factor for pick in picks):
-                table = factors(self.background.take(people))
-
-            def predict(part: slice) -> Iterator[PerPerson]:
-                block = slice(people.start + part.start, people.start + part.stop)
-                state = evaluator.state([rows[block] for rows in self.rows])
-                self._inspect(state, block, times)
-                for field, cause, factor in picks:
-                    known = table[factor][:, part] if factor else None
-                    yield getattr(state, field)(cause).times(known)
-
-            weights = self.weights[people]
-            parts = blocks(weights.size, evaluator.width, 1 << 16)
-            return np.dstack(sum_over_people(predict, weights, parts))
-
-        # The life table is walked for many people at once, and the model for a few at a time.
-        outer = list(blocks(self.weights.size, max(times.size, 256), 1 << 20))
-        return functools.reduce(np.add, map(mean, progress(outer, "Standardising")))
-
-    def _inspect(self, state: State, block: slice, times: Floats) -> None:
-        where = np.arange(block.start, block.stop), times[:, None]
-        for name, curves in zip(self.system.causes, state.curves, strict=True):
-            if curves.hazard.min() < 0:
-                self.sightings.negative(name, curves.hazard < 0, *where)
-        if self.system.subdistribution and state.alive.min() < 0:
-            self.sightings.past_one(1 - state.alive, *where)
-
-    def _panels(self, times: Floats, picks: Sequence[Pick], twice: bool) -> Panels:
-        """Choose panels for a spread of the people, the extremes of every column among them."""
-        spread = np.linspace(0, self.weights.size - 1, _PROBES).astype(np.intp)
-        extremes = [np.r_[rows.argmin(axis=0), rows.argmax(axis=0)] for rows in self.rows]
-        chosen = np.unique(np.concatenate([spread, *extremes]))
-        probes = [rows[chosen] for rows in self.rows]
-        fields = dict.fromkeys([("survival", 0), *(pick[:2] for pick in picks)])
-
-        def integrands(nodes: Floats) -> Floats:
-            state = self.system.on(nodes).state(probes)
-            values = [getattr(state, field)(cause).value for field, cause in fields]
-            return np.array(values + [value * nodes[:, None] for value in values] * twice)
-
-        start = negligible_time(lambda t: self.system.on(t).state(probes).cumulative, times.min())
-        if self.background is None:
-            return choose_panels(integrands, start, self.system.breaks, times, 18)
-        return choose_panels(integrands, start, np.r_[self.system.breaks, times], times, MOST_NODES)
+    label: str
+    scale: str
+    power: int
+    #: The quantities that it is made of.
+    needs: tuple[str, ...]
+    by_cause: bool = False
 
 
-def average(measure: str, people: Averager, times: Floats) -> Floats:
-    """Return a measure at positive times."""
-    system, table = people.system, people.background is not None
-    alive, causes = "alive" if table else None, range(len(system.causes))
-    survival = [Pick("survival", 0, alive)]
-    incidences = [Pick("incidence", cause, alive) for cause in causes]
-    densities = [Pick("density", cause, alive) for cause in causes]
-    if table:
-        densities.append(Pick("survival", 0, "dying"))
+MEASURES = {
+    "survival": Measure("survival", "log-log", 0, ("survival",)),
+    "failure": Measure("probability of death", "cloglog", 0, ("survival",)),
+    "hazard": Measure("hazard", "log", -1, ("survival", "density")),
+    "cause_hazard": Measure("cause-specific hazard", "log", -1, ("survival", "density"), True),
+    "subhazard": Measure("subdistribution hazard", "log", -1, ("density", "cif"), True),
+    "cif": Measure("crude probability", "cloglog", 0, ("cif",), True),
+    "lyl": Measure("life time lost", "log", 1, ("lyl",), True),
+    "rmst": Measure("restricted mean survival time", "log", 1, ("rmst",)),
+    "rmft": Measure("restricted mean failure time", "log", 1, ("rmst",)),
+    "quantile": Measure("quantile of survival time", "log", 1, ("survival",)),
+    "net_survival": Measure("net survival", "log-log", 0, ("survival",)),
+    "lle": Measure("loss in life expectancy", "plain", 1, ("lle",)),
+    "pll": Measure("proportion of life lost", "plain", 0, ("lle", "rmst")),
+}
 
-    if measure == "net_survival":
-        return people.at(times, [Pick("survival")])
-    if measure in ("survival", "failure"):
-        found = people.at(times, survival)
-        return found if measure == "survival" else _taken_from(1.0, found)
-    if measure in ("rmst", "rmft"):
-        found = people.integrals(times, survival)
-        return found if measure == "rmst" else _taken_from(times, found)
+
+def quantities(measure: str, conditional: bool) -> list[str]:
+    """List what a measure needs, given survival to some time or not."""
+    more = ("survival", *["cif"] * (measure == "lyl")) if conditional else ()
+    return list(dict.fromkeys(MEASURES[measure].needs + more))
+
+
+def derive(measure: str, found: Mapping[str, Floats], times: Floats, given: float | None) -> Floats:
+    """Return a measure at `times`. With `given`, the quantities end with their values then."""
+    if given is not None:
+        found, times = _conditional(found, times - given), times - given
+    if measure == "failure":
+        return _taken_from(1.0, found["survival"])
+    if measure == "rmft":
+        return _taken_from(times, found["rmst"])
     if measure == "hazard":
-        both = people.at(times, survival + densities)
-        return quotient(both[1:].sum(axis=0, keepdims=True), both[:1])
-    if measure == "lle":
-        return people.integrals(times, incidences)
-    if system.subdistribution and not table:
-        return (people.at if measure == "cif" else people.integrals)(times, incidences)
-    early = incidences + [Pick("survival", 0, "dead")] * table
-    return people.integrals(times, densities, early, twice=measure == "lyl")
+        return quotient(found["density"].sum(axis=0, keepdims=True), found["survival"])
+    if measure == "cause_hazard":
+        return quotient(found["density"], found["survival"])
+    if measure == "subhazard":
+        return quotient(found["density"], _taken_from(1.0, found["cif"]))
+    if measure == "pll":
+        share = quotient(found["lle"], found["lle"] + found["rmst"])
+        return np.where(times[:, None] == 0, 0, share)
+    return found[MEASURES[measure].needs[0]]
+
+
+def _conditional(found: Mapping[str, Floats], since: Floats) -> dict[str, Floats]:
+    """Return the quantities of those alive at the last time, counted from then."""
+    now = {name: values[:, :, :-1] for name, values in found.items()}
+    then = {name: values[:, :, -1:] for name, values in found.items()}
+    for name in {"cif", "lyl", "rmst"} & {*found}:
+        now[name] = now[name] - then[name]
+    if "lyl" in found:
+        now["lyl"] -= since[:, None] * then["cif"]
+    return {name: quotient(values, then["survival"]) for name, values in now.items()}
 
 
 def _taken_from(whole: Floats | float, part: Floats) -> Floats:

@@ -6,25 +6,33 @@ from typing import Any
 import numpy as np
 
 from survbase import _input
-from survbase._errors import listing, names_its_arguments, warns_once
-from survbase._formula import check_horizon, read_at
+from survbase._errors import names_its_arguments, warns_once
 from survbase._lifetable import RateTable
-from survbase._numerics import SCALES
-from survbase._parallel import progress
-from survbase._results import check_time_unit
-from survbase._types import Data, Floats
+from survbase._parallel import spawn_seeds
+from survbase._types import Data
 
 from .._hazard import check_start
+from ._evaluate import Evaluation
 from ._life_table import read_life_table
-from ._measures import Averager, average, quotient
+from ._measures import MEASURES
+from ._models import read_system
+from ._over import read_over
+from ._request import (
+    Request,
+    read_contrast,
+    read_measure,
+    read_per,
+    read_request,
+    read_scale,
+    refuse_with,
+)
 from ._result import Standardised
-from ._settings import Reader
-from ._system import EXTRAPOLATIONS, System, read_system
-from ._tables import MEASURES, tabulate
+from ._settings import Reader, read_by
+from ._system import EXTRAPOLATIONS
+from ._tables import Tabulator
 
-MAX_TIMES = 100_000
-#: With a life table each time costs a panel of nodes.
-MAX_TABLE_TIMES = 5_000
+#: The most points on a curve with a simultaneous band.
+MAX_BAND = 5_000
 _RULES = {
     "model": "each hazard follows its model's formula",
     "constant": "each hazard keeps its last value",
@@ -41,15 +49,24 @@ def standsurv(
     *,
     at: Any = None,
     contrast: str | None = None,
-    reference: str | None = None,
+    reference: str | float | None = None,
+    given: float | None = None,
+    probs: Any = None,
+    by: str | None = None,
+    over: Any = None,
+    individual: bool = False,
+    per: float | str | None = None,
     weights: Any = None,
     ratetable: RateTable | None = None,
     rmap: Any = None,
     scale: float | None = None,
+    table_at: Mapping[str, Mapping[str, Any]] | None = None,
     marginal: bool = True,
     extrapolate: str | None = None,
     level: float = 0.95,
     conf_type: str | None = None,
+    simultaneous: bool = False,
+    seed: Any = 0,
     context: Mapping[str, Any] | None = None,
 ) -> Standardised:
     """Average a measure of survival over the rows of `data`, under each setting in `at`.
@@ -62,18 +79,20 @@ def standsurv(
     Parameters
     ----------
     models : fit, or dict or list of fits
-        A fit from `mexhaz`, `stpm2` or `stpm2cr`; or one `mexhaz` or `stpm2` fit for each cause,
-        which are taken to be independent.
+        A fit of a hazard model, as from `coxph`, `mexhaz`, `stpm2` or `stpm2cr`; or one fit for
+        each cause, which are taken to be independent, and are all Cox fits or none. The errors of
+        a Cox fit allow for its baseline too. It has no hazards, and is flat after follow-up.
     data : data frame, optional
         The people to average over. One row gives the prediction for that person. It can be left
         out if `at` sets every covariate.
     times : float or array-like, optional
         In the unit of the fit; by default 0 and 100 even steps over the follow-up. With a life
-        table, `numpy.inf` is the whole of life, which is the default for "lle".
+        table, `numpy.inf` is the whole of life, which is the default for "lle" and "pll".
     measure : str
-        "survival"; "failure" (1 − S); "hazard" (that of the averaged S); "cif" (F_j); "lyl"
-        (L_j); "rmst" (∫S); "rmft" (t − RMST). For an excess-hazard model, "net_survival", and
-        with a life table "lle", the loss in life expectancy ∫(S_P − S).
+        "survival"; "failure" (1 − S); "cif" (F_j); "lyl" (L_j); "rmst" (∫S); "rmft" (t − RMST).
+        Of the averaged curves: "hazard"; "cause_hazard" (F_j'/S); "subhazard" (F_j'/(1 − F_j));
+        "quantile". For an excess-hazard model, "net_survival"; and with a life table "lle", the
+        loss in life expectancy ∫(S_P − S), and "pll", the mean loss over the mean ∫S_P.
     at : dict, optional
         Named settings, such as `{"women": {"sex": "F"}, "men": {"sex": "M"}}`. A value may also
         be an array with an entry for each row, and a setting may be a data frame to average over
@@ -81,13 +100,34 @@ def standsurv(
         is a setting for each value, unless the list is as long as `data`: then it gives each row
         its own.
     contrast : {"difference", "ratio"}, optional
-        Compare each setting with the one named `reference`, which by default is the first.
+        Compare each setting with the one named `reference`, which by default is the first. With
+        `over`, a number as `reference` compares each value of the covariate with that one.
+    given : float, optional
+        Describe those alive at this time, so that each row counts by its chance of reaching it.
+        `times` and quantiles still count from diagnosis; time lived and lost count from `given`.
+    probs : float or array-like, optional
+        For "quantile", the shares who have died; by default 0.5. For a Cox fit the error rests on
+        the slope of the curve between survival 0.05 above and 0.05 below.
+    by : str, optional
+        A column of `data`, each of whose groups is averaged and contrasted by itself.
+    over : str or dict, optional
+        A covariate along which to draw the measure, with everybody given each value in turn:
+        `"age"` for the middle 95% of the data, or `{"age": range(50, 91)}`. Further columns in the
+        dict change with it, as when the life table has an age of its own.
+    individual : bool
+        Give each row its own values, with its label in the column `row`, and take no average.
+    per : float or "n", optional
+        Multiplies results and differences, but not ratios. "n" is the number of rows averaged
+        over, or the sum of their weights, which turns probabilities into numbers of deaths.
     weights : str or array-like, optional
         A weight for each row in the average.
     ratetable, rmap, scale
         A life table for an excess-hazard model, what stands for each of its axes, and the days in
         one unit of the fit's time (365.241 for years; by default 1). Then S = S_E S_P, and the
         causes are "causeSpec" and "population". Without it, such a model gives net measures.
+    table_at : dict, optional
+        Changes to what the life table reads, by the name of the setting. Once it is given, even
+        empty, `at` changes only what the models read.
     marginal : bool
         Average over the random intercept of a `mexhaz` fit, giving the measure over all clusters.
         False sets it to 0, giving that of the median cluster.
@@ -97,7 +137,12 @@ def standsurv(
     level : float
     conf_type : {"plain", "log", "log-log", "cloglog", "logit", "arcsin"}, optional
         The scale on which the intervals in `results` are symmetric. By default it is log-log for
-        survival, cloglog for probabilities of death, plain for "lle" and log for the rest.
+        survival, cloglog for probabilities of death, plain for "lle" and "pll", and else log.
+    simultaneous : bool
+        Add `band_lower` and `band_upper`, which hold a whole curve at once: one setting or
+        contrast and one cause, at all the times and all the values of `over`.
+    seed : int
+        For the 100,000 draws that set the width of those bands.
     context : dict, optional
         Values for `rmap` and `weights` that R would find in the calling environment.
 
@@ -118,116 +163,114 @@ def standsurv(
     >>> by_sex = sp.standsurv(fit, d, times=120, at={"sex": ["F", "M"]}, contrast="difference")
     >>> by_sex.results.estimate.round(2).tolist()
     [0.49, 0.38]
+    >>> sp.standsurv(fit, d, times=120, given=60, by="sex").results.estimate.round(2).tolist()
+    [0.68, 0.63]
     """
-    measure = _input.choice("measure", measure, MEASURES)
-    z, marginal = _input.z_value("level", level), _input.flag("marginal", marginal)
-    conf_scale = MEASURES[measure].scale
-    if conf_type is not None:
-        bounded = conf_scale in ("log-log", "cloglog")
-        conf_scale = _input.choice("conf_type", conf_type, SCALES if bounded else SCALES[:2])
-    rule = _input.choice(
-        "extrapolate", "model" if extrapolate is None else extrapolate, EXTRAPOLATIONS
-    )
-    system = read_system(models, marginal, rule)
+    measure, per, _ = read_measure(measure), read_per(per), _input.z_value("level", level)
+    individual = _input.flag("individual", individual)
+    band = spawn_seeds(seed, 1)[0] if _input.flag("simultaneous", simultaneous) else None
+    rule = "model" if extrapolate is None else extrapolate
+    rule = _input.choice("extrapolate", rule, EXTRAPOLATIONS)
+    system = read_system(models, _input.flag("marginal", marginal), rule)
     life = read_life_table(system, measure, ratetable, rmap, scale)
-    times = _times(times, measure, system.max_time, life is not None)
-    check_time_unit(times, system.max_time, None if life is None else life.scale)
-    table = None if data is None else _input.as_table(data)
-    reader = Reader(system, weights, life, context, measure == "net_survival")
-    rows = 1 if table is None else table.n
-    settings = read_at(at, reader.variables, rows=rows, frames=True, spell=str)
-    causes = _causes(system, measure, life is not None)
-    contrast, reference = _comparison(contrast, reference, list(settings))
-    _input.check_cells("The result", len(settings), len(causes), times.size, len(system.covariance))
-    if extrapolate is None:
-        advice = "There the model's formula is followed; choose a rule with extrapolate=."
-        check_horizon(times, system.max_time, advice)
-    check_start(system.min_time, system.max_time)
+    request = read_request(system, life, measure, times, probs, given, extrapolate is None)
+    table, quantile = None if data is None else _input.as_table(data), measure == "quantile"
+    groups = read_by(by, table)
+    levels = [] if groups is None else list(groups.categories)
+    reader = Reader(system, weights, life, context, measure == "net_survival", table_at, groups)
+    settings, axis = reader.read_at(at, table), read_over(over, table, reader.variables)
+    frames = not all(isinstance(values, Mapping) for values in settings.values())
+    if frames:
+        used = {"by": bool(by), "over": bool(axis), "individual": individual}
+        refuse_with("A data frame in at", table_at=table_at is not None, **used)
+    if individual:
+        used = {"by": bool(by), "weights": weights is not None, "simultaneous": bool(simultaneous)}
+        refuse_with("individual", **used, **{"per='n'": per == "n", "quantiles": quantile})
+    if axis is not None and (axis.name == by or (times is None and request.points.size > 99)):
+        raise ValueError("over needs times, and a column other than that of by.")
+    versus: Any
+    contrast, versus = read_contrast(contrast, reference, list(settings), axis and axis.values)
+    if axis is not None and isinstance(versus, float):
+        axis, versus = axis.including(versus)
+    count = 1 if axis is None else axis.values.size
+    people = table.n if individual and table is not None else 1
+    _check_size(request, len(settings) * max(len(levels), 1), count, people, band is not None)
+    if not quantile:
+        request.check_horizon(request.points)
+    # One person's chances from a later time on do not depend on what came before.
+    if (request.given or 0) < system.min_time or frames or (table and table.n > people):
+        check_start(system.min_time, system.max_time)
 
-    found, sizes, prepared = {}, {}, reader.settings(table, settings)
-    with warns_once():
-        for each in (
-            progress(prepared, "Settings", len(settings)) if len(settings) > 2 else prepared
-        ):
-            found[each.name] = _evaluate(measure, each.averager, times, len(causes))
-            each.averager.sightings.report(each.pattern)
-            sizes[each.name] = each.pattern.size
-    if extrapolate is None and np.isfinite(times).any():
-        reader.check_reach(times[np.isfinite(times)].max())
-    contrasts = None
-    if contrast is not None and reference is not None:
-        with np.errstate(all="ignore"):
-            compare = quotient if contrast == "ratio" else np.subtract
-            others = {k: compare(v, found[reference]) for k, v in found.items() if k != reference}
-        scale_of = "log" if contrast == "ratio" else "plain"
-        contrasts = tabulate(others, causes, times, system.covariance, z, scale_of, reference)
-
-    notes = list(system.notes)
-    if causes == ["all"] and measure in ("cif", "lyl"):
-        notes.append("This takes the fit's event for the only cause. For several, give a fit each.")
-    if times.max() > system.max_time * (1 + 1e-9):
-        notes.append(f"After time {system.max_time:g}, where follow-up ends, {_RULES[rule]}.")
+    covariance = system.covariance
+    if individual and not system.stepwise:
+        covariance = np.eye(len(covariance)) + 0 * covariance
+    tabulator = Tabulator(
+        request.causes,
+        "prob" if quantile else "time",
+        request.points,
+        by,
+        levels,
+        axis,
+        covariance,
+        level,
+        read_scale(measure, conf_type),
+        contrast,
+        versus,
+        per,
+        band,
+    )
+    work = Evaluation(request, levels, len(settings) > 1 or frames)
+    prepared = reader.settings(table, settings, axis)
+    with warns_once(), np.errstate(all="ignore"):
+        if individual:
+            tables = tabulator.of_individuals(work.individuals(prepared), lambda: work.index)
+        else:
+            tables = tabulator.of_averages(work.averages(prepared), work.totals)
+    reached = np.array([work.last]) if quantile else request.points
+    if quantile:
+        request.check_horizon(reached)
+    if request.wary and np.isfinite(reached).any():
+        reader.check_reach(reached[np.isfinite(reached)].max())
+    if request.wary and (times is not None or quantile):
+        work.check_strata()
     return Standardised(
         measure=measure,
-        results=tabulate(found, causes, times, system.covariance, z, conf_scale),
+        results=tables.results,
         contrast=contrast,
-        contrasts=contrasts,
-        n=sizes,
+        contrasts=tables.contrasts,
+        n=work.sizes,
         level=level,
+        given=request.given,
+        per=per,
         _net=system.excess and life is None and measure != "net_survival",
-        _notes=tuple(notes),
-        _gradient=np.concatenate([v[..., 1:].reshape(-1, v.shape[-1] - 1) for v in found.values()]),
-        _covariance=system.covariance,
+        _notes=_notes(request, work, "cure" if system.stepwise else rule),
+        _gradient=tables.gradient,
+        _covariance=covariance,
+        _conf_type=tabulator.scale,
+        _factors=tables.per,
+        _by=by and tabulator.heading(by),
+        _over=axis and tabulator.heading(axis.name),
+        _individual=individual or None,
+        _formulas=system.formulas,
     )
 
 
-def _times(times: Any, measure: str, max_time: float, table: bool) -> Floats:
-    if times is None:
-        grid = np.linspace(0, max_time, 101)
-        return np.array([np.inf]) if measure == "lle" else grid[int(measure == "hazard") :]
-    most = MAX_TABLE_TIMES if table else MAX_TIMES
-    above = 0 if measure == "hazard" else None
-    times = _input.vector("times", times, at_least=0, above=above, finite=False, max_size=most)
-    if np.isinf(times).any() and not (table and measure in ("cif", "rmst", "lle")):
-        raise ValueError("times holds inf, which needs a life table and 'cif', 'rmst' or 'lle'.")
-    return times
+def _check_size(request: Request, curves: int, values: int, people: int, bands: bool) -> None:
+    points, width = values * request.points.size, len(request.system.covariance)
+    # Single people keep no gradients, only the columns of their table.
+    _input.check_cells(
+        "The result", curves, len(request.causes), points, 10 * people if people > 1 else width
+    )
+    if bands and points > MAX_BAND:
+        raise ValueError(f"A simultaneous band takes at most {MAX_BAND:,} points, not {points:,}.")
 
 
-def _causes(system: System, measure: str, table: bool) -> list[str]:
-    first = next(iter(system.causes))
-    if measure not in ("cif", "lyl"):
-        net = system.excess and (not table or measure in ("net_survival", "lle"))
-        return [first or "causeSpec"] if net else ["all"]
-    return [first or "causeSpec", "population"] if table else [c or "all" for c in system.causes]
-
-
-def _comparison(contrast: Any, reference: Any, names: list[str]) -> tuple[str | None, str | None]:
-    if contrast is None:
-        if reference is not None:
-            raise ValueError("reference is for a contrast; give contrast='difference' or 'ratio'.")
-        return None, None
-    contrast = _input.choice("contrast", contrast, ["difference", "ratio"])
-    if len(names) < 2:
-        raise ValueError("A contrast needs at least two settings in at.")
-    if reference is not None and str(reference) not in names:
-        raise ValueError(f"reference is {reference!r}, but the settings are {listing(names)}.")
-    return contrast, names[0] if reference is None else str(reference)
-
-
-def _evaluate(measure: str, people: Averager, times: Floats, causes: int) -> Floats:
-    """Return the measure at the user's times, which may repeat and hold 0 or infinity."""
-    if people.background is not None and np.isinf(times).any():
-        times = np.where(np.isinf(times), people.background.lifetime(), times)
-    found = np.zeros((causes, times.size, 1 + len(people.system.covariance)))
-    found[..., 0] = measure in ("survival", "net_survival")
-    distinct, place = np.unique(times[times > 0], return_inverse=True)
-    if distinct.size:
-        with np.errstate(all="ignore"):
-            found[:, times > 0] = average(measure, people, distinct)[:, place]
-    if (bad := ~np.isfinite(found).all(axis=(0, 2))).any():
-        raise ValueError(
-            f"The fitted hazard is too large to compute with by time {times[bad].min():g}. Check "
-            "the units of times and of the covariates; beyond the follow-up, use "
-            "extrapolate='constant'."
-        )
-    return found
+def _notes(request: Request, work: Evaluation, rule: str) -> tuple[str, ...]:
+    notes, end = list(request.system.notes), request.system.max_time
+    if request.causes == ["all"] and MEASURES[request.measure].by_cause:
+        notes.append("This takes the fit's event for the only cause. For several, give a fit each.")
+    if work.last > end * (1 + 1e-9):
+        notes.append(f"After time {end:g}, where follow-up ends, {_RULES[rule]}.")
+    if work.end < min(work.last, end):
+        notes.append(f"The follow-up of a stratum ends at {work.end:g}; then its hazard is zero.")
+    return tuple(notes)
