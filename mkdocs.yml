@@ -8,6 +8,7 @@ markdown_extensions: [tables, fenced_code]
 validation:
   anchors: warn
   omitted_files: warn
+hooks: [tools/reference.py]
 plugins:
   - search
   - mkdocstrings:
@@ -22,6 +23,9 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_bases: false
+            inherited_members: true
+            filters: ['!^_']
             separate_signature: true
 nav:
   - index.md
@@ -29,6 +33,7 @@ nav:
       - measures.md
       - tutorial-cause-of-death.md
       - tutorial-life-table.md
+      - tutorial-report.md
       - coming-from-r.md
       - differences.md
   - Input:
@@ -49,6 +54,7 @@ nav:
       - excess-regression.md
       - pseudo-observations.md
       - gee.md
+      - report.md
       - simulation.md
   - Reference:
       - methods.md
@@ -59,6 +65,7 @@ nav:
       - api/pymexhaz.md
       - api/pyrelsurv.md
       - api/pypseudo.md
+      - api/survport.md
   - Contributing:
       - architecture.md
       - development.md

@@ -108,7 +108,7 @@ def test_a_life_table_from_any_frame(form):
     long = pd.MultiIndex.from_product(
         [range(100), [2000, 2001], ["male", "female"]], names=["age", "year", "sex"]
     ).to_frame(index=False)
-    long["rate"] = 1e-4 * np.exp(long.age / 12) / long.sex.str.len() * (long.year - 1999)
+    long["rate"] = 3e-4 * np.exp(long.age / 12) / long.sex.str.len() * (long.year - 1999)
     pd.testing.assert_frame_equal(
         rs.read_ratetable(form(long)).to_frame(), rs.read_ratetable(long).to_frame()
     )

@@ -6,10 +6,8 @@ from pathlib import Path
 
 import pytest
 
-import pymexhaz
-import pypseudo
-import pyrelsurv
-import survbase
+import survport
+from tools import reference
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
@@ -30,8 +28,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
         exec(compile(code, str(page), "exec"), namespace)
 
 
-@pytest.mark.parametrize("package", [survbase, pymexhaz, pyrelsurv, pypseudo])
-def test_every_export_is_in_the_reference(package):
-    reference = "".join(p.read_text(encoding="utf-8") for p in (ROOT / "docs/api").glob("*.md"))
-    listed = set(re.findall(r"^::: \w+\.(\w+)$", reference, re.MULTILINE))
-    assert set(package.__all__) <= listed
+def test_every_export_is_in_the_reference_once():
+    pages = [(page.stem, page.read_text(encoding="utf-8")) for page in ROOT.glob("docs/api/*.md")]
+    text = "".join(reference.with_members(markdown, package) for package, markdown in pages)
+    assert sorted(re.findall(r"^::: \w+\.(\w+)$", text, re.MULTILINE)) == sorted(survport.__all__)

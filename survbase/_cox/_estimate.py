@@ -106,6 +106,3 @@ def estimate(
             "rscore": wald_test(gradient, units.T @ units)[0],
         }
     return fields
-
-
-_estimable = estimable

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import did_you_mean, listing, shorten
+from .._errors import did_you_mean, listing, names_its_arguments, shorten
 from .._lifetable import Axis, RateTable
 from .._types import Floats
 
@@ -15,6 +15,7 @@ _FOLDER = resources.files(__package__) / "datasets"
 _DTYPES = {"numeric": "float64", "integer": "int64", "Date": "datetime64[s]"}
 
 
+@names_its_arguments
 def data(name: str) -> Any:
     """Return a fresh copy of a data set that ships with survport.
 

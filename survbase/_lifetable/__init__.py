@@ -2,6 +2,7 @@
 
 from ._axis import EPOCH_1960, YEAR, Axis, date_text, new_year
 from ._build import joinrate, transrate
+from ._categories import match_category, sex_positions
 from ._expectancy import years_lived
 from ._expected import expected_rate, popsurv
 from ._exponential import Sums
@@ -54,6 +55,7 @@ __all__ = [
     "expected_rate",
     "is_ratetable",
     "joinrate",
+    "match_category",
     "new_year",
     "own_hazard",
     "own_weighted",
@@ -64,6 +66,7 @@ __all__ = [
     "population_frame",
     "population_hazard",
     "ratetable_from_r",
+    "sex_positions",
     "stepped_inverse_survival",
     "sum_from_end",
     "survival_sums",

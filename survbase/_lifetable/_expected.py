@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import names_its_arguments
 from .._formula import per_row
 from .._input import Dates, as_float, as_table, number, r_format, vector
 from .._types import Data
@@ -15,6 +16,7 @@ from ._table import RateTable, check_ratetable
 from ._units import check_days, check_follow_up, check_scale, counts_days
 
 
+@names_its_arguments
 def expected_rate(
     time: Any,
     data: Data,
@@ -75,6 +77,7 @@ def expected_rate(
     return pd.Series(rate, index=table.index, name="expected_rate")
 
 
+@names_its_arguments
 def popsurv(
     sex: Any,
     year: Any = "1970-01-01",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import UnitsWarning, did_you_mean, listing, shorten, warn
+from .._errors import UnitsWarning, did_you_mean, listing, names_its_arguments, shorten, warn
 from .._input import Label, number
 from .._storage import stored
 from .._types import Floats
@@ -255,6 +255,7 @@ class RateTable:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
+@names_its_arguments
 def is_ratetable(x: object) -> bool:
     """Tell whether `x` is a life table.
 

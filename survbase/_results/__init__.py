@@ -13,6 +13,7 @@ from ._curve_times import check_time_unit, cut_short, scaled_unit, spread
 from ._curves import CurveResult
 from ._eform import eform
 from ._extract import coef, fitted, vcov
+from ._files import printable, replacing, write_csv, write_workbook
 from ._fitted import Fit, tidy_coefficients
 from ._likelihood import Fingerprint, LogLikelihood
 from ._predictnl import predictnl
@@ -44,8 +45,10 @@ __all__ = [
     "outermost",
     "plain_types",
     "predictnl",
+    "printable",
     "pyplot",
     "remembers_call",
+    "replacing",
     "result",
     "scaled_unit",
     "spread",
@@ -56,4 +59,6 @@ __all__ = [
     "variables_of",
     "vcov",
     "warn_of_ended_curves",
+    "write_csv",
+    "write_workbook",
 ]

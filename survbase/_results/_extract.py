@@ -4,10 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from .._errors import names_its_arguments
 from ._base import Result
 from ._fitted import Fit
 
 
+@names_its_arguments
 def coef(object: Any) -> Any:
     """Return the coefficients of a fit by name, or of its summary the whole table, as R does.
 
@@ -26,6 +28,7 @@ def coef(object: Any) -> Any:
     raise TypeError(f"coef() takes a fitted model or its summary, not {type(object).__name__}.")
 
 
+@names_its_arguments
 def vcov(object: Any) -> pd.DataFrame:
     """Return the covariance matrix of a fit's fixed effects.
 
@@ -45,6 +48,7 @@ def vcov(object: Any) -> pd.DataFrame:
     return matrix.loc[fixed, fixed]
 
 
+@names_its_arguments
 def fitted(object: Any) -> Any:
     """Return the fitted mean of each row of a fit's data.
 

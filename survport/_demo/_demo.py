@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from . import _with_cause_of_death, _without_cause_of_death
+from . import _with_cause_of_death, _without_cause_of_death, _yearly_report
 from ._output import can_draw
 
 
@@ -11,6 +11,7 @@ def run_demo(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _with_cause_of_death.main(folder)
     _without_cause_of_death.main(folder)
+    _yearly_report.main(folder)
     if can_draw():
         print(f"\nThe tables and plots are in {folder}.")
     else:

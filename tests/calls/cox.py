@@ -6,6 +6,7 @@ from tests.calls.core import LATE, X, cohort
 FITS = {
     "coxph": lambda d: sp.coxph(LATE + X + " + strata(age > 65)", d, cluster="id"),
     "survaalen by transition": lambda d: sp.survaalen(LATE + "sex + strata(age > 65)", d),
+    "basehaz": lambda d: sp.basehaz(sp.coxph(LATE + X, d), {"sex": ["male"], "age": [60]}),
     "cox_zph": lambda d: sp.cox_zph(sp.coxph(LATE + X, d)),
     "concordance": lambda d: sp.concordance(LATE + X, d, influence=1),
 }
@@ -13,6 +14,5 @@ DERIVED = {
     "survfit of coxph": lambda: sp.survfit(
         sp.coxph(LATE + "sex", cohort()), {"sex": ["male", "female"]}
     ),
-    "basehaz": lambda: sp.basehaz(sp.coxph(LATE + X, cohort())),
     "coxph_control": sp.coxph_control,
 }

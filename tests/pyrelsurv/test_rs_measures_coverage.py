@@ -61,6 +61,7 @@ def study(design, rng, n_boot=0):
 def test_estimates_are_unbiased_and_intervals_cover(design):
     rng = np.random.default_rng(DESIGNS.index(design))
     true = truth([0.2, 0.8] if design == "standard" else [0.5, 0.5])
+    true = true.rename_axis("measure")
     runs = pd.concat(study(design, rng).loc[true.index] for _ in range(REPLICATES))
     estimates = runs.groupby("measure", sort=False)["estimate"]
     spread = estimates.std()
