@@ -49,7 +49,11 @@ def at_decades(result: Any, columns: str) -> pd.DataFrame:
 
 def main(folder: Path) -> None:
     d = patients()
-    spline = {"base": "exp.bs", "degree": 3, "knots": d.years.quantile([1 / 3, 2 / 3])}
+    spline: dict[str, Any] = {
+        "base": "exp.bs",
+        "degree": 3,
+        "knots": d.years.quantile([1 / 3, 2 / 3]),
+    }
     pcm = mexhaz("Surv(years, pcm) ~ agec + mspike + sex", data=d, **spline)
     death = mexhaz("Surv(years, died) ~ agec + nph(agec) + mspike + sex", data=d, **spline)
     show("mgus2: the hazard of plasma-cell malignancy", pcm.summary())

@@ -5,6 +5,7 @@ patients with cancer of the colon or rectum. The national life table stands in f
 """
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -26,7 +27,11 @@ def main(folder: Path) -> None:
         sex=pd.Categorical.from_codes(d.sex - 1, ["male", "female"]),
         year=d.diag.dt.year - 1997,
     )
-    setting = {"ratetable": data("slopop"), "rmap": {"year": "diag"}, "tau": 10 * YEAR}
+    setting: dict[str, Any] = {
+        "ratetable": data("slopop"),
+        "rmap": {"year": "diag"},
+        "tau": 10 * YEAR,
+    }
 
     crude = cmp_rel("Surv(time, stat) ~ 1", d, **setting)
     show(
@@ -38,7 +43,7 @@ def main(folder: Path) -> None:
     show("Their pseudo-observations", pseudo)
 
     cohorts = {"Everybody": d, "Aged 60": d.assign(age10=-1), "Aged 80": d.assign(age10=1)}
-    options = {"id": "id", "jack": True, "scale_fix": True}
+    options: dict[str, Any] = {"id": "id", "jack": True, "scale_fix": True}
     probabilities, years_lost = {}, {}
     for cause, name in CAUSES.items():
         model = geese(

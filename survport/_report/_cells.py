@@ -38,6 +38,7 @@ class _Patients:
 
     def __init__(self, cohort: Cohort, days: Floats) -> None:
         self.cohort, self.days, self.n = cohort, days, cohort.n
+        self.band = np.asarray(cohort.band)
 
     @cached_property
     def figures(self) -> Floats:
@@ -81,12 +82,12 @@ def cells(
     labels = age_labels(standard, settings.ages[0] if young else None)
     wholes = [_Patients(cohort, days) for cohort in by_sex.values()]
     bands = range(-young, len(standard.shares))
-    groups = [[whole.take(np.equal(whole.cohort.band, k)) for k in bands] for whole in wholes]
+    groups = [[whole.take(whole.band == k) for k in bands] for whole in wholes]
     counts = np.array([[x.n for x in [*row, x]] for row, x in zip(groups, wholes, strict=True)])
     shown = np.where(hidden_counts(counts, settings.min_patients), np.nan, counts)
     found = []
     for sex, whole, parts, n in zip(by_sex, wholes, groups, shown, strict=True):
-        adults = whole.take(np.greater_equal(whole.cohort.band, 0))
+        adults = whole.take(whole.band >= 0)
         size = n[-1] - n[0] if young and parts[0].n else n[-1]
         size = size if size >= settings.min_patients else np.nan
         found.append(Cell(sex, "all", n[-1], *_plain(whole, settings)))
@@ -113,7 +114,7 @@ def _standardised(
     for note, join in joins.items():
         if not pending.any():
             break
-        shares, band = np.bincount(join, standard.shares), join[patients.cohort.band]
+        shares, band = np.bincount(join, standard.shares), join[patients.band]
         parts = [
             groups[int(np.argmax(join == k))]
             if (join == k).sum() == 1
@@ -129,7 +130,7 @@ def _standardised(
         if not fits.any():
             continue
         if settings.brenner:
-            joined = Standard(tuple(map(str, shares)), shares)
+            joined = Standard(tuple(map(str, shares)), shares.astype(float))
             weighted = with_brenner(dataclasses.replace(patients.cohort, band=band), joined)
             mean = main_figures(weighted, patients.days)
         else:

@@ -105,7 +105,7 @@ def screen(table: Table, life_table: RateTable, settings: Settings) -> Screening
     for k, source in [(life_table.age_axis, "age"), (life_table.year_axis, "diagnosis")]:
         if k is not None:
             rmap[life_table.axes[k].name] = source
-    return Screening(reason, pd.DataFrame(patients), rmap, date_text(closing))
+    return Screening(reason, pd.DataFrame(patients), rmap, date_text(float(closing)))
 
 
 def _ages(columns: dict[str, Any], settings: Settings, diagnosis: Floats) -> tuple[Floats, Floats]:

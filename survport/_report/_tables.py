@@ -146,7 +146,7 @@ def _period_label(period: tuple[object, object]) -> str:
 
 
 def _site_table(site: _Site, days: Floats, settings: Settings) -> pd.DataFrame:
-    young = any(np.less(cohort.band, 0).any() for cohort, _ in site.spans.values())
+    young = any(-1 in np.asarray(cohort.band) for cohort, _ in site.spans.values())
     keys, found = [], []
     for span, (cohort, sex) in site.spans.items():
         by_sex = {name: cohort.take(sex == code) for name, code in site.sexes.items()}
