@@ -13,6 +13,8 @@ from survbase._formula import deparse, evaluate, model_frame, parse, update_form
 from survbase._input import as_column, r_literal
 from survbase._numerics import bspline_basis, natural_basis
 
+pytestmark = pytest.mark.newest_r
+
 
 @pytest.fixture(scope="module")
 def people():

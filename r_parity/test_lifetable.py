@@ -10,6 +10,7 @@ from survbase._errors import ExtrapolationWarning
 from survbase._lifetable import YEAR, place, population_frame, ratetable_from_r
 
 TABLES = {"survexp.us": "survival::survexp.us", "slopop": "relsurv::slopop"}
+BOTH = [pytest.param("survexp.us", marks=pytest.mark.newest_r), "slopop"]
 TIMES = [0, 30.5, 365.25, 1000, 1826.25, 3000]
 
 
@@ -35,7 +36,7 @@ def compare_curves(got, want):
         assert_close(got[key], want[key], name=key)
 
 
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("table", BOTH)
 @pytest.mark.parametrize(
     ("formula", "method", "times"),
     [
@@ -58,7 +59,7 @@ def test_survexp_curves(r, cohort, table, formula, method, times):
     want = r(
         f"""f <- survexp({formula}, d, method = m, ratetable = {TABLES[table]}, scale = 2{more})
         c(unclass(f)[c("time", "surv", "n.risk")], list(names = colnames(f$surv)))""",
-        packages=["relsurv"],
+        packages=["relsurv"] * (table == "slopop"),
         d=cohort,
         m=method,
         at=times,
@@ -73,18 +74,19 @@ def _tidy(labels):
     return [", ".join(part.strip() for part in label.split(",")) for label in labels]
 
 
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("table", BOTH)
 @pytest.mark.parametrize("method", ["individual.h", "individual.s"])
 def test_survexp_individual(r, cohort, table, method):
     want = r(
         f"list(x = survexp(time ~ 1, d, method = m, ratetable = {TABLES[table]}))",
-        packages=["relsurv"],
+        packages=["relsurv"] * (table == "slopop"),
         d=cohort,
         m=method,
     )
     assert_close(survexp("time ~ 1", cohort, method=method, ratetable=data(table)), want["x"])
 
 
+@pytest.mark.newest_r
 def test_survexp_older_options_subset_and_summary(r, cohort):
     want = r(
         """f <- survexp(time ~ sex, d, subset = arm != "a", conditional = TRUE, y = TRUE,
@@ -102,14 +104,18 @@ def test_survexp_older_options_subset_and_summary(r, cohort):
     assert_close(survexp("time ~ 1", cohort, cohort=False), want["each"])
 
 
+@pytest.mark.newest_r
 def test_survexp_over_a_lifetime_and_past_both_ends_of_the_table(r, cohort):
     early = cohort.assign(year=cohort.year - pd.Timedelta(days=15_000), age=cohort.age / 3)
     at = np.arange(1, 101, 3) * 365.25
     want = r("unclass(survexp(~ sex, d, times = at))[2:4]", d=early, at=at)
+    # survival 3.5 has the years up to 2014, which is our default, and 3.8 those up to 2020.
+    table = {"2014": None, "2020": data("survexp.us2020")}[r("max(dimnames(survexp.us)$year)")[0]]
     with pytest.warns(ExtrapolationWarning):
-        compare_curves(survexp("~ sex", early, times=at), want)
+        compare_curves(survexp("~ sex", early, times=at, ratetable=table), want)
 
 
+@pytest.mark.newest_r
 def test_a_table_with_race(r, cohort):
     cohort = cohort.assign(race=np.resize(["white", "black"], len(cohort)))
     want = r(
@@ -130,6 +136,7 @@ def test_a_table_with_race(r, cohort):
     assert_close(survexp("time ~ race", cohort, times=TIMES, ratetable=table).surv, want["surv"])
 
 
+@pytest.mark.newest_r
 def test_an_old_style_table_takes_numbers_as_they_stand_and_dates_as_dates(r, cohort, parity_data):
     path = parity_data / "pseudo_tutorial.RData"
     cohort = cohort[cohort.year.dt.year > 1981].assign(code=lambda d: 1 + (d.sex == "female"))
@@ -168,13 +175,13 @@ def test_the_walk_as_relsurv_takes_it(r, cohort, table):
     assert_close(total, want["stepped"], tol=1e-11)
 
 
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("table", BOTH)
 def test_expected_rate_is_the_slope_of_the_cumulative_hazard(r, cohort, table):
     want = r(
         f"""h <- function(e) survexp(I(time + e) ~ 1, d, method = "individual.h",
                                      ratetable = {TABLES[table]})
         list(rate = (h(2e-4) - h(1e-4)) / 1e-4)""",
-        packages=["relsurv"],
+        packages=["relsurv"] * (table == "slopop"),
         d=cohort,
     )
     assert_close(expected_rate("time", cohort, data(table)), want["rate"], tol=1e-6)

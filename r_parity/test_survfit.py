@@ -1,4 +1,4 @@
-"""`survfit` against R's survival."""
+"""`survfit` against R's survival. Where 3.5 and 3.8 differ, each one's difference is asserted."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,8 @@ import pytest
 
 from r_parity.compare import assert_close
 from survbase import survfit
+
+pytestmark = pytest.mark.newest_r
 
 COLUMNS = ["time", "n.risk", "n.event", "n.censor", "cumhaz", "std.err", "lower", "upper"]
 CURVE = [*COLUMNS, "surv", "std.chaz"]
@@ -32,6 +34,11 @@ def d():
             "person": np.arange(n),
         }
     )
+
+
+@pytest.fixture
+def recent(r):
+    return bool(r('packageVersion("survival") >= "3.8"')[0])
 
 
 def in_r(options):
@@ -71,13 +78,20 @@ OPTIONS = [
 @pytest.mark.parametrize(
     "formula", ["Surv(time, dead) ~ arm + stage", "Surv(entry, time, dead) ~ 1"]
 )
-def test_survival_curves(r, d, formula, options):
+def test_survival_curves(r, recent, d, formula, options):
     code = f"f <- survfit({formula}, d{in_r(options)}); c(f[names], list(n = f$n))"
     want = r(code.replace("f[names]", "unclass(f)[names]"), packages=["survival"], d=d, names=CURVE)
-    if options.get("conf_type") == "plain" and "cluster" in options:
-        # Where the curve is 0, R divides the rounding error in its standard error by that 0.
-        want["lower"][want["surv"] == 0] = want["upper"][want["surv"] == 0] = 0
-    compare(survfit(formula, d, **options), want, [*CURVE, "n"])
+    fit, ended = survfit(formula, d, **options), want["surv"] == 0
+    for limit in ("lower", "upper"):
+        if options.get("conf_type") == "plain" and "cluster" in options:
+            # Where the curve is 0, R divides the rounding error in its standard error by that 0.
+            want[limit][ended] = 0
+        elif recent and not fit.logse:
+            # With a robust variance, 3.8 gives a curve that is exactly 0 the limits 0 on any scale.
+            exact = ended & (want["std.err"] == 0)
+            assert (want[limit][exact] == 0).all()
+            want[limit][exact] = np.nan
+    compare(fit, want, [*CURVE, "n"])
 
 
 @pytest.mark.parametrize(
@@ -85,7 +99,7 @@ def test_survival_curves(r, d, formula, options):
     [
         {},
         {"censored": True, "rmean": "individual"},
-        {"times": [9, 0.5, 3, 40], "rmean": 20},
+        {"times": [0.5, 3, 9, 40], "rmean": 20},
         {"times": [0, 2.5, 500], "extend": True, "scale": 12, "rmean": 30},
         {"times": [5], "rmean": "none"},
     ],
@@ -110,6 +124,19 @@ def test_summary(r, d, formula, options):
     for column, expected in zip(table, want["table"].T, strict=True):
         assert_close(table[column], expected)
     assert ([] if got.strata is None else list(got.strata)) == list(want["strata"])[1:]
+
+
+def test_times_out_of_order(r, recent, d):
+    times = np.array([9, 0.5, 3, 40])
+    code = "unclass(summary(survfit(Surv(time, dead) ~ 1, d), times))[names]"
+    want = r(code, d=d, times=times, names=CURVE)
+    got = survfit("Surv(time, dead) ~ 1", d).summary(times)[CURVE]
+    if recent:
+        # 3.8 keeps the order, and then counts the exits at each time, not those since the last.
+        got = {name: values[times.argsort().argsort()] for name, values in got.items()}
+        leaving = times[:, None] == d.time.to_numpy()
+        got |= {"n.event": leaving @ d.dead, "n.censor": leaving @ (1 - d.dead)}
+    compare(got, want, CURVE)
 
 
 @pytest.mark.parametrize("groups", ["arm", "1"])
@@ -156,19 +183,32 @@ def test_starting_probabilities_and_transitions(r, d):
     ],
     ids=str,
 )
-def test_competing_causes(r, d, formula, options):
+def test_competing_causes(r, recent, d, formula, options):
     names = [*COLUMNS, "pstate"]
     want = r(
         f"""f <- survfit({formula}, d{in_r(options)}); s <- summary(f, c(4, 11, 20), rmean = 25)
         list(fit = lapply(unclass(f)[names], unname), at = lapply(unclass(s)[names], unname),
-             table = unname(s$table), rows = rownames(s$table), states = f$states)""",
+             table = unname(s$table), rows = rownames(s$table), head = colnames(s$table),
+             states = f$states)""",
         packages=["survival"],
         d=d,
         names=names,
     )
     fit = survfit(formula, d, **options)
     at = fit.summary([4, 11, 20], rmean=25)
-    if "weights" in options:
+    assert want["head"] == [*at.table, *["se(rmean)"] * recent]
+    if recent:
+        want["table"] = want["table"][:, :3]
+        for ours, theirs in ((fit, want["fit"]), (at, want["at"])):
+            # 3.8 counts the censored by state, and all of them are in the first.
+            assert not theirs["n.censor"][:, 1:].any()
+            theirs["n.censor"] = theirs["n.censor"][:, 0]
+            # It also gives a probability that is exactly 0 the limits 0 on any scale.
+            for limit in ("lower", "upper") if options.get("conf_type") != "plain" else ():
+                exact = (theirs["pstate"] == 0) & (theirs["std.err"] == 0)
+                assert (theirs[limit][exact] == 0).all() and np.isnan(ours[limit][exact]).all()
+                theirs[limit][exact] = np.nan
+    elif "weights" in options:
         # survival 3.5 reports unweighted counts for these curves only. Ours are always weighted.
         names, want["table"][:, 1] = names[4:], at.table["nevent"]
         assert_close(fit.n_event.sum(), d.w @ d.dead)

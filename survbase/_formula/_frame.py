@@ -31,6 +31,7 @@ from ._operators import Basis
 from ._slips import check_outcome, check_text, note_columns
 from ._syntax import Node, deparse, parse
 from ._terms import Formula, Terms, parse_formula
+from ._time_scale import TimeScale
 from ._transforms import MAX_COLUMNS
 from ._wording import check_wording
 
@@ -124,6 +125,10 @@ class ModelFrame:
                 f"{listing([self.index[first]])}. Correct those rows or leave them out."
             )
 
+    def _refuse_time_scales(self) -> None:
+        for label in (k for k, value in self.values.items() if isinstance(value, TimeScale)):
+            raise ValueError(f"{shorten(label)} is only for pyears; use cut(), or survSplit().")
+
     def design(
         self,
         part: str | None = None,
@@ -138,6 +143,7 @@ class ModelFrame:
         left out. For `fitting`, levels that no row has are dropped and infinite values refused.
         `contrasts` maps a factor to a matrix, or to the name of one of R's, such as "contr.sum".
         """
+        self._refuse_time_scales()
         offsets = () if part else self.formula.offsets
         design = make_design(
             self.terms(part),
@@ -152,6 +158,7 @@ class ModelFrame:
 
     def groups(self, part: str | None = None) -> Groups:
         """Cross the variables into groups, as R's `survfit` does. `~ 1` is one unnamed group."""
+        self._refuse_time_scales()
         terms = self.terms(part)
         used = {label for term in terms.terms for label in term}
         values = {label: self.values[label] for label in terms.variables if label in used}

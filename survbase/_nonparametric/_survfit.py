@@ -195,7 +195,7 @@ def survfit(
         return StateCurves(**curve_fields(curves, list(samples)), states=states, **shared)
     return SurvivalCurves(
         **curve_fields([survival_curve(s, options) for s in samples.values()], list(samples)),
-        logse=unit is None or options.stype == 2,
+        logse=not options.robust or options.stype == 2,
         _title="Kaplan-Meier estimate of survival"
         if options.stype == 1
         else "Survival estimated as exp(−cumulative hazard)",
