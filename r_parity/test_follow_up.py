@@ -19,7 +19,8 @@ def d():
     return pd.DataFrame(
         {
             "time": np.minimum(time, 30),
-            "entry": np.floor(np.minimum(time, 30) * rng.uniform(0, 0.7, n)) * (rng.random(n) < 0.5),
+            "entry": np.floor(np.minimum(time, 30) * rng.uniform(0, 0.7, n))
+            * (rng.random(n) < 0.5),
             "dead": (code > 0).astype(int),
             "cause": pd.Categorical.from_codes(code, ["none", "b", "a"]),
             "arm": rng.choice(["x", "y", "z"], n),
@@ -178,7 +179,7 @@ def test_pyears(r, d, formula, options, table):
     options = options | ({} if table is None else {"expect": table})
     call = f"pyears({formula}, d{in_r(options)}{', ratetable = survexp.us' * bool(table)}"
     want = r(
-        f"""f <- unclass({call})); 
+        f"""f <- unclass({call}));
         # R fails to make a data frame of a table without terms.
         long <- if (length(f$n) > 1) {call}, data.frame = TRUE)$data else f
         list(sums = lapply(f[intersect(names, names(f))], unname), labels = dimnames(f$n),

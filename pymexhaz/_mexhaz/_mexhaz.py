@@ -45,7 +45,7 @@ _CODES = {"converged": 1, "stalled": 3, "saddle": 3, "iterations": 4, "runaway":
 @remembers_call("pymexhaz.mexhaz")
 def mexhaz(
     formula: str,
-    data: Data,
+    data: Data = None,
     expected: Any = None,
     base: str = "weibull",
     degree: int = 3,

@@ -11,7 +11,9 @@ from tests.calls import cohort
 
 def test_no_function_with_a_formula_needs_data():
     functions = {name: getattr(sp, name) for name in sp.__all__}
-    taken = {k: inspect.signature(f).parameters for k, f in functions.items() if inspect.isfunction(f)}
+    taken = {
+        k: inspect.signature(f).parameters for k, f in functions.items() if inspect.isfunction(f)
+    }
     needy = [
         name
         for name, p in taken.items()

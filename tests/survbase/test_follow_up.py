@@ -35,7 +35,9 @@ def test_person_years_by_hand():
     assert table.data[["pyears", "n", "event"]].to_numpy().tolist() == [[4, 2, 0], [7, 2, 2]]
     assert table.offtable == 5 + 2 * 2
     rates = table.summary(rate=True, ci_r=True, scale=7)
-    assert_allclose(rates[["rate", "rate.lower", "rate.upper"]].iloc[1], [2, 0.242209, 7.224688], 1e-5)
+    assert_allclose(
+        rates[["rate", "rate.lower", "rate.upper"]].iloc[1], [2, 0.242209, 7.224688], 1e-5
+    )
 
 
 def test_the_cells_add_up_to_the_cohort_whatever_the_blocks():

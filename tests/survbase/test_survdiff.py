@@ -22,7 +22,9 @@ def test_matched_pairs_give_the_sign_test():
     time = np.random.default_rng(0).exponential([1, 1.2], (5000, 2))
     d = {"t": time.ravel(), "g": [0, 1] * 5000, "pair": np.arange(10_000) // 2}
     lead = np.sign(time[:, 1] - time[:, 0]).sum()
-    assert sp.survdiff("Surv(t) ~ g + strata(pair)", d, rho=1).chisq == pytest.approx(lead**2 / 5000)
+    assert sp.survdiff("Surv(t) ~ g + strata(pair)", d, rho=1).chisq == pytest.approx(
+        lead**2 / 5000
+    )
 
 
 def test_a_group_that_is_never_compared_costs_a_degree_of_freedom():
