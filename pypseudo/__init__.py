@@ -8,7 +8,7 @@ from survbase import *  # noqa: F403
 from survbase._storage import admit_format_1
 
 from ._cuminc import CumulativeIncidence, IncidenceCurve, TimePoints, cuminc, timepoints
-from ._direct import DirectFit, DirectPrediction, DirectSummary, least_false, pseudoglm
+from ._direct import DirectFit, DirectGof, DirectPrediction, DirectSummary, least_false, pseudoglm
 from ._gee import (
     QIC,
     CoefficientChange,
@@ -44,6 +44,7 @@ __all__ = [
     "CoefficientChange",
     "CumulativeIncidence",
     "DirectFit",
+    "DirectGof",
     "DirectPrediction",
     "DirectSummary",
     "Geeglm",

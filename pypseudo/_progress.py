@@ -1,12 +1,14 @@
 """One progress bar for a call that is made of many passes over blocks of people."""
 
 import contextlib
+import functools
 import itertools
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from survbase._errors import F
 from survbase._parallel import progress
 
 T = TypeVar("T")
@@ -33,6 +35,20 @@ def working(description: str) -> Iterator[None]:
             yield
         finally:
             _BAR.reset(token)
+
+
+def with_progress(description: str) -> Callable[[F], F]:
+    """Run a whole function within `working`, and leave its warnings pointing at the caller."""
+
+    def decorate(function: Any) -> Any:
+        @functools.wraps(function)
+        def shown(*arguments: Any, **keywords: Any) -> Any:
+            with working(description):
+                return function(*arguments, **keywords)
+
+        return shown
+
+    return decorate
 
 
 def counted(items: Iterable[T]) -> Iterator[T]:

@@ -99,6 +99,7 @@ def test_pseudorel_is_the_leave_one_out_loop(r, table, whole_days, tau, precisio
 
 
 @pytest.mark.parametrize("link", ["identity", "log", "logit", "cloglog"])
+@pytest.mark.filterwarnings("ignore:.*censoring depends on")
 def test_pseudoglm_is_pseudoci_and_then_geese(r, mgus, link):
     d = mgus[::3]
     want = r(

@@ -1,5 +1,7 @@
 """The estimating equations of a direct model, laid out in blocks for the GEE solver."""
 
+import dataclasses
+
 import numpy as np
 
 from survbase._errors import warn
@@ -10,38 +12,48 @@ from ._model import MeanStructure
 
 
 def solve_direct(
-    model: MeanStructure, x: Floats, y: Floats, corstr: str, control: Control
+    model: MeanStructure,
+    x: Floats,
+    y: Floats,
+    weights: Floats | None,
+    corstr: str,
+    control: Control,
+    *,
+    start: Floats | None = None,
+    influences: bool = False,
 ) -> Solution:
     """Solve the estimating equations. `y` has a row for each cell and a column for each person."""
-    _check_range(model, y)
     layout, plain = Layout(model.source, model.cells), corstr == "independence"
     n, size = len(x), layout.block_size() if plain else block_clusters(len(y), len(model.source))
     blocks = []
-    for start in range(0, n, size):
-        people = slice(start, min(start + size, n))
+    for first in range(0, n, size):
+        people = slice(first, min(first + size, n))
+        own = y[:, people]
         blocks.append(
             Block(
-                y=1 - y[:, people] if model.flipped else np.ascontiguousarray(y[:, people]),
+                y=own,
                 x=Factored(layout, x[people].T),
-                clusters=np.arange(people.start, people.stop),
+                clusters=range(people.start, people.stop),
+                weights=None if weights is None else np.broadcast_to(weights[people], own.shape),
             )
         )
-    names, family = list(model.terms.index), MeanModel.of(model.link_name)
+    link = dataclasses.replace(model.link, inverse=model.mean, link=model.predictor)
     return solve_gee(
         blocks,
-        names,
-        family,
+        list(model.terms.index),
+        dataclasses.replace(MeanModel.of(link.name), links=(link,)),
         corstr=corstr,
         control=control,
         scale_fix=plain,
         scale_value=1.0 if plain else None,
-        influences=False,
+        beta=start,
+        influences=influences,
     )
 
 
-def _check_range(model: MeanStructure, y: Floats) -> None:
+def check_range(model: MeanStructure, y: Floats, weights: Floats | None) -> None:
     """Refuse a time at which the estimate for the whole sample is outside the link's range."""
-    means, link = y.mean(axis=1), model.link
+    means, link = y.mean(axis=1) if weights is None else y @ weights / weights.sum(), model.link
     outside = (means < link.lower + 1e-10) | (means > link.upper - 1e-10)
     if outside.any():
         cell = model.cell_table().iloc[outside.argmax()]

@@ -13,7 +13,7 @@ from survbase._input import choice, vector
 from survbase._types import Data
 
 from .._gee import Control
-from ._estimate import solve_direct
+from ._estimate import check_range, solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
 
@@ -82,7 +82,9 @@ def least_false(
     covariates = Covariates(main, varying)
     model = MeanStructure.of(what, link, covariates, [cause] * what.by_cause, at)
     column = f"{what.name}_{_CAUSES[cause]}" if what.by_cause else what.name
+    column = "net_surv" if what.net else column
     truth = scenario.true_values(data, at, individual=True)[column].to_numpy().reshape(-1, len(at))
     control = Control(epsilon=1e-10, maxit=100)
-    solution = solve_direct(model, covariates.join(x, z), truth.T, "independence", control)
+    check_range(model, truth.T, None)
+    solution = solve_direct(model, covariates.join(x, z), truth.T, None, "independence", control)
     return pd.Series(solution.beta, model.terms.index)

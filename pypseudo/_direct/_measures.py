@@ -19,6 +19,10 @@ class Measure:
     #: The name of exp(β), or with the identity link of β, for each link that makes sense.
     effects: dict[str, str]
 
+    @property
+    def net(self) -> bool:
+        return self.name == "net_survival"
+
 
 _MEASURES = [
     Measure(
@@ -50,6 +54,18 @@ _MEASURES = [
             "log": "survival ratio",
             "cloglog": "hazard ratio",
             "logit": "odds ratio of survival",
+        },
+    ),
+    Measure(
+        "net_survival",
+        "Net survival",
+        area=False,
+        by_cause=False,
+        effects={
+            "identity": "net survival difference",
+            "log": "net survival ratio",
+            "cloglog": "excess hazard ratio",
+            "logit": "odds ratio of net survival",
         },
     ),
     Measure(

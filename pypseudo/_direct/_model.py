@@ -1,8 +1,7 @@
 """The mean of a direct model: which coefficient acts on which cause at which time.
 
 A person's responses are "cells", cause by cause and within that time by time. Each coefficient
-multiplies one of the person's covariates in some of the cells, so the long design matrix is only
-ever built for a block of people.
+multiplies one of the person's covariates in some of the cells, so no long design matrix is needed.
 """
 
 import itertools
@@ -100,7 +99,7 @@ class MeanStructure:
     @property
     def flipped(self) -> bool:
         """Whether the link applies to 1 − S, which makes cloglog effects log hazard ratios."""
-        return self.measure.name == "surv" and self.link_name == "cloglog"
+        return not self.measure.by_cause and self.link_name == "cloglog"
 
     @property
     def interval_scale(self) -> str:
@@ -116,6 +115,10 @@ class MeanStructure:
         """Return the measure itself, and its derivative in the linear predictor."""
         mean, slope = self.link.inverse(eta)
         return (1 - mean, -slope) if self.flipped else (mean, slope)
+
+    def predictor(self, mean: Floats) -> Floats:
+        """Return the linear predictor that gives a value of the measure."""
+        return self.link.link(1 - mean if self.flipped else mean)
 
     def fitted(self, x: Floats, beta: Floats) -> tuple[Floats, Floats]:
         """Return the linear predictor and the mean, each with shape (people, cells)."""

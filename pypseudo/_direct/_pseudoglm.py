@@ -3,35 +3,34 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from pyrelsurv._cohort import Cohort, prepare
-from survbase._formula import ModelFrame, model_frame
-from survbase._formula import strata as crossed
-from survbase._input import check_cells, choice, flag, integer, number, z_value
-from survbase._lifetable import YEAR, RateTable, check_scale
-from survbase._numerics import merge_near_ties
+from survbase._input import check_cells, flag, integer, number, z_value
+from survbase._lifetable import RateTable
 from survbase._results import remembers_call, scaled_unit
 from survbase._types import Data
 
 from .._gee import Control
-from .._jackknife import CAUSES, Strata
-from ._estimate import solve_direct
+from .._progress import with_progress
+from ._estimate import check_range, solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
-from ._outcome import Outcome
+from ._options import Options
+from ._read import read
 from ._result import DirectFit, Patients
 from ._separation import check_groups
+from ._values import pseudo_values
+from ._variance import by_cluster, check_clusters, corrected_variance
 
 #: The most coefficients in one model.
 MAX_COEFFICIENTS = 2000
 
 
 @remembers_call("pypseudo.pseudoglm")
+@with_progress("Direct regression")
 def pseudoglm(
     formula: str,
-    data: Data,
+    data: Data = None,
     measure: str = "cif",
     cause: Any = None,
     times: Any = None,
@@ -49,11 +48,20 @@ def pseudoglm(
     maxit: int = 100,
     na_action: Any = None,
     context: Mapping[str, Any] | None = None,
+    model_censoring: str = "independent",
+    formula_censoring: str | None = None,
+    ipcw_method: str = "binder",
+    variance: str = "sandwich",
+    period: Any = None,
+    weights: Any = None,
+    id: Any = None,
 ) -> DirectFit:
     """Regress a crude probability, years lost, survival or a restricted mean on covariates.
 
-    The exact pseudo-observations θ_i(t) of the measure are modelled as g(E θ_i(t)) = α_t + x_i'β,
-    by estimating equations with each person as a cluster.
+    The pseudo-observations θ_i(t) of the measure are modelled as g(E θ_i(t)) = α_t + x_i'β, by
+    estimating equations with each person as a cluster. They are the exact jackknife, or with
+    `weights`, delayed entry or net survival the infinitesimal one. A warning says if censoring or
+    entry depends on the covariates (p < 0.001).
 
     Parameters
     ----------
@@ -61,11 +69,14 @@ def pseudoglm(
         `Surv(time, event) ~ covariates`. With the cause of death, `event` is a factor whose first
         level means censored, or codes 0, 1, 2, ... With a life table it is dead or alive, and time
         is in days. Terms inside `nph()` get a separate effect at each time.
+        `Surv(entry, time, event)` gives delayed entry; those who enter at or after the last of
+        `times` are left out.
     data
         A pandas or polars data frame, or a dict of columns.
     measure
         `"cif"` (crude probability of death), `"lyl"` (life years lost), `"surv"` (overall
-        survival) or `"rmst"` (restricted mean survival time).
+        survival), `"rmst"` (restricted mean survival time) or, with a life table,
+        `"net_survival"`.
     cause
         For `"cif"` and `"lyl"`: a cause, a list of them, or `"all"`. Several causes are fitted
         together, each with its own coefficients. With a life table they are `"causeSpec"` (the
@@ -99,17 +110,38 @@ def pseudoglm(
         What to do with missing values.
     context
         Values that the formula names and the data lack.
+    model_censoring
+        `"independent"`; `"stratified"`, which is `strata`; or weights from a `"coxph"` or an
+        `"aareg"` (additive) model of censoring. These two do not go with `strata`, `weights`,
+        delayed entry or net survival, nor `"aareg"` with a life table. The variance takes the
+        weights as known, and so errs on the large side.
+    formula_censoring
+        `"~ terms"` of that model. By default, those of `formula`.
+    ipcw_method
+        `"binder"` takes the weighted outcome as the value. `"hajek"` jackknifes the weighted mean.
+    variance
+        `"sandwich"`, or `"corrected"` for the dependence between pseudo-observations, which
+        narrows the errors of strong effects a little. It takes a pass over the data for each
+        covariate at each time.
+    period
+        With a life table, the first and last year or date of a period analysis, as in `rs_surv`.
+    weights
+        Sampling weights: a column, an expression or an array. Only their ratios matter.
+    id
+        Clusters of people, for the variance: a column or an array of labels.
 
     Returns
     -------
     DirectFit
         `coefficients`, `std_errors`, `vcov` and `effects`, with `summary`, `predict`,
-        `standardise`, `plot`, `compare_causes`, `residuals` and `plot_residuals`.
+        `standardise`, `plot`, `compare_causes`, `residuals`, `plot_residuals` and `gof`.
 
     References
     ----------
     Andersen, Klein and Rosthøj (2003), Biometrika 90. Kipourou, Pohar Perme, Rachet and Belot
-    (2022), Biostatistics 23.
+    (2022), Biostatistics 23. Binder, Gerds and Andersen (2014), Lifetime Data Analysis 20.
+    Overgaard, Parner and Pedersen (2017), Annals of Statistics 45. Parner, Andersen and Overgaard
+    (2023), Lifetime Data Analysis 29.
 
     Examples
     --------
@@ -120,126 +152,103 @@ def pseudoglm(
     {'age': -0.1, 'sexM': -0.89}
     """
     what, link = read_measure(measure, link)
-    corstr = choice("corstr", corstr, ("independence", "exchangeable", "ar1", "unstructured"))
     z_value("conf_int", conf_int)
     control = Control(
         epsilon=number("epsilon", epsilon, above=0),
         maxit=integer("maxit", maxit, at_least=1, at_most=10_000),
         jack=flag("jack", jack),
     )
-    mf, cohort, layers = _read(formula, data, ratetable, rmap, strata, na_action, context)
-    outcome = _outcome(mf, cohort, layers, scale, precision)
-    if cause is not None and cohort is None and mf.response._coded_one_two:
+    options = Options(
+        measure=what,
+        model_censoring=model_censoring,
+        formula_censoring=formula_censoring,
+        ipcw_method=ipcw_method,
+        variance=variance,
+        corstr=corstr,
+        jack=control.jack,
+        ratetable=ratetable,
+        strata=strata,
+        weights=weights,
+        id=id,
+        period=period,
+    )
+    frame, outcome = read(formula, data, options, rmap, scale, precision, na_action, context)
+    options.check(delayed=outcome.entry is not None)
+    if cause is not None and ratetable is None and frame.frame.response._coded_one_two:
         raise ValueError(
             "The event is coded 1 and 2 only, which Surv() reads as censored and dead. If these "
             'are two causes, write Surv(time, event, type = "mstate"); otherwise leave cause out.'
         )
     causes = outcome.causes(cause, what)
-    at = outcome.times(times, causes, what)
-    rows = mf.rows if cohort is None else mf.rows[cohort.rows]
+    at, late = outcome.times(times, causes, what), 0
+    if outcome.entry is not None:
+        rows, entered = outcome.entered_before(outcome.read_at(at, what)[-1])
+        frame, outcome, late = frame.take(rows), entered, len(outcome.time) - len(rows)
 
-    (main, x), (varying, z) = mf.design(intercept=True), mf.design("nph", intercept=False)
-    covariates = Covariates(main, varying)
-    x = covariates.join(x, z)
-    if cohort is not None and cohort.n < mf.n:
-        x = x[cohort.rows]
-    _check_size(covariates, max(len(causes), 1), len(at), len(x), corstr)
+    (covariates, x), cluster = frame.covariates(), frame.clusters()
+    size = _check_size(covariates, max(len(causes), 1), len(at), len(x), options.corstr)
+    if cluster is not None or options.variance == "corrected":
+        check_cells("The influence of each person on each coefficient", len(x), size)
+    if cluster is not None:
+        check_clusters(cluster, size)
     model = MeanStructure.of(what, link, covariates, [outcome.states[k] for k in causes], at)
-    y = outcome.values(what, causes, at).transpose(0, 2, 1).reshape(-1, len(x))
-    table = mf.table.take(rows)
+    table, text = frame.table(data, covariates.variables), frame.frame.formula.text
+    censoring = frame.censoring_covariates() if options.weighted else None
+    del frame
     check_groups(model, x, table, *outcome.seen(what, causes, at))
-    solution = solve_direct(model, x, y, corstr, control)
+    y, weight = (
+        pseudo_values(model, outcome, causes, x, censoring, options),
+        outcome.equation_weights(),
+    )
+    check_range(model, y, weight)
+    solution = solve_direct(
+        model, x, y, weight, options.corstr, control, influences=cluster is not None
+    )
 
+    vcov = solution.variances["vbeta_ajs" if jack else "vbeta"]
+    if cluster is not None:
+        moves = by_cluster(solution.influence[:size], cluster)
+        vcov = moves @ moves.T
+    elif options.variance == "corrected":
+        bread = solution.variances["vbeta_naiv"]
+        vcov = corrected_variance(model, outcome, causes, x, solution.beta, bread)
     names = model.terms.index
     return DirectFit(
-        formula=mf.formula.text,
+        formula=text,
         coefficients=pd.Series(solution.beta, names),
-        vcov=pd.DataFrame(solution.variances["vbeta_ajs" if jack else "vbeta"], names, names),
+        vcov=pd.DataFrame(vcov, names, names),
         measure=what.name,
         link=link,
         effect=what.effects[link],
         causes=model.causes,
         times=at,
         n=len(x),
-        strata=outcome.strata.labels if layers else [],
-        corstr=corstr,
+        strata=[label for label in outcome.strata.labels if label],
+        corstr=options.corstr,
         alpha=pd.Series(solution.alpha, solution.alpha_names, dtype=float),
-        variance="approximate jackknife" if jack else "sandwich",
+        variance="approximate jackknife" if jack else options.variance,
         conf_int=number("conf_int", conf_int),
         converged=solution.converged,
+        model_censoring=options.model_censoring,
         _model=model,
         _events=outcome.events(causes),
-        _time_unit=scaled_unit(None if cohort is None else "days", outcome.scale),
-        _patients=Patients(table, x, y.T),
+        _time_unit=scaled_unit(None if ratetable is None else "days", outcome.scale),
+        _notes=options.notes(outcome.entry is not None, late, cluster),
+        _patients=Patients(table, x, y.T, weight, cluster),
     )
 
 
-def _read(
-    formula: str, data: Data, ratetable: Any, rmap: Any, strata: Any, na_action: Any, context: Any
-) -> tuple[ModelFrame, Cohort | None, dict[str, Any]]:
-    """Evaluate the formula, and return the patients' places in any life table and their strata."""
-    named = [strata] if isinstance(strata, str) else strata
-    if isinstance(named, list | tuple) and len(named) <= 20 and {*map(type, named)} <= {str}:
-        given = {text: text for text in named}
-    else:
-        given = {} if strata is None else {"strata": strata}
-    extras = {f"strata: {label}": value for label, value in given.items()}
-    options = {"extras": extras, "specials": ("nph",), "na_action": na_action, "context": context}
-    cohort = None
-    if ratetable is not None:
-        mf, cohort = prepare(formula, data, ratetable, rmap, **options)
-    else:
-        mf = model_frame(formula, data, **options)
-        if rmap is not None or mf.formula.ratetable:
-            raise ValueError("rmap and ratetable() need a life table; give ratetable too.")
-    if mf.offset is not None or not mf.terms().intercept:
-        raise ValueError(
-            "The model always has an intercept for each time, and no offset; take offset(), "
-            "- 1 or + 0 out of the formula."
-        )
-    return mf, cohort, {label: mf.extras[f"strata: {label}"] for label in given}
-
-
-def _outcome(
-    mf: ModelFrame, cohort: Cohort | None, layers: dict[str, Any], scale: Any, precision: Any
-) -> Outcome:
-    surv = mf.surv(causes=True, entry=False)
-    if cohort is None:
-        if precision is not None:
-            raise ValueError("precision is the step of a life table's grid; give ratetable too.")
-        time, status, states = merge_near_ties(surv.time)[0], surv.status, surv.states or ("1",)
-    else:
-        time, status, states = cohort.time, cohort.status, CAUSES
-    codes, labels = np.zeros(len(time), dtype=np.intp), [""]
-    if layers:
-        factor = crossed(layers)
-        codes = factor.codes.astype(np.intp)[slice(None) if cohort is None else cohort.rows]
-        labels = list(factor.categories)
-    unit = 1.0 if cohort is None else YEAR
-    unit = unit if scale is None else number("scale", scale, above=0)
-    if cohort is not None:
-        check_scale(unit, cohort.population.table)
-    return Outcome(
-        time,
-        status,
-        states,
-        cohort,
-        Strata.of(codes, labels, time),
-        unit,
-        1.0 if precision is None else number("precision", precision, above=0),
-    )
-
-
-def _check_size(covariates: Covariates, causes: int, times: int, n: int, corstr: str) -> None:
+def _check_size(covariates: Covariates, causes: int, times: int, n: int, corstr: str) -> int:
+    """Return the number of coefficients, unless the model cannot be fitted."""
     size = causes * (times * (1 + len(covariates.varying.names)) + len(covariates.constant) - 1)
     if size > MAX_COEFFICIENTS:
         raise ValueError(
             f"The model has {size:,} coefficients; the limit is {MAX_COEFFICIENTS:,}. Use fewer "
             "times, causes or terms."
         )
-    check_cells("The influence of each person on each coefficient", n, size)
+    check_cells("The pseudo-observations", causes, n, times)
     if corstr == "independence":
-        return
+        return size
     if causes * times == 1:
         raise ValueError(f"corstr={corstr!r} needs several times; with one, leave it out.")
     if causes > 1 and corstr != "unstructured":
@@ -247,3 +256,4 @@ def _check_size(covariates: Covariates, causes: int, times: int, n: int, corstr:
             f"corstr={corstr!r} cannot describe several causes, whose values are negatively "
             "correlated; use 'independence' or 'unstructured'."
         )
+    return size

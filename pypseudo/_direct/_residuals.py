@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def binned_means(column: Any, residuals: Floats, bins: int) -> pd.DataFrame:
+def binned_means(
+    column: Any, residuals: Floats, bins: int, weights: Floats | None = None
+) -> pd.DataFrame:
     """Return the mean residual and its standard error, by level or in bins of equal size."""
     if isinstance(column, np.ndarray):
         if not (known := np.isfinite(column)).any():
@@ -31,8 +33,12 @@ def binned_means(column: Any, residuals: Floats, bins: int) -> pd.DataFrame:
         factor = as_factor(column).remove_unused_categories()
         known = factor.codes >= 0
         codes, residuals, place = factor.codes[known], residuals[known], list(factor.categories)
-    groups = pd.Series(residuals).groupby(codes)
-    return pd.DataFrame({"x": place, "mean": groups.mean(), "se": groups.sem()})
+    share = np.ones(len(codes)) if weights is None else weights[known]
+    share = share / np.bincount(codes, share)[codes]
+    mean, count = np.bincount(codes, share * residuals), np.bincount(codes)
+    squares = np.bincount(codes, (share * (residuals - mean[codes])) ** 2)
+    se = np.sqrt(squares * count / np.where(count > 1, count - 1, np.nan))
+    return pd.DataFrame({"x": place, "mean": mean, "se": se})
 
 
 def draw_residuals(

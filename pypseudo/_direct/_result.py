@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,20 @@ import pandas as pd
 from survbase._formula import new_table, per_row, read_at
 from survbase._input import Table, as_float, choice, integer, z_value
 from survbase._numerics import delta_covariance
+from survbase._parallel import spawn_seeds
 from survbase._results import Canvas, Fit, format_number, result, tidy_coefficients
 from survbase._storage import patient_data, stored
-from survbase._types import Data, Floats
+from survbase._types import Data, Floats, Ints
 
+from .._gee import Control
+from ._estimate import solve_direct
+from ._gof import DirectGof, along, goodness_of_fit
 from ._model import MeanStructure
 from ._predict import FIGURES, DirectPredictor, chosen_cells
 from ._prediction import DirectPrediction
 from ._residuals import binned_means, draw_residuals
 from ._summary import DirectSummary, equality_tests
+from ._variance import by_cluster
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +39,9 @@ class Patients:
     table: Table
     x: Floats
     y: Floats
+    #: Their weights in the equations, and their clusters.
+    weights: Floats | None = None
+    cluster: Ints | None = None
 
 
 @stored("pypseudo.DirectFit")
@@ -45,13 +53,15 @@ class DirectFit(Fit):
     ----------
     coefficients, std_errors : Series
     vcov : DataFrame
-        Of the kind named in `variance`: "sandwich" or "approximate jackknife".
+        Of the kind named in `variance`: "sandwich", "corrected" or "approximate jackknife".
     effects : DataFrame
         exp(β), or with the identity link β, with limits. `effect` says what it stands for.
     causes, times
         What is modelled. There are no causes for a measure that counts all deaths.
     strata : list of str
         The strata within which the pseudo-observations were computed.
+    model_censoring : str
+        As in the call.
     fitted_values : DataFrame
         A row for each person, and a column for each cause and time.
     alpha : Series
@@ -75,7 +85,9 @@ class DirectFit(Fit):
     converged: bool
     _model: MeanStructure
     _time_unit: str
+    model_censoring: str = "independent"
     _events: float = np.nan
+    _notes: tuple[str, ...] = ()
     _patients: Patients | None = patient_data(pickled=False)
 
     def _overview(self) -> dict[str, Any]:
@@ -85,6 +97,10 @@ class DirectFit(Fit):
         terms = np.take(self._model.covariates.term_labels, self._model.source)
         names = self.coefficients.index
         return {term: list(names[terms == term]) for term in dict.fromkeys(terms.tolist()) if term}
+
+    def _moved(self, coefficients: Floats) -> Self:
+        moved = pd.Series(coefficients, self.coefficients.index)
+        return dataclasses.replace(self, coefficients=moved)
 
     def _data(self, advice: str = "Fit it again.") -> Patients:
         if self._patients is None:
@@ -162,7 +178,9 @@ class DirectFit(Fit):
             lines.append(f"Years here stand for {self._time_unit}.")
         if self.strata:
             lines.append(f"Pseudo-observations computed within {len(self.strata):,} strata.")
-        return "\n".join(lines + ["The fit did not converge."] * (not self.converged))
+        return "\n".join(
+            [*lines, *self._notes] + ["The fit did not converge."] * (not self.converged)
+        )
 
     def summary(self) -> DirectSummary:
         """Return the coefficients, the effects, and tests of equality over time and causes."""
@@ -223,7 +241,8 @@ class DirectFit(Fit):
         contrast
             `"difference"` or `"ratio"`, to compare each later setting with the first.
         weights
-            Weights of the rows: a column name, an expression or an array.
+            Weights of the rows: a column name, an expression or an array. The people of the fit
+            have by default the weights that they had in it.
         """
         table, variables = self._people(newdata), self._model.covariates.variables
         if contrast is not None:
@@ -232,6 +251,8 @@ class DirectFit(Fit):
             weights = as_float(per_row("weights", weights, table, None), "weights")
             if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
                 raise ValueError("weights must be finite and not negative, and not all 0.")
+        elif newdata is None:
+            weights = self._data().weights
         settings = read_at(
             at, variables, unchanged="" if at is None else "as observed", most=MAX_SETTINGS
         )
@@ -283,7 +304,10 @@ class DirectFit(Fit):
         column = None if against is None else per_row("against", against, people.table, None)
         means = {
             f"time {format_number(self.times[cell % len(self.times)])}": binned_means(
-                eta[:, cell] if column is None else column, people.y[:, cell] - mean[:, cell], bins
+                eta[:, cell] if column is None else column,
+                people.y[:, cell] - mean[:, cell],
+                bins,
+                people.weights,
             )
             for cell in cells[k]
         }
@@ -292,3 +316,40 @@ class DirectFit(Fit):
         title = model.measure.title + (f" (cause: {self.causes[k]})" if self.causes else "")
         canvas = Canvas(ax, style, timed=False)
         return draw_residuals(canvas, means, z_value("conf_int", self.conf_int), xlabel, title)
+
+    def gof(self, covariate: Any = None, n_sim: int = 1000, seed: Any = 0) -> DirectGof:
+        """Test the fit by cumulative sums of residuals, against `n_sim` simulated ones.
+
+        The sums run along `covariate`, a column or an expression, which tests its form; or by
+        default along the linear predictor, which tests the link. The result has `statistic`,
+        `p_value` and `plot()`. See Pavlič, Martinussen and Andersen (2019), Lifetime Data
+        Analysis 25.
+
+        Examples
+        --------
+        >>> import survport as sp
+        >>> fit = sp.pseudoglm("Surv(futime, death) ~ age", sp.data("mgus2"), "surv", times=60)
+        >>> round(fit.gof("age", n_sim=200).statistic, 2)
+        0.68
+        """
+        people, beta = self._data(), self.coefficients.to_numpy()
+        n_sim = integer("n_sim", n_sim, at_least=1, at_most=10_000_000)
+        rng, (z, against) = (
+            np.random.default_rng(spawn_seeds(seed, 1)[0]),
+            along(covariate, people.table),
+        )
+        x, y, weights, cluster = people.x, people.y, people.weights, people.cluster
+        again = solve_direct(
+            self._model,
+            x,
+            y.T,
+            weights,
+            self.corstr,
+            Control(1e-8, 100),
+            start=beta,
+            influences=True,
+        )
+        moves = by_cluster(again.influence[: len(beta)], cluster)
+        return goodness_of_fit(
+            self._model, beta, x, y, weights, moves, cluster, z, against, n_sim, rng
+        )

@@ -8,7 +8,14 @@ from ._factored import Factored, Layout
 from ._geeglm import geeglm
 from ._geeglm_result import Geeglm, GeeglmSummary
 from ._geese import geese, geese_fit
-from ._inputs import check_contrasts, checked_weights, numbers, read_contrasts, response
+from ._inputs import (
+    check_contrasts,
+    checked_weights,
+    cluster_codes,
+    numbers,
+    read_contrasts,
+    response,
+)
 from ._links import LINKS, VARIANCES, Link, MeanModel, Variance
 from ._options import geese_control
 from ._ordgee import ordgee
@@ -41,6 +48,7 @@ __all__ = [
     "block_clusters",
     "check_contrasts",
     "checked_weights",
+    "cluster_codes",
     "compCoef",
     "first_guess",
     "fixed2Zcor",

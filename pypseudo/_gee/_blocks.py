@@ -50,7 +50,7 @@ class Block:
 
     y: Floats
     x: Lazy
-    clusters: Ints
+    clusters: Ints | range
     weights: Floats | None = None
     offset: Floats | None = None
     scale_design: Floats | None = None

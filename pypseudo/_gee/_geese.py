@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from survbase._formula import Design, ModelFrame, model_frame
-from survbase._input import as_table, check_same_order
+from survbase._formula import Design, ModelFrame, formula_table, model_frame
+from survbase._input import check_same_order
 from survbase._results import remembers_call
 from survbase._types import Data
 
@@ -118,7 +118,10 @@ def geese(
         raise TypeError("The second argument of geese is sformula, as in R; write data=...")
     links = (mean_link, variance, cor_link, sca_link, link_same)
     options = model_options(control, settings, family, *links, corstr, scale_fix, scale_value)
-    table, contrasts = as_table(data), inputs.read_contrasts(contrasts)
+    table, contrasts = (
+        formula_table(data, context, formula, sformula, id),
+        inputs.read_contrasts(contrasts),
+    )
     extras = {"id": "id" if id is None else id, "waves": waves, "weights": weights, "corp": corp}
     shared: dict[str, Any] = {"context": context, "na_action": na_action}
     frame = model_frame(formula, table, extras=extras, subset=subset, **shared)

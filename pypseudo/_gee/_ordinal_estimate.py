@@ -7,7 +7,7 @@ import numpy as np
 from survbase._errors import ConvergenceError, ConvergenceWarning, listing, warn
 from survbase._types import Floats
 
-from .._progress import working
+from .._progress import with_progress
 from ._blocks import Block
 from ._equations import MarginalModel
 from ._estimate import Solution, solve, well_conditioned
@@ -20,7 +20,7 @@ from ._start import independence_fit
 _FAR = 3.0
 
 
-@working("Fitting the GEE")
+@with_progress("Fitting the GEE")
 def fit_ordinal(
     blocks: Sequence[Block],
     names: Sequence[str],

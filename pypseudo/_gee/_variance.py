@@ -83,9 +83,13 @@ def variances(
     return found, influence
 
 
-def _as_slice(places: Ints) -> Ints | slice:
+def _as_slice(places: Ints | range) -> Ints | range | slice:
     """Return increasing places as a slice if they have no gaps, which is far quicker to fill."""
-    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places
+    return (
+        slice(places[0], places[-1] + 1)
+        if isinstance(places, range) or (np.diff(places) == 1).all()
+        else places
+    )
 
 
 class _Slopes:

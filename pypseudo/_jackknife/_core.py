@@ -27,7 +27,7 @@ class Jackknife:
     """
 
     def __init__(self, at_risk: Floats, deaths: Floats, last: Ints, died: Bools) -> None:
-        self.last = last
+        self._last, self._died = last, died
         others = at_risk - 1
         before = just_before(kaplan_meier(at_risk, deaths), 1.0)
         # The share of S that is lost with one survivor fewer in every risk set so far.
@@ -42,9 +42,13 @@ class Jackknife:
         # People who leave at the same time in the same way have the same values, so these are
         # worked out along the grid, and each person then costs one visit to memory.
         self._lost = np.array([lost, lost_if_dead])
-        self._place = last + len(at_risk) * died
-        #: 1 − S⁻ⁱ(T_i)/S(T_i) for each person.
-        self.lost = self._lost.take(self._place)
+
+    def _place(self, rows: slice) -> Ints:
+        return self._last[rows] + len(self.weight) * self._died[rows]
+
+    def lost(self) -> Floats:
+        """Return 1 − S⁻ⁱ(T_i)/S(T_i) for each person."""
+        return self._lost.take(self._place(slice(None)))
 
     def values(
         self,
@@ -52,15 +56,15 @@ class Jackknife:
         steps: Ints,
         share: Floats | float = 0.0,
         who: Bools | None = None,
-        out: Floats | None = None,
+        onto: Floats | None = None,
     ) -> Floats:
         """Return pseudo-observations of Σ w_j `counts[j]` over the first `steps` grid times.
 
-        The shape is (people, len(steps)), and `out` receives them. Each death at grid time j adds
-        `share[j]` to `counts`, or with `who` each death of those people. A share at earlier times
-        is for the caller to add, as (n − 1) Σ w⁻_j share_j.
+        The shape is (people, len(steps)). Each death at grid time j adds `share[j]` to `counts`,
+        or with `who` each death of those people. A share at earlier times is for the caller to
+        give, as (n − 1) Σ w⁻_j share_j in `onto`, of shape (len(steps), people).
         """
-        last, scale = self.last, len(self.last) - 1
+        last, scale = self._last, len(self._last) - 1
         total, change = _running(self.weight * counts), _running(self._weight_change * counts)
         estimate = total[steps]
         still_at_risk = estimate + scale * change[steps]
@@ -68,14 +72,15 @@ class Jackknife:
         np.multiply(self._lost, total[1:], out=at_exit[:2])
         np.subtract(change[1:], at_exit[:2], out=at_exit[:2])
         np.add(at_exit[1], self.weight_without * share, out=at_exit[1 if who is None else 2])
-        offset = at_exit.take(self._place if who is None else self._place + len(counts) * who)
-        out = np.empty((len(steps), len(last))) if out is None else out.T
+        out = np.zeros((len(steps), len(last))) if onto is None else onto
         size = max(256, _BLOCK_CELLS // (len(steps) + 1))
         for start in range(0, len(last), size):
             block = slice(start, start + size)
-            gone = np.multiply.outer(estimate, 1 + scale * self.lost[block])
-            gone += scale * offset[block]
-            out[:, block] = np.where(last[block] < steps[:, None], gone, still_at_risk[:, None])
+            place = self._place(block)
+            gone = np.multiply.outer(estimate, 1 + scale * self._lost.take(place))
+            gone += scale * at_exit.take(place if who is None else place + len(counts) * who[block])
+            values = np.where(last[block] < steps[:, None], gone, still_at_risk[:, None])
+            out[:, block] = values if onto is None else out[:, block] + values
         return out.T
 
 

@@ -1,94 +1,95 @@
 """The exact jackknife of crude probabilities and their areas, with a life table. Arrays only.
 
-The disease takes all deaths less those that the life table expects, so only these two parts are
-jackknifed. The values are those of refitting `cmp_rel`, whose grid depends on the sample.
+The disease takes all deaths less those that the life table expects, so every value is a mix of
+these two parts. The values are those of refitting `cmp_rel`, whose grid depends on the sample.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyrelsurv._cohort import ROUNDING, Cohort, daily_grid
-from survbase._lifetable import YEAR, Grid, Pieces, population_hazard
+from survbase._lifetable import Grid
 from survbase._numerics import steps_until
 from survbase._types import Floats, Ints
 
+from ._changes import marks_of, rate_changes
 from ._core import Jackknife
 
 #: The names that `cmp_rel` gives to death from the disease and from other causes.
 CAUSES = ("causeSpec", "population")
-
-#: From this many steps on, people walk in order of the parts of the year, of which there are 32.
-_LONG_GRID, _TILES = 50_000, 32
-_BLOCK = 4096
+#: How much each cause takes of the deaths that are seen, and of those that are expected.
+MIXES = {"causeSpec": (1, -1), "population": (0, 1), "all": (1, 0)}
 
 
 @dataclass(frozen=True)
 class CrudeValues:
-    """Pseudo-observations for the disease (first) and for population causes (second)."""
+    """Pseudo-observations, cause by cause."""
 
-    #: Shape (2, people, times).
+    #: Shape (causes, people, times).
     probability: Floats
-    #: Shape (2, people), in days.
+    #: Shape (causes, people), in days; or without people, if no areas were asked for.
     time_lost: Floats
     #: The day on which the areas end, and the last day on which two people are at risk.
     end: float
     shared_until: float
 
 
-def crude_values(cohort: Cohort, days: Floats, tau: float, precision: float) -> CrudeValues:
+def crude_values(
+    cohort: Cohort,
+    days: Floats,
+    tau: float,
+    precision: float,
+    causes: Sequence[str] = CAUSES,
+    areas: bool = True,
+) -> CrudeValues:
     """Jackknife the crude probabilities at `days`, and the areas under them up to `tau`."""
     grid = daily_grid(cohort.time, tau, precision)
-    order = _walking_order(cohort, grid)
-    walkers = cohort if order is None else cohort.take(order)
-    counts, expected = cohort.counts(grid), population_hazard(walkers, grid)
-    exit_step = grid.locate(cohort.time)
-    died = (cohort.status > 0) & (exit_step < grid.size)
-    last = np.minimum(exit_step, grid.size - 1)
-    jackknife = Jackknife(counts.at_risk, counts.deaths, last, died)
+    last = grid.locate(cohort.time)
+    died = (cohort.status > 0) & (last < grid.size)
+    last = np.minimum(last, grid.size - 1).astype(np.int32)
+    leaving, deaths = grid.total(last), grid.total(last[died])
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    jackknife = Jackknife(at_risk, deaths, last, died)
     others, steps, whole = cohort.n - 1, steps_until(grid.time, days), np.array([grid.size])
+    seen, tabled = np.array([MIXES[cause] for cause in causes], dtype=float).T
     # cmp_rel takes each step of a curve at its final height, so a rise counts from its start.
-    remaining = grid.time[-1] - grid.start
+    remaining, weight = grid.time[-1] - grid.start, others * jackknife.weight_without
 
-    own = _own_hazard(walkers, grid, others * jackknife.weight_without, remaining, steps, order)
-    probability = np.empty((2, len(days), cohort.n)).transpose(0, 2, 1)
-    jackknife.values(counts.deaths, steps, 1.0, out=probability[0])
-    jackknife.values(expected, steps, out=probability[1])
-    for start in range(0, cohort.n, _BLOCK):
-        # The two arrays run in different directions, which costs least in small blocks.
-        probability[1, start : start + _BLOCK] += own[start : start + _BLOCK, :-1]
-    area = np.empty((2, cohort.n))
-    area[0] = jackknife.values(counts.deaths * remaining, whole, remaining)[:, 0]
-    area[1] = jackknife.values(expected * remaining, whole)[:, 0] + own[:, -1]
+    probability = np.zeros((len(causes), len(days), cohort.n))
+    area, expected = np.zeros((len(causes), cohort.n * areas)), np.zeros(grid.size)
+    if tabled.any():
+        expected = _walk(cohort, grid, weight, steps, tabled, probability, area)
+    rises = np.outer(seen, deaths) + np.outer(tabled, expected)
+    for k, rise in enumerate(rises):
+        jackknife.values(rise, steps, seen[k], onto=probability[k])
+        if areas:
+            jackknife.values(rise * remaining, whole, seen[k] * remaining, onto=area[k : k + 1])
 
     # Whoever alone puts a point on the grid takes it away when left out.
-    leaving = np.bincount(last, minlength=grid.size)
     fleeting = (leaving == 1) & ~_regular(grid.time, precision)
     fleeting[-1] = False
-    if fleeting.any():
+    if areas and fleeting.any():
         # Two steps merge, so the rise of the second counts from the start of the first.
-        merged, share = others * fleeting * grid.width, 1 - jackknife.lost
-        for part, rise in zip(area, (counts.deaths, expected), strict=True):
+        merged, share = others * fleeting * grid.width, 1 - jackknife.lost()
+        for part, rise in zip(area, rises, strict=True):
             part -= share * (merged * np.append((jackknife.weight * rise)[1:], 0.0)).take(last)
     for column in np.flatnonzero((steps > 0) & fleeting[steps - 1]):
         # The curve is then read one point earlier.
         step = steps[column] - 1
         person = np.flatnonzero(last == step)
         hazard = np.diff(cohort.take(person).population.cumhaz_at(grid.points[step : step + 2]))
-        rise = jackknife.weight_without[step] * (expected[step] - hazard.item())
-        probability[1, person, column] += others * rise
-    shared_until = float(grid.points[np.count_nonzero(counts.at_risk > 1)])
-    if leaving[-1] == 1:
+        probability[:, column, person[0]] += (
+            tabled * weight[step] * (expected[step] - hazard.item())
+        )
+    shared_until = float(grid.points[np.count_nonzero(at_risk > 1)])
+    if areas and leaving[-1] == 1:
         # Without the last to leave, the areas end with the last but one.
-        person = np.flatnonzero(last == grid.size - 1)
-        heights = np.array([counts.deaths, expected]) @ jackknife.weight_without
-        alone = _own_hazard(cohort.take(person), grid, jackknife.weight_without, remaining, whole)
-        heights[1] -= alone[0, 0]
-        area[:, person[0]] += others * (grid.time[-1] - shared_until) * heights
-
-    probability[0] -= probability[1]
-    area[0] -= area[1]
-    return CrudeValues(probability, area, float(grid.time[-1]), shared_until)
+        person, own = np.flatnonzero(last == grid.size - 1), np.zeros((len(causes), 1, 1))
+        _walk(cohort.take(person), grid, weight, whole, tabled, own, area[:, :0])
+        area[:, person[0]] += (grid.time[-1] - shared_until) * (rises @ weight - own.ravel())
+    return CrudeValues(probability.transpose(0, 2, 1), area, float(grid.time[-1]), shared_until)
 
 
 def _regular(time: Floats, precision: float) -> np.ndarray:
@@ -97,62 +98,34 @@ def _regular(time: Floats, precision: float) -> np.ndarray:
     return np.abs(time - nearest) <= ROUNDING
 
 
-def _walking_order(cohort: Cohort, grid: Grid) -> Ints | None:
-    """Put together people whose birthdays and diagnoses fall at about the same time of year.
-
-    Their rates change at about the same times since diagnosis, so a block of them reads only a
-    small part of a grid that is too long for the processor's cache.
-    """
-    if grid.size < _LONG_GRID:
-        return None
-    tile = np.zeros(cohort.n, dtype=np.uint16)
-    for days in (cohort.population.age, cohort.population.date):
-        if days is not None:
-            years = days / YEAR
-            tile = tile * _TILES + ((years - np.floor(years)) * _TILES).astype(np.uint16)
-    return np.argsort(tile, kind="stable")
-
-
-def _own_hazard(
+def _walk(
     cohort: Cohort,
     grid: Grid,
     weight: Floats,
-    remaining: Floats,
     steps: Ints,
-    place: Ints | None = None,
+    factors: Floats,
+    probability: Floats,
+    area: Floats,
 ) -> Floats:
-    """Return each person's Σ weight_j dΛ_Pij over the first `steps`, one column for each.
+    """Return the deaths expected in each step, and in the same walk fill in people's own parts.
 
-    A last column holds Σ weight_j remaining_j dΛ_Pij over the whole grid. With W the running
-    integral of the weights, such a sum is that of W(t) times the fall in the person's rate, over
-    the times t at which it changes. `place` gives each person's row in the result.
+    Each cause's `probability` gets its factor times Σ weight_j dΛ_Pij over the first `steps`. Its
+    `area`, if that has room, gets the same over the whole grid, with the time that remains.
     """
-    lines = np.empty((grid.size, 4))
-    for k, slope in enumerate((weight, weight * remaining)):
-        integral = np.cumsum(slope * grid.width)
-        lines[:, k], lines[:, 2 + k] = integral - slope * grid.time, slope
-        if k == 0:
-            ceilings = np.append(0.0, integral)[steps]
-    out = np.empty((cohort.n, len(steps) + 1))
-    for pieces in cohort.pieces(grid):
-        rows = pieces.rows
-        person, time, fall = _changes(pieces)
-        a, b, slope_a, slope_b = lines.take(grid.locate(time), axis=0, mode="clip").T
-        level, sums = a + slope_a * time, []
-        for ceiling in ceilings:
-            capped = np.minimum(level, ceiling)
-            capped *= fall
-            sums.append(np.bincount(person, capped))
-        sums.append(np.bincount(person, fall * (b + slope_b * time)))
-        out[rows if place is None else place[rows]] = np.column_stack(sums)
-    return out
-
-
-def _changes(pieces: Pieces) -> tuple[Ints, Floats, Floats]:
-    """Return whose each piece is within its block, its end, and the fall in the rate there."""
-    fall = pieces.rate.copy()
-    # The walk goes in rounds, and the people of each round are the first of the round before.
-    rounds = [*np.flatnonzero(pieces.person == pieces.person[0]).tolist(), len(fall)]
-    for before, low, high in zip(rounds, rounds[1:], rounds[2:], strict=False):
-        fall[before : before + high - low] -= pieces.rate[low:high]
-    return pieces.person - pieces.rows.start, pieces.end, fall
+    slopes = np.array([weight, weight * (grid.time[-1] - grid.start)][: 1 + bool(area.size)])
+    integrals = np.cumsum(slopes * grid.width, axis=1)
+    lines = np.ascontiguousarray(np.vstack([integrals - slopes * grid.time, slopes]).T)
+    ceilings, marks = np.append(0.0, integrals[0])[steps, None], marks_of(grid, steps)
+    rates, moments = np.zeros((2, grid.size))
+    for found in rate_changes(cohort, grid):
+        np.add.at(rates, found.step, found.fall)
+        np.add.at(moments, found.step, found.fall * found.time)
+        start, slope = np.split(lines.take(found.step, axis=0).T, 2)
+        if len(steps):
+            own = found.until(start[0] + slope[0] * found.time, marks, ceilings)
+            probability[:, :, found.rows] = np.multiply.outer(factors, own)
+        if area.size:
+            own = np.bincount(found.person, found.fall * (start[1] + slope[1] * found.time))
+            area[:, found.rows] = np.multiply.outer(factors, own)
+    later = np.append(np.cumsum(rates[:0:-1])[::-1], 0.0)
+    return later * grid.width + (moments - rates * grid.start)

@@ -15,7 +15,10 @@ from survbase._numerics import as_observed
 from survbase._results import check_time_unit
 from survbase._types import Data
 
+from .._progress import working
+from ._kept import kept_table
 from ._life_table import CAUSES, crude_values
+from ._net import NetRecipe
 from ._result import PseudoRelative, by_time
 from ._strata import Strata
 from ._times import beyond, event_quantiles
@@ -24,7 +27,7 @@ from ._times import beyond, event_quantiles
 @names_its_arguments
 def pseudorel(
     formula: str,
-    data: Data,
+    data: Data = None,
     ratetable: RateTable | None = None,
     times: Any = None,
     tau: float | None = None,
@@ -70,6 +73,7 @@ def pseudorel(
     PseudoRelative
         `cpr[cause]` (people by times) and `lyl[cause]` (years), for the causes "causeSpec" and
         "population", with the row labels of `data`. `long(measure, cause)` joins them to the data.
+        `net_survival` has the infinitesimal values of Pohar Perme's estimator.
 
     References
     ----------
@@ -94,6 +98,10 @@ def pseudorel(
         check_days(np.array([limit]), "tau")
     groups = groups_of(mf)
     strata = Strata.of(groups.codes[cohort.rows], groups.labels, cohort.time)
+    table = kept_table(data, mf.table, mf.rows[cohort.rows])
+    recipe = NetRecipe.of(cohort, strata, precision)
+    del mf, groups, cohort
+    cohort = recipe.cohort()
     if times is None:
         at = event_quantiles(cohort.time[cohort.status > 0], 0, min(limit, *strata.ends), scale)
     else:
@@ -111,16 +119,18 @@ def pseudorel(
         check_time_unit(at, max(strata.ends) / scale, scale)
     check_cells("The pseudo-observations (people x times x causes)", cohort.n, len(at), 2)
 
-    parts = [crude_values(part, days, limit, precision) for part in strata.split(cohort)]
+    with working("Pseudo-observations"):
+        parts = [crude_values(part, days, limit, precision) for part in strata.split(cohort)]
     probability = strata.join([part.probability for part in parts])
-    days_lost = strata.join([part.time_lost for part in parts])
-    table = mf.table.take(mf.rows[cohort.rows])
+    lost = strata.join([part.time_lost for part in parts])
+    lost /= YEAR
     return PseudoRelative(
         times=at,
         tau=horizon,
         scale=scale,
         cpr={c: by_time(probability[k], at, table.index) for k, c in enumerate(CAUSES)},
-        _lyl={c: pd.Series(days_lost[k] / YEAR, table.index, name=c) for k, c in enumerate(CAUSES)},
+        _lyl={c: pd.Series(lost[k], table.index, name=c, copy=False) for k, c in enumerate(CAUSES)},
         _reach=[(horizon, part.end, part.shared_until, precision) for part in parts],
         _table=table,
+        _net=recipe,
     )

@@ -1,6 +1,7 @@
 """Pseudo-observations as results: R's lists, and long tables ready for `geese`."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
 from ._life_table import CAUSES
+from ._net import NetRecipe
 from ._times import warn_of_short_follow_up
 
 
@@ -127,6 +129,8 @@ class PseudoRelative(Result):
         Crude probabilities: for each cause, a data frame of people by times.
     lyl : dict
         Life years lost: for each cause, one value per person.
+    net_survival : DataFrame
+        People by times. They are infinitesimal, and are computed when first read.
     """
 
     times: Floats
@@ -137,6 +141,18 @@ class PseudoRelative(Result):
     #: The arguments of `warn_of_short_follow_up`, for each stratum.
     _reach: list[tuple[float, float, float, float]]
     _table: Table | None = patient_data()
+    _net: NetRecipe | None = patient_data(default=None)
+
+    @cached_property
+    def _net_values(self) -> Floats | None:
+        return None if self._net is None else self._net.values(self.times * self.scale)
+
+    @property
+    def net_survival(self) -> pd.DataFrame | None:
+        """Net survival, people by times, while the result holds its patients' follow-up."""
+        if (values := self._net_values) is None:
+            return None
+        return by_time(values.copy(), self.times, self._lyl[CAUSES[0]].index)
 
     @property
     def lyl(self) -> dict[str, pd.Series]:
@@ -149,12 +165,16 @@ class PseudoRelative(Result):
     def long(self, measure: str = "cpr", cause: str = "causeSpec") -> pd.DataFrame:
         """Return the data with one row per person and time, ready for `geese`.
 
-        `measure` is "cpr" or "lyl". The columns `tpseudo` and `pseudo` are added, and `id` unless
-        the data have an `id` that tells people apart. Columns in their way get the suffix ".data".
+        `measure` is "cpr", "lyl" or "net_survival", which has no cause. The columns `tpseudo` and
+        `pseudo` are added, and `id` unless the data have an `id` that tells people apart. Columns
+        in their way get the suffix ".data".
         """
-        yearly = choice("measure", measure, ("cpr", "lyl")) == "lyl"
-        values = (self.lyl if yearly else self.cpr)[choice("cause", cause, CAUSES)]
-        times = np.array([self.tau / self.scale]) if yearly else self.times
+        measure = choice("measure", measure, ("cpr", "lyl", "net_survival"))
+        cause, values = choice("cause", cause, CAUSES), getattr(self, measure)
+        if values is None:
+            raise ValueError("Net survival needs the patients' data; call pseudorel again.")
+        values = values if measure == "net_survival" else values[cause]
+        times = np.array([self.tau / self.scale]) if measure == "lyl" else self.times
         added = long_form(values, times)
         if self._table is None:
             return pd.DataFrame(added)

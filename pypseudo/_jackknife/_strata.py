@@ -21,11 +21,18 @@ class Strata:
     """The label, the rows and the last follow-up time of each stratum that has people."""
 
     labels: list[str]
-    rows: list[Ints]
+    rows: list[Any]
     ends: list[float]
 
     @classmethod
+    def single(cls, time: Floats, label: str = "") -> Self:
+        """Return one stratum of everybody."""
+        return cls([label], [slice(None)], [float(time.max())])
+
+    @classmethod
     def of(cls, codes: Ints, labels: Sequence[str], time: Floats) -> Self:
+        if len(labels) == 1:
+            return cls.single(time, labels[0])
         if len(labels) > MAX_STRATA:
             raise ValueError(
                 f"There are {len(labels):,} strata; the limit is {MAX_STRATA:,}. Group continuous "
@@ -40,17 +47,23 @@ class Strata:
             )
         return cls(list(kept), list(kept.values()), [float(time[r].max()) for r in kept.values()])
 
+    def codes(self) -> Ints | None:
+        """Return each person's stratum, unless there is only one."""
+        if len(self.rows) == 1:
+            return None
+        return self.join([np.full((1, len(rows)), k) for k, rows in enumerate(self.rows)])[0]
+
     def split(self, people: Any) -> Iterator[Any]:
         """Yield each stratum's part of anything that has a `take` method."""
         for rows in self.rows:
             yield people if len(self.rows) == 1 else people.take(rows)
 
-    def join(self, parts: Sequence[Floats]) -> Floats:
+    def join(self, parts: Sequence[Any]) -> Any:
         """Put the strata's values, which have people on their second axis, back in row order."""
         if len(parts) == 1:
             return parts[0]
         causes, _, *more = parts[0].shape
-        joined = np.empty((causes, sum(map(len, self.rows)), *more))
+        joined = np.empty((causes, sum(map(len, self.rows)), *more), parts[0].dtype)
         for rows, part in zip(self.rows, parts, strict=True):
             joined[:, rows] = part
         return joined

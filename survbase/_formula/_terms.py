@@ -176,9 +176,11 @@ def _sides(text: str) -> tuple[Node | None, Node]:
 
 
 def parse_formula(
-    text: str, specials: Iterable[str] = (), columns: Iterable[str] | None = None
+    text: str | Formula, specials: Iterable[str] = (), columns: Iterable[str] | None = None
 ) -> Formula:
     """Parse a formula. With `columns`, a dot stands for those that are not in the response."""
+    if isinstance(text, Formula):
+        return text
     response, right = _sides(text)
     dot = None
     if columns is not None:

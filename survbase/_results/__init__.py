@@ -1,6 +1,6 @@
 """What every result shares: its base classes, and the canvas of its plots."""
 
-from ._base import Result, format_number, result
+from ._base import COPY_ON_WRITE, Result, format_number, result
 from ._call import FitCall, remembers_call
 from ._canvas import Canvas
 from ._canvas_colours import PALETTE
@@ -22,6 +22,7 @@ from ._terms import outermost, term_columns, variables_of
 __all__ = [
     "AIC",
     "BIC",
+    "COPY_ON_WRITE",
     "PALETTE",
     "Canvas",
     "CurveResult",

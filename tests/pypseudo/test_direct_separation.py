@@ -8,6 +8,8 @@ from pypseudo import data, pseudoglm
 from survbase._errors import ConvergenceError, ConvergenceWarning
 from tests.pypseudo.refits import registry
 
+# Taking a group's events away leaves it with more censoring.
+pytestmark = pytest.mark.filterwarnings("ignore:.*censoring depends on")
 TIMES = [0.5, 1.5]
 LINKS = ["log", "logit", "cloglog"]
 

@@ -13,6 +13,8 @@ from pypseudo import geese, pseudoci, pseudoglm, pseudorel
 from survbase._errors import DroppedRowsWarning, ExtrapolationWarning, SurvportWarning, UnitsWarning
 from tests.pypseudo.refits import YEAR, registry
 
+# In these cohorts censoring depends on a covariate, which is beside the point of these tests.
+pytestmark = pytest.mark.filterwarnings("ignore:.*censoring depends on")
 TIMES = [0.3, 0.8, 1.5]
 FORMULA = "Surv(time, event) ~ x + arm"
 TIGHT = {"id": "id", "epsilon": 1e-11, "maxit": 200}
@@ -31,7 +33,8 @@ def d():
 
 @pytest.fixture(scope="module")
 def fit(d):
-    return pseudoglm(FORMULA, d, "cif", "cancer", TIMES, "logit")
+    with pytest.warns(SurvportWarning, match="censoring depends on 'armb'"):
+        return pseudoglm(FORMULA, d, "cif", "cancer", TIMES, "logit")
 
 
 def long(d, values, times=TIMES):
@@ -239,7 +242,10 @@ def test_impossible_predictions_warn(d):
         ({"formula": "Surv(time + 1, event) ~ x", "times": 0.5}, "before the first event"),
         ({"formula": "Surv(time, event) ~ x + I(2 * x)"}, r"I\(2 \* x\)"),
         ({"formula": "Surv(time, event) ~ x - 1"}, "intercept"),
-        ({"formula": "Surv(time / 2 - 0, time + 1, event) ~ x"}, "entry times"),
+        (
+            {"formula": "Surv(time / 2 + 0.1, time + 1, event) ~ x"},
+            "Nobody is at risk from time 0 to",
+        ),
         ({"formula": "Surv(time, event) ~ I(event == 'other')", "link": "logit"}, "link|converge"),
         ({"formula": "Surv(time, 1 + (event == 'other')) ~ x", "cause": 1}, "coded 1 and 2"),
         ({"cause": "all", "corstr": "ar1"}, "several causes"),

@@ -128,8 +128,8 @@ def test_bad_input(slopop, formula, options, message):
 def test_the_order_of_the_walk_on_a_long_grid_changes_nothing(slopop, monkeypatch):
     patients = registry(300, 8, whole_days=False)
     want = values(pseudorel(FORMULA, patients, slopop, [1, 4], 2000))
-    monkeypatch.setattr("pypseudo._jackknife._life_table._LONG_GRID", 0)
-    monkeypatch.setattr("pypseudo._jackknife._life_table._BLOCK", 64)
+    monkeypatch.setattr("pypseudo._jackknife._changes._LONG_GRID", 0)
+    monkeypatch.setattr("pypseudo._jackknife._changes._PEOPLE_AT_ONCE", 64)
     assert_allclose(values(pseudorel(FORMULA, patients, slopop, [1, 4], 2000)), want, atol=1e-10)
 
 
