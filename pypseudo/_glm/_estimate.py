@@ -73,13 +73,8 @@ def estimate(rows: Rows, start: Floats | None = None, max_iter: int = MAX_ITERAT
     """Fit rows whose weights are positive."""
     scaled, kept, back = _standardised(rows)
     first = _start(scaled) if start is None else np.linalg.solve(back, start[kept])
-    found = _search(scaled, first, max_iter)
+    found = _search(scaled, first, max_iter).unscaled_drift(back)
     deviance, _, information = scaled.sums(found.estimate)
-    if found.status == "runaway":
-        # Centring ties the intercept to every other coefficient, so look at the user's own.
-        step = back @ found.step
-        moves = np.abs(step) / np.diag(back)
-        found = dataclasses.replace(found, drift=np.sign(step) * (moves > 1e-3 * moves.max()))
     beta = np.zeros(len(kept))
     beta[kept] = back @ found.estimate
     covariance = invert_information(information, quiet=True)

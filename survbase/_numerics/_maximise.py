@@ -45,6 +45,17 @@ class Maximum:
         """Name the parameters that have no finite estimate."""
         return [name for name, drift in zip(names, self.drift, strict=True) if drift]
 
+    def unscaled_drift(self, matrix: Floats) -> "Maximum":
+        """Return it with the `drift` of β = Aγ, where A is a `Scaling`'s matrix.
+
+        Centring ties the intercept to every other coefficient, so γ would blame it too often.
+        """
+        if self.status != "runaway":
+            return self
+        step = matrix @ self.step
+        moves = np.abs(step) / np.diag(matrix)
+        return dataclasses.replace(self, drift=np.sign(step) * (moves > 1e-3 * moves.max()))
+
     def check(self, what: str, names: Sequence[str], hint: str = "") -> None:
         """Give a `ConvergenceWarning` that says why, unless the search converged."""
         if self.converged:
