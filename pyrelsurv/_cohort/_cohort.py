@@ -1,7 +1,8 @@
 """Patients placed in a life table."""
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+import functools
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from survbase._lifetable import (
     Grid,
     Population,
 )
-from survbase._numerics import AtRisk, group_rows
+from survbase._numerics import AtRisk, blocks, group_rows
 from survbase._types import Floats, Ints
 
 
@@ -38,14 +39,15 @@ class Cohort(FollowUp):
     #: The same patients in a reference life table.
     reference: Population | None = None
 
-    def take(self, rows: Any) -> Self:
-        """Return the patients picked by positions or a mask."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        picked: dict[str, Any] = {
-            k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)
-        }
-        picked |= {k: v.take(rows) for k, v in values.items() if isinstance(v, Population)}
-        return dataclasses.replace(self, **picked)
+    @functools.cached_property
+    def exits(self) -> Floats:
+        """The distinct times of exit, in order."""
+        return _distinct(self.time)
+
+    @functools.cached_property
+    def entries(self) -> Floats | None:
+        """The distinct times of entry, in order."""
+        return None if self.entry is None else _distinct(self.entry)
 
     def split(self, codes: Ints, size: int) -> list[Self]:
         """Return the patients with each of the codes 0 to `size - 1`, which may be none."""
@@ -66,6 +68,9 @@ class Cohort(FollowUp):
 
     def counts(self, grid: Grid) -> Tally:
         """Count the patients in each step. Their entries and exits are on the grid or beyond it."""
+        return Tally(*sum(np.array(part._counts(grid)) for part in self.blocks(grid)))
+
+    def _counts(self, grid: Grid) -> Tally:
         last, weight = grid.locate(self.time), self.weight
         first = None if self.entry is None else grid.completed(self.entry)
         rows = AtRisk.placed(grid.time, np.minimum(last + 1, grid.size), first)
@@ -77,3 +82,8 @@ class Cohort(FollowUp):
         deaths = grid.total(last, dead)
         squares = deaths if weight is None else grid.total(last, dead**2)
         return Tally(at_risk, deaths, leaving - deaths, squares)
+
+
+def _distinct(times: Floats) -> Floats:
+    parts = [np.unique(times[rows]) for rows in blocks(len(times), cells=1 << 20)]
+    return parts[0] if len(parts) == 1 else np.unique(np.concatenate([times[:0], *parts]))

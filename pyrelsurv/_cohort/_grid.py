@@ -6,18 +6,23 @@ import numpy as np
 
 from survbase._input import MAX_GRID
 from survbase._lifetable import Grid
-from survbase._numerics import merge_near_ties
+from survbase._numerics import blocks, merge_near_ties
 from survbase._types import Floats, Ints
 
 #: Times this close, in days, differ by rounding error only.
 ROUNDING = 1e-8
 
 
+def are_whole(times: Floats) -> bool:
+    """Say whether times are all whole days."""
+    return all(np.array_equal(times[rows], np.rint(times[rows])) for rows in blocks(len(times)))
+
+
 def tidy_times(*times: Floats) -> list[Floats]:
     """Remove rounding error from times in days: next to whole days, and between themselves."""
+    if all(map(are_whole, times)):
+        return list(times)
     whole = [np.rint(t) for t in times]
-    if all(np.array_equal(t, w) for t, w in zip(times, whole, strict=True)):
-        return whole
     snapped = [np.where(abs(t - w) < ROUNDING, w, t) for t, w in zip(times, whole, strict=True)]
     # relsurv merges no times, so only those that rounding alone can have parted are merged here.
     return list(merge_near_ties(*snapped, tolerance=1e-11))
@@ -71,6 +76,8 @@ def subdivide(grid: Grid, precision: float) -> tuple[Grid, Ints]:
     """
     check_steps(grid.time[-1], precision)
     parts = np.maximum(np.ceil((grid.width - ROUNDING) / precision), 1).astype(np.intp)
+    if parts.max() == 1:
+        return grid, parts - 1
     ends = np.cumsum(parts)
     before = np.arange(ends[-1]) - np.repeat(ends - parts, parts)
     time = np.repeat(grid.start, parts) + np.cumsum(np.full(parts.max(), precision))[before]

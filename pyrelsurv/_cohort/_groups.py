@@ -13,6 +13,7 @@ from survbase._lifetable import (
 from survbase._parallel import parallel_map
 
 from ._cohort import Cohort
+from ._grid import are_whole
 
 T = TypeVar("T")
 Task = TypeVar("Task")
@@ -33,14 +34,19 @@ def groups_of(frame: ModelFrame, part: str | None = None) -> Groups:
 
 def by_group(cohort: Cohort, groups: Groups) -> dict[int, Cohort]:
     """Return the patients of each group that has any, by the group's number."""
-    if cohort.n > 50_000 and (age := cohort.population.age) is not None and (cohort.time % 1).any():
+    if (
+        cohort.n > 50_000
+        and (age := cohort.population.age) is not None
+        and not are_whole(cohort.time)
+    ):
         # Fractional times make a grid too long for the processor's cache. People who share the
         # week of their birthday and the day of their diagnosis change rates at the same places.
         date = cohort.population.date
         day = 0 if date is None else (date % YEAR).astype(np.int16)
         week = (age % YEAR / 7).astype(np.int16)
         cohort = cohort.take(np.argsort(week * 366 + day, kind="stable"))
-    parts = cohort.split(groups.codes[cohort.rows], len(groups.labels))
+    size = len(groups.labels)
+    parts = [cohort] if size == 1 else cohort.split(groups.codes[cohort.rows], size)
     if empty := [groups.labels[k] for k, part in enumerate(parts) if not part.n]:
         warn(f"Left out {shorten('; '.join(empty))}: nobody is at risk.", DroppedRowsWarning)
     return {k: part for k, part in enumerate(parts) if part.n}

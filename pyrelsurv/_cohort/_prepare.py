@@ -88,7 +88,8 @@ def prepare(
         where = "" if period is None else f" in the period {shorten(repr(period))}"
         raise ValueError(f"Nobody is at risk{where}: no row has both follow-up time and weight.")
     entry = entry if entry is not None and entry[keep].any() else None
-    cohort = Cohort(population, time, entry, weight, status=status, rows=np.arange(frame.n))
+    rows = frame.rows if frame.n == frame.n_total else np.arange(frame.n)
+    cohort = Cohort(population, time, entry, weight, status=status, rows=rows)
     if reference is not None:
         cohort = dataclasses.replace(cohort, reference=place_frame(frame, reference))
     return frame, cohort if keep.all() else cohort.take(keep)

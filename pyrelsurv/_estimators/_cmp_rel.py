@@ -126,7 +126,7 @@ def cmp_rel(
     groups = groups_of(frame)
     parts = by_group(cohort, groups)
     names = {k: name for k, name in indicator_labels(frame, groups).items() if k in parts}
-    end = None if tau is None else float(as_observed(tau, cohort.time))
+    end = None if tau is None else float(as_observed(tau, cohort.exits))
     estimate = functools.partial(
         _curves,
         standard=standard,
@@ -173,7 +173,7 @@ def _curves(
             ExtrapolationWarning,
         )
     end = end if tau is None else min(end, tau)
-    grid = daily_grid(cohort.time, end, precision, add_times, cohort.entry)
+    grid = daily_grid(cohort.exits, end, precision, add_times, cohort.entries)
     est, var = np.zeros((2, 2, grid.size + 1))
     at_risk = np.zeros(grid.size)
     brenner = standard is not None and standard.brenner
@@ -184,7 +184,7 @@ def _curves(
         var[:, 1:] += share**2 * (
             crude_variance(part, grid, curves, centred=brenner) if exact else curves.var
         )
-    marked = np.append(cohort.time, end if add_times is None else [end, *add_times])
+    marked = np.append(cohort.exits, end if add_times is None else [end, *add_times])
     seen = grid.total(grid.locate(marked[marked > 0] - ROUNDING))
     return [
         CrudeCurve(

@@ -36,7 +36,7 @@ def crude_variance(cohort: Cohort, grid: Grid, curves: CrudeSteps, *, centred: b
     level, at_death = w[1:] - slope * grid.time, est * q + np.outer([1, 0], slope)
 
     changes = np.zeros((2, len(_PAIRS), grid.size + 1))
-    for pieces in cohort.pieces(grid):
+    for pieces in cohort.pieces(grid, cumhaz=False):
         people, who = cohort.take(pieces.rows), pieces.person - pieces.rows.start
         first, last = grid.locate(pieces.start), grid.locate(pieces.end)
         at_start = level.take(first, mode="clip") + slope.take(first, mode="clip") * pieces.start

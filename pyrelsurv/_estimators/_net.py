@@ -7,6 +7,7 @@ import numpy as np
 
 from survbase._lifetable import (
     Grid,
+    Sums,
     expected_alive,
     population_hazard,
     stepped_inverse_survival,
@@ -48,8 +49,8 @@ class Estimator:
     def grid(self, cohort: Cohort) -> Grid:
         """Return the times at which the curve is reported."""
         end = cohort.time.max()
-        extra = [t for t in (cohort.entry, cohort.potential, self.add_times) if t is not None]
-        return Grid(distinct(cohort.time, *(np.minimum(t, end) for t in extra)))
+        extra = [t for t in (cohort.entries, cohort.potential, self.add_times) if t is not None]
+        return Grid(distinct(cohort.exits, *(np.minimum(t, end) for t in extra)))
 
     def hazards(self, cohort: Cohort, grid: Grid) -> Hazards:
         """Estimate on a grid that holds every entry and exit up to its end."""
@@ -64,24 +65,28 @@ class Estimator:
             expected = np.add.reduceat(expected, np.flatnonzero(before == 0))
             return Hazards(observed, ratio(expected, counts.at_risk), noise)
         if self.method == "ederer1":
-            everybody = dataclasses.replace(cohort, time=np.full(cohort.n, grid.time[-1]))
-            alive = expected_alive(everybody, grid)
+            everybody = dataclasses.replace(cohort, time=np.broadcast_to(grid.time[-1], cohort.n))
+            alive = sum(expected_alive(part, grid) for part in everybody.blocks(grid))
             return Hazards(observed, 0.0, noise, alive / counts.at_risk[0])
         return Hazards(observed, 0.0, noise, _hakulinen(cohort, grid))
 
 
 def _pohar_perme(cohort: Cohort, grid: Grid, precision: float) -> Hazards:
     fine, before = subdivide(grid, precision)
-    sums, inverse = stepped_inverse_survival(cohort, fine)
+    sums, dead = np.zeros((4, fine.size)), np.zeros((2, grid.size))
+    for part in cohort.blocks(fine):
+        own, inverse = stepped_inverse_survival(part, fine)
+        sums += own
+        dead += weighted_deaths(part, grid, inverse)
     firsts = np.flatnonzero(before == 0)
     occupied = anybody_at_risk(cohort, grid)
-    at_risk = sums.end[np.append(firsts[1:], fine.size) - 1] * occupied
+    at_risk = Sums(*sums).end[np.append(firsts[1:], fine.size) - 1] * occupied
     # relsurv's quadrature is a trapezoid rule whose integrand, on each part of a step, is the
     # weighted mean rate over all the parts of that step so far.
-    so_far = _running_sums(np.column_stack(sums), before)
+    so_far = _running_sums(np.ascontiguousarray(sums.T), before)
     rate = (ratio(so_far[:, 1], so_far[:, 0]) + ratio(so_far[:, 3], so_far[:, 2])) / 2
     expected = np.add.reduceat(rate * fine.width, firsts) * occupied
-    deaths, squares = weighted_deaths(cohort, grid, inverse)
+    deaths, squares = dead
     return Hazards(ratio(deaths, at_risk), expected, ratio(squares, at_risk**2))
 
 

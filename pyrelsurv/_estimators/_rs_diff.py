@@ -1,5 +1,6 @@
 """`rs_diff`: the log-rank-type test for net survival curves."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from survbase._errors import names_its_arguments, warn
 from survbase._input import check_cells, number
 from survbase._lifetable import Grid, RateTable, survival_sums
 from survbase._numerics import ratio
+from survbase._parallel import progress
 from survbase._results import Result, group_columns, group_table, result
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
@@ -147,12 +149,16 @@ def rs_diff(
     cells = [parts[k].split(strata.codes[parts[k].rows], n_strata) for k in names]
     counts = np.zeros((3, n_strata, size, grid.size))
     score, covariance = np.zeros(size), np.zeros((size, size))
+    # One bar runs over all the cells, however they are shared out among strata and groups.
+    each = [group[s] for s in range(n_strata) for group in cells]
+    sums = (_weighted_counts(cell, grid) for cell in progress(each, "Groups"))
     for s, stratum in enumerate(zip(*cells, strict=True)):
-        own_score, own_covariance = _scores(stratum, grid)
+        own_score, own_covariance = _scores(*np.stack([*itertools.islice(sums, size)], axis=1))
         score += own_score
         covariance += own_covariance
         for h, cell in enumerate(stratum):
             counts[:, s, h] = cell.counts(grid)[:3]
+    sums.close()
     statistic = _statistic(score[:-1], covariance[:-1, :-1])
     deaths = counts[1].sum(axis=2)
     if few := int(np.sum(deaths < 10)):
@@ -182,14 +188,18 @@ def rs_diff(
     )
 
 
-def _scores(groups: tuple[Cohort, ...], grid: Grid) -> tuple[Floats, Floats]:
-    """Return the groups' scores in one stratum, and their covariance."""
-    at_risk, excess, squares = np.zeros((3, len(groups), grid.size))
-    for h, cohort in enumerate(groups):
-        if cohort.n:
-            sums, present = survival_sums(cohort, grid, 1), anybody_at_risk(cohort, grid)
-            deaths, squares[h] = weighted_deaths(cohort, grid, np.exp(sums.cumhaz))
-            at_risk[h], excess[h] = sums.level * present, deaths - sums.hazard * present
+def _weighted_counts(cohort: Cohort, grid: Grid) -> Floats:
+    """Return the weighted numbers at risk and of excess deaths, and the variance of the latter."""
+    found = np.zeros((3, grid.size))
+    for part in cohort.blocks(grid) if cohort.n else []:
+        sums, present = survival_sums(part, grid, 1), anybody_at_risk(part, grid)
+        deaths, squares = weighted_deaths(part, grid, np.exp(sums.cumhaz))
+        found += [sums.level * present, deaths - sums.hazard * present, squares]
+    return found
+
+
+def _scores(at_risk: Floats, excess: Floats, squares: Floats) -> tuple[Floats, Floats]:
+    """Return the scores in one stratum, and their covariance, from a row for each group."""
     share = ratio(at_risk, at_risk.sum(axis=0))
     # A death in group h moves the scores by its weight times (indicator of h − shares).
     cross = squares @ share.T

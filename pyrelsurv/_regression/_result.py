@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survbase._cox import ProportionalFit
@@ -36,7 +37,7 @@ class LifeTableFit(ProportionalFit):
         sample = self._patients("data")
         outcome = {"start": sample.entry, "Y": sample.time, "stat": sample.dead.astype(int)}
         axes = zip(self.ratetable.axes, sample.people.positions, strict=True)
-        places = {f"ratetable({axis.name})": x + (not axis.moves) for axis, x in axes}
+        places = {f"ratetable({axis.name})": x + np.intp(not axis.moves) for axis, x in axes}
         parts = [pd.DataFrame(outcome | places), pd.DataFrame(sample.X, columns=self._names())]
         return pd.concat(parts, axis=1).set_axis(sample.index)
 

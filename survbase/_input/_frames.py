@@ -21,6 +21,9 @@ from ._columns import (
 from ._order import check_same_order, row_labels
 from ._suspects import check_dates
 
+#: Numbers are quick to convert again, so copies of columns longer than this are not kept.
+_LONG = 2_000_000
+
 
 @stored("survbase.Table")
 class Table:
@@ -63,7 +66,10 @@ class Table:
                 )
             if self.names.count(name) > 1:
                 raise ValueError(f"{self.name} has several columns named {name!r}; keep one.")
-            self._converted[name] = _column(self._frame.iloc[:, self.names.index(name)], name)
+            values = self._frame.iloc[:, self.names.index(name)]
+            if self.n > _LONG and values.dtype.kind in "iuf":
+                return _column(values, name)
+            self._converted[name] = _column(values, name)
         return self._converted[name]
 
     def take(self, rows: Any) -> "Table":

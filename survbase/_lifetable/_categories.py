@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._errors import listing, warn
 from .._input import Dates, codes_behind, has_codes, numerals
+from .._numerics import blocks
 from .._types import Floats, Ints
 from ._axis import Axis
 
@@ -40,9 +41,15 @@ def match_category(axis: Axis, values: Any) -> Ints:
     """Return the position on the axis of each label or code."""
     if isinstance(values, Dates):
         raise TypeError(f"The life table's {axis.name!r} is a category, but the data give dates.")
+    # The positions are kept for every patient, so they are short integers.
+    out = np.empty(len(values), np.int16 if len(axis) < 1 << 14 else np.intp)
+    parts = list(blocks(len(values)))
     if isinstance(values, np.ndarray):
-        codes, numbers = pd.factorize(values)
-        return _match_codes(axis, numbers).take(codes)
+        numbers = pd.Index(np.concatenate([pd.unique(values[rows]) for rows in parts])).unique()
+        position = _match_codes(axis, numbers.to_numpy())
+        for rows in parts:
+            out[rows] = position.take(numbers.get_indexer(pd.Index(values[rows])))
+        return out
     if not isinstance(values, pd.Categorical):
         values = pd.Categorical(np.where(values.to_numpy(dtype=bool), "TRUE", "FALSE"))
     used = np.flatnonzero(np.bincount(values.codes, minlength=len(values.categories)))
@@ -59,7 +66,9 @@ def match_category(axis: Axis, values: Any) -> Ints:
     else:
         lacking = [level for level, f in zip(levels, found, strict=True) if len(f) != 1]
         raise _unknown_level(axis, levels, lacking)
-    return position.take(values.codes)
+    for rows in parts:
+        out[rows] = position.take(values.codes[rows])
+    return out
 
 
 def _match_codes(axis: Axis, numbers: Floats) -> Ints:

@@ -52,16 +52,20 @@ def value_at_middle(grid: Grid, start: Floats, rate: Floats, cumhaz: Floats, sig
     exponent = grid.time[-1] / 2 - start
     exponent *= rate
     exponent += cumhaz
-    highest = max(rate.max(), -rate.min())
-    if max(exponent.max(), highest * grid.time[-1] / 2) > _MAX_EXPONENT:
-        raise ValueError(
-            f"The life table gives some patients a hazard of {highest:.3g} per day, so their "
-            f"expected survival over {grid.time[-1]:,.0f} days is too small to compute with. "
-            "Check that the rates are per day, or end follow-up earlier."
-        )
+    check_exponent(grid, rate, exponent.max())
     if sign < 0:
         np.negative(exponent, out=exponent)
     return np.exp(exponent, out=exponent)
+
+
+def check_exponent(grid: Grid, rate: Floats, exponent: float) -> None:
+    """Refuse rates, or a logarithm of a weight, that would overflow."""
+    if max(exponent, rate.max() * grid.time[-1] / 2) > _MAX_EXPONENT:
+        raise ValueError(
+            f"The life table gives some patients a hazard of {rate.max():.3g} per day, so their "
+            f"expected survival over {grid.time[-1]:,.0f} days is too small to compute with. "
+            "Check that the rates are per day, or end follow-up earlier."
+        )
 
 
 def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: int) -> Sums:
@@ -143,8 +147,8 @@ class _Bands:
     def rows(self, cell: Ints) -> Ints:
         """Return the row of each cell of the life table, adding rows for new ones."""
         row = self._row.take(cell)
-        unmet = np.flatnonzero(row < 0)
-        if unmet.size:
+        if row.min(initial=0) < 0:
+            unmet = np.flatnonzero(row < 0)
             new = np.flatnonzero(np.bincount(cell[unmet]))
             self._row[new] = len(self.band) + np.arange(len(new))
             band, blend = _blends(self._rates[new], self._grid)

@@ -15,6 +15,11 @@ class Locator:
     def __init__(self, points: Floats) -> None:
         self._points = points
         self._padded = np.append(points, np.nan)
+        # Whole days from 1 on, and perhaps a fraction of one more, need no search.
+        self._days = points.size > 1 and np.array_equal(points[:-1], np.arange(1, points.size))
+        self._days = self._days and points[-1] <= points.size
+        if self._days:
+            return
         self._low = float(points[0]) if points.size else 0.0
         span = float(points[-1]) - self._low if points.size else 0.0
         self._last = 8 * points.size
@@ -39,9 +44,20 @@ class Locator:
 
     def _count(self, values: Floats, *, strict: bool) -> Ints:
         passed = np.less if strict else np.less_equal
+        if self._days:
+            return self._count_days(values, strict=strict)
         count = self._below.take(self._bucket(values))
         count += passed(self._padded.take(count), values)
         if self._crowded:
             more = passed(self._padded.take(count), values).nonzero()
             count[more] = self._points.searchsorted(values[more], "left" if strict else "right")
+        return count
+
+    def _count_days(self, values: Floats, *, strict: bool) -> Ints:
+        last, days = self._points[-1], np.ceil(values) if strict else np.floor(values)
+        count = days.clip(strict, self._points.size - 1 + strict, out=days).astype(np.intp)
+        if strict:
+            count -= values <= last
+        else:
+            count += values >= last
         return count

@@ -11,7 +11,7 @@ from .._input import Dates, as_float, check_dates
 from .._types import Bools, Floats
 from ._axis import YEAR, Axis, date_text, new_year
 from ._categories import match_category
-from ._population import Population
+from ._population import Population, furthest
 from ._table import RateTable
 from ._units import check_ages, in_days
 
@@ -65,7 +65,7 @@ def _match_calendar(axis: Axis, origin: float, values: Any) -> Floats:
     days = _finite(axis, as_float(values, axis.name))
     if isinstance(values, Dates):
         check_dates(days, f"The life table's {axis.name!r}")
-        return days - origin
+        return days - origin if origin else days
     low, high = days.min(), days.max()
     if low >= 1800 and high <= 2200:
         raise ValueError(
@@ -129,12 +129,12 @@ def check_reach(people: Population, time: Any, weights: Any = None) -> None:
         calendar = axis.origin is not None
         if not calendar and not (k == table.age_axis and axis.cuts[-1] < 79.5 * YEAR):
             continue
-        reached = position + time
-        if in_days(axis) and (late := reached > axis.end + 366).any():
+        if in_days(axis) and (reached := furthest(position, time)) > axis.end + 366:
+            late = position + time > axis.end + 366
             warn(
                 f"{_counted(late, weights)} are followed for more than a year past the life "
                 f"table's last {axis.name!r}, {axis.labels[-1]} (as far as "
-                f"{_spell(axis, reached.max())}). Its last rates are carried forward.",
+                f"{_spell(axis, reached)}). Its last rates are carried forward.",
                 ExtrapolationWarning,
             )
 

@@ -25,7 +25,7 @@ def own_hazard(people: FollowUp, grid: Grid, terms: Floats, steps: Ints) -> Floa
     lines = np.stack([np.cumsum(terms * grid.width, axis=1) - terms * grid.time, terms], axis=-1)
     lines = np.ascontiguousarray(lines.reshape(len(terms), -1).T)
     out = np.empty((len(terms), people.n, len(steps)), terms.dtype)
-    for pieces in people.pieces(grid):
+    for pieces in people.pieces(grid, cumhaz=False):
         piece, start, end, column = _cut(pieces.start, pieces.end, grid.points[steps])
         place = (pieces.person.take(piece) - pieces.rows.start) * len(steps) + column
         rate, time = pieces.rate.take(piece), np.append(end, start)

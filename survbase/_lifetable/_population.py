@@ -8,12 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._input import check_cells
+from .._numerics import blocks
 from .._storage import stored
 from .._types import Floats, Ints
 from ._axis import EPOCH_1960, new_year, year_of
 from ._locate import Locator
 from ._table import RateTable
-from ._walk import BLOCK_PIECES, TOLERANCE, Pieces, Walker
+from ._walk import BLOCK_PIECES, TOLERANCE, Pieces, Since, Walker
+
+
+def furthest(position: Floats, time: Any) -> float:
+    """Return the furthest place on an axis that anybody reaches, without a copy of everybody's."""
+    position, time = np.broadcast_arrays(position, time)
+    reached = (float(np.max(position[rows] + time[rows])) for rows in blocks(len(position)))
+    return max(reached, default=-np.inf)
 
 
 @stored("survbase.Population")
@@ -50,7 +58,10 @@ class Population:
     def date(self) -> Floats | None:
         """The date in days since 1970, if the table has an axis of calendar time."""
         k = self.table.year_axis
-        return None if k is None else self.positions[k] + self.table.axes[k].origin
+        if k is None:
+            return None
+        origin = self.table.axes[k].origin
+        return self.positions[k] + origin if origin else self.positions[k]
 
     def take(self, rows: Any) -> "Population":
         """Return the people picked by positions, a mask or a slice."""
@@ -70,19 +81,19 @@ class Population:
         *,
         grid: Floats | None = None,
         block: int = BLOCK_PIECES,
-        from_entry: bool = False,
+        since: Since = "start",
     ) -> Iterator[Pieces]:
         """Cut follow-up into pieces of constant rate, and yield them for blocks of people.
 
         `exit` and `entry` hold one time, or one for each person. With `grid`, a sorted array of
         distinct times, the table is read at its points only: each change of rate waits for the
-        first point at or after it. `block` is the rough number of pieces in a block. With
-        `from_entry`, cumulative hazards count from entry and not from time 0.
+        first point at or after it. `block` is the rough number of pieces in a block.
+        Cumulative hazards count `since` time 0 or entry; with None they are not computed.
         """
         exit = self._each(exit)
         if entry is not None:
             entry = np.minimum(self._each(entry), exit)
-        return self._walker().walk(exit, entry, grid, block, from_entry)
+        return self._walker().walk(exit, entry, grid, block, since)
 
     def cumhaz(self, time: Any, *, grid: Floats | None = None) -> Floats:
         """Return the cumulative hazard from 0 to one time, or to each person's own time or row."""
@@ -125,14 +136,14 @@ class Population:
 
     def _walker(self) -> Walker:
         cell: Ints = np.zeros(self.n, dtype=np.intp)
-        origins = {}
+        origins = []
         for k, (axis, position) in enumerate(zip(self.table.axes, self.positions, strict=True)):
             if axis.kind == "birthday":
-                origins[k] = position - self._birthday(position - self.age)
+                origins.append(position - self._birthday(position - self.age))
             elif axis.moves:
-                origins[k] = position
+                origins.append(position)
             else:
-                cell += position * math.prod(self.table.shape[k + 1 :])
+                cell += position.astype(np.intp) * math.prod(self.table.shape[k + 1 :])
         return Walker(self.table, cell, origins)
 
     def _birthday(self, born: Floats) -> Floats:

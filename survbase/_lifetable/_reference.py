@@ -12,7 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._types import Floats, Ints
-from ._exponential import PIECES_PER_STEP, Spans, Sums, exponential_sums, value_at_middle
+from ._exponential import (
+    PIECES_PER_STEP,
+    Spans,
+    Sums,
+    check_exponent,
+    exponential_sums,
+    value_at_middle,
+)
 from ._grid import Grid
 from ._population import Population
 from ._sums import FollowUp, stepped_inverse_survival
@@ -83,7 +90,7 @@ def _with_reference(
     own: Pieces, reference: Population, grid: Grid, gained: Floats
 ) -> list[list[np.ndarray]]:
     """Walk each piece through the reference table. `gained` goes from H* at entry to H* at exit."""
-    walk = reference.take(own.person).walk(own.end, own.start, grid=grid.points, from_entry=True)
+    walk = reference.take(own.person).walk(own.end, own.start, grid=grid.points, since="entry")
     blocks = list(walk)
     within, before = np.concatenate([block.total for block in blocks]), np.empty(len(own.person))
     for now in own.rounds():
@@ -94,6 +101,7 @@ def _with_reference(
     for block in blocks:
         piece, rate = block.person, own.rate.take(block.person)
         cumhaz = origin.take(piece) + rate * block.start - block.cumhaz
+        check_exponent(grid, block.rate, -cumhaz.min())
         rate -= block.rate
         middle = value_at_middle(grid, block.start, rate, cumhaz, 1)
         found.append([own.person.take(piece), block.first, block.last, rate, middle, block.rate])

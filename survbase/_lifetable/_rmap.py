@@ -66,7 +66,8 @@ def population_frame(
     columns = [frame.extras[_label(axis)] for axis in ratetable.dimid]
     people = _placed(ratetable, columns, like_relsurv, 0.0 if entry is None else entry * scale)
     if isinstance(frame.response, Surv) and counts_days(ratetable):
-        days = frame.surv(causes=True).time * scale
+        days = frame.surv(causes=True).time
+        days = days if scale == 1 else days * scale
         if reach or entry is None:
             check_follow_up(people, days, frame.response)
         else:
@@ -143,7 +144,7 @@ def _placed(
     positions = tuple(match_axis(ratetable, k, column) for k, column in enumerate(columns))
     people = Population(ratetable, positions, like_relsurv)
     check_strata(people)
-    check_start(people.later(entry))
+    check_start(people.later(entry) if np.any(entry) else people)
     return people
 
 

@@ -6,11 +6,12 @@ hazard is integrated exactly.
 """
 
 import dataclasses
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._numerics import blocks
 from .._parallel import progress
 from .._types import Bools, Floats
 from ._exponential import Spans, Sums, exponential_sums, value_at_middle
@@ -18,8 +19,8 @@ from ._grid import Grid, sum_from_end
 from ._population import Population
 from ._walk import Pieces
 
-#: So few people are done before a progress bar would show.
-_QUICK = 200_000
+#: So few people take little memory, and are done before a progress bar would show.
+_QUICK = 1 << 18
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,31 +37,49 @@ class FollowUp:
         """The number of people."""
         return len(self.time)
 
-    def pieces(self, grid: Grid, *, stepped: bool = False) -> Iterator[Pieces]:
+    def take(self, rows: Any) -> Self:
+        """Return the people picked by positions, a mask or a slice."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        picked: dict[str, Any] = {
+            k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)
+        }
+        picked |= {k: v.take(rows) for k, v in values.items() if isinstance(v, Population)}
+        return dataclasses.replace(self, **picked)
+
+    def blocks(self, grid: Grid) -> Iterable[Self]:
+        """Split the people into blocks whose sums add up, each worth a pass over the grid."""
+        if self.n <= (size := max(_QUICK, 4 * grid.size)):
+            return [self]
+        parts = [self.take(rows) for rows in blocks(self.n, cells=size)]
+        return progress(parts, "Patients")
+
+    def pieces(self, grid: Grid, *, stepped: bool = False, cumhaz: bool = True) -> Iterator[Pieces]:
         """Walk through the life table as far as the grid reaches."""
-        blocks = self.population.walk(
+        walk = self.population.walk(
             np.minimum(self.time, grid.time[-1]),
             self.entry,
             grid=grid.points if stepped else None,
+            since="start" if cumhaz else None,
         )
-        return progress(blocks, "Life table") if self.n > _QUICK else blocks
+        return progress(walk, "Life table") if self.n > _QUICK else walk
 
 
 def population_hazard(people: FollowUp, grid: Grid, *, stepped: bool = False) -> Floats:
     """Return Σ Y_i dΛ_Pi: the number of deaths that the life table expects in each step."""
     # Sums are made in place: a pass over the grid for each block would grow quadratically.
     rates, moments = np.zeros((2, grid.size + 1))
-    for pieces in people.pieces(grid, stepped=stepped):
-        rate = pieces.rate
-        if people.weight is not None:
-            rate = rate * people.weight.take(pieces.person)
-        # A person's hazard is a sum of terms over (0, time], one for each change of their rate.
-        first = pieces.person[: len(pieces.total)]
-        before, final = _earlier(pieces, rate, np.zeros(len(first)))
-        time = np.append(pieces.start, np.minimum(people.time.take(first), grid.time[-1]))
-        drop, step = np.append(before - rate, final), grid.locate(time)
-        np.add.at(rates, step, drop)
-        np.add.at(moments, step, drop * time)
+    for part in people.blocks(grid):
+        for pieces in part.pieces(grid, stepped=stepped, cumhaz=False):
+            # A person's hazard is a sum of terms over (0, time], one for each fall of their rate.
+            terms = [(pieces.end, pieces.falls())]
+            if part.entry is not None:
+                terms.append((pieces.start[: len(pieces.total)], -pieces.rate[: len(pieces.total)]))
+            for time, fall in terms:
+                if part.weight is not None:
+                    fall *= part.weight.take(pieces.person[: len(fall)])
+                step = grid.locate(time)
+                np.add.at(rates, step, fall)
+                np.add.at(moments, step, np.multiply(fall, time, out=fall))
     rates, moments = rates[:-1], moments[:-1]
     later = np.append(sum_from_end(rates)[1:], 0.0)
     return later * grid.width + (moments - rates * grid.start)
@@ -76,8 +95,7 @@ def stepped_inverse_survival(people: FollowUp, grid: Grid) -> tuple[Sums, Floats
             middle = value_at_middle(grid, pieces.start, pieces.rate, pieces.cumhaz, 1)
             if people.weight is not None:
                 middle *= people.weight.take(pieces.person)
-            first, last = pieces.first.astype(np.int32), pieces.last.astype(np.int32)
-            yield Spans(first, last, pieces.cell, middle)
+            yield Spans(pieces.first, pieces.last, pieces.cell, middle)
 
     sums = exponential_sums(spans(), people.population.table.rates.ravel(), grid, 1)
     return sums, np.exp(cumhaz)
@@ -110,7 +128,7 @@ def survival_sums(people: FollowUp, grid: Grid, sign: int) -> SurvivalSums:
             assumed = origin + pieces.rate * grid.points.take(found.first)
             left = origin + pieces.rate * grid.points.take(found.last)
             at_entry = pieces.cumhaz[: len(pieces.total)]
-            true = _earlier(pieces, left, at_entry, found.last > found.first)[0]
+            true = _earlier(pieces, left, at_entry, found.last > found.first)
             level = weight * np.exp(sign * assumed)
             error = assumed - true
             growth = np.exp(sign * pieces.rate * grid.width.take(found.first, mode="clip"))
@@ -140,15 +158,13 @@ def _exact_spans(people: FollowUp, pieces: Pieces, grid: Grid, sign: int) -> tup
     return Spans(first, last, pieces.cell, middle), weight
 
 
-def _earlier(
-    pieces: Pieces, values: Floats, initial: Floats, valid: Bools | None = None
-) -> tuple[Floats, Floats]:
-    """Return the same person's last valid value before each piece, and after all of theirs.
+def _earlier(pieces: Pieces, values: Floats, initial: Floats, valid: Bools) -> Floats:
+    """Return the same person's last valid value before each piece.
 
-    `initial` and the second result are in the order of the first round.
+    `initial` is in the order of the first round.
     """
     out, known = np.empty_like(values), initial.copy()
     for now in pieces.rounds():
         out[now] = walking = known[: now.stop - now.start]
-        np.copyto(walking, values[now], where=True if valid is None else valid[now])
-    return out, known
+        np.copyto(walking, values[now], where=valid[now])
+    return out

@@ -6,7 +6,7 @@ from .._errors import SurvportWarning, UnitsWarning, warn
 from .._input import UNKNOWN_CODES, Surv
 from .._types import Bools, Floats
 from ._axis import YEAR, Axis, date_text
-from ._population import Population
+from ._population import Population, furthest
 from ._table import RateTable
 
 _MONTH = YEAR / 12
@@ -141,7 +141,8 @@ def check_follow_up(
     """Warn of follow-up in years or in months, and of follow-up that nobody could live through."""
     if check_days(days, name):
         return
-    if people.age is not None and (old := people.age + days > _BEYOND_LIFE).any():
+    if people.age is not None and furthest(people.age, days) > _BEYOND_LIFE:
+        old = people.age + days > _BEYOND_LIFE
         warn(
             f"{old.sum():,} of {people.n:,} people are over {_BEYOND_LIFE / YEAR:.0f} years old "
             f"when their follow-up ends, up to {(people.age + days).max() / YEAR:.0f}. Check the "

@@ -6,14 +6,16 @@ leading slice, so a step is a few operations on contiguous arrays and nothing is
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._types import Floats, Ints
+from ._axis import Axis
 from ._locate import Locator
 from ._table import RateTable
 
@@ -22,6 +24,8 @@ BLOCK_PIECES = 1 << 17
 #: Times closer than this many days differ by rounding error only.
 TOLERANCE = 1e-7
 _PEOPLE_AT_ONCE = 1 << 15
+#: From when cumulative hazards count: time 0, or entry. None saves the work, and leaves them NaN.
+Since = Literal["start", "entry"] | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,34 +73,52 @@ class Pieces:
         starts = np.flatnonzero(self.person == self.person[0]).tolist()
         return [slice(a, b) for a, b in itertools.pairwise([*starts, len(self.person)])]
 
+    def falls(self) -> Floats:
+        """Return by how much the person's rate falls at the end of each piece, to 0 at exit."""
+        fall = self.rate.copy()
+        for before, now in itertools.pairwise(self.rounds()):
+            fall[before][: now.stop - now.start] -= self.rate[now]
+        return fall
 
-class _Track:
-    """An axis along which people move."""
 
-    def __init__(self, table: RateTable, k: int, origin: Floats) -> None:
-        cuts = table.axes[k].cuts
-        self.origin = origin
-        self.stride = math.prod(table.shape[k + 1 :])
-        # Without the first cut, the first and last intervals both reach outwards for ever.
-        self.locator = Locator(cuts[1:])
+class _Track(NamedTuple):
+    """An axis along which people move, from their `origin`."""
+
+    locator: Locator
+    stride: int
+    origin: Floats
+
+
+@functools.lru_cache(maxsize=8)
+def _layout(
+    axes: tuple[Axis, ...],
+) -> tuple[list[tuple[Locator, int]], list[int], Ints, list[Floats]]:
+    """Prepare a table's moving axes. A person's spot is their flat position over these alone.
+
+    Returns each axis's locator and stride in the table; how far a step along it moves the spot;
+    each spot's offset in the table; and on each axis, the upper end of each spot.
+    """
+    moving = [k for k, axis in enumerate(axes) if axis.moves]
+    shape = tuple(len(axes[k]) for k in moving)
+    strides = [math.prod(map(len, axes[k + 1 :])) for k in moving]
+    index = np.indices(shape).reshape(len(shape), math.prod(shape))
+    # Without the first cut, the first and last intervals both reach outwards for ever.
+    cuts = [axes[k].cuts[1:] for k in moving]
+    return (
+        list(zip(map(Locator, cuts), strides, strict=True)),
+        [math.prod(shape[j + 1 :]) for j in range(len(shape))],
+        np.array(strides, dtype=np.intp) @ index,
+        [np.append(cut, np.inf).take(i) for cut, i in zip(cuts, index, strict=True)],
+    )
 
 
 class Walker:
     """People placed in a table: `cell` holds their categories, `origins` their moving axes."""
 
-    def __init__(self, table: RateTable, cell: Ints, origins: dict[int, Floats]) -> None:
-        self._rates = table.rates.ravel()
-        self._cell = cell
-        self._tracks = [_Track(table, k, origin) for k, origin in origins.items()]
-        # A person's spot is their flat position over the moving axes alone.
-        shape = tuple(table.shape[k] for k in origins)
-        index = np.indices(shape).reshape(len(shape), math.prod(shape))
-        self._moves = [math.prod(shape[j + 1 :]) for j in range(len(shape))]
-        self._offset = np.array([track.stride for track in self._tracks], dtype=np.intp) @ index
-        self._upper = [
-            np.append(table.axes[k].cuts[1:], np.inf).take(i)
-            for k, i in zip(origins, index, strict=True)
-        ]
+    def __init__(self, table: RateTable, cell: Ints, origins: list[Floats]) -> None:
+        self._rates, self._cell = table.rates.ravel(), cell
+        axes, self._moves, self._offset, self._upper = _layout(table.axes)
+        self._tracks = [_Track(*axis, origin) for axis, origin in zip(axes, origins, strict=True)]
 
     def cell_at(self, time: Floats, *, before: bool) -> Ints:
         """Return the cell at each time (one row for each person), or just before that time."""
@@ -113,15 +135,15 @@ class Walker:
         entry: Floats | None,
         grid: Floats | None,
         block: int,
-        from_entry: bool = False,
+        since: Since,
     ) -> Iterator[Pieces]:
         """Yield the pieces from entry to exit, in blocks of about `block` pieces."""
         n = exit.size
         carried = np.zeros(n)
         if entry is None:
             entry = np.zeros(n)
-        elif not from_entry and entry.any():
-            for early in self.walk(entry, None, grid, block):
+        elif since == "start" and entry.any():
+            for early in self.walk(entry, None, grid, block, since):
                 carried[early.rows] = early.total
         steps = None if grid is None else _Steps(grid)
         for low in range(0, n, _PEOPLE_AT_ONCE):
@@ -142,6 +164,7 @@ class Walker:
                     spot[a:b],
                     (entry, exit, carried),
                     steps,
+                    since is not None,
                 )
 
     def _block(
@@ -151,6 +174,7 @@ class Walker:
         spot: Ints,
         people: tuple[Floats, Floats, Floats],
         steps: "_Steps | None",
+        accumulate: bool,
     ) -> Pieces:
         most = int(count.max())
         # Small integers are sorted by radix, in linear time.
@@ -173,7 +197,7 @@ class Walker:
         for m, going in itertools.pairwise(walking):
             out = slice(done, done + m)
             done += m
-            person[out], start[out], cumhaz[out] = who[:m], now, hazard[:m]
+            person[out], start[out] = who[:m], now
             np.add(self._offset.take(spot), stratum[:m], out=cell[out])
             self._rates.take(cell[out], out=rate[out], mode="clip")
             stop = end[out]
@@ -190,12 +214,16 @@ class Walker:
                 spot += move
                 np.maximum(change, now[:going], out=change)
                 np.minimum(change, exit[:going], out=stop[:going])
-            gained = stop - now
-            gained *= rate[out]
-            hazard[:m] += gained
+            if accumulate:
+                cumhaz[out], gained = hazard[:m], stop - now
+                gained *= rate[out]
+                hazard[:m] += gained
             now = stop[:going]
-        total = np.empty_like(hazard)
-        total[order] = hazard
+        total = np.full_like(hazard, np.nan)
+        if accumulate:
+            total[order] = hazard
+        else:
+            cumhaz = np.broadcast_to(np.nan, size)
         return Pieces(rows, person, start, end, rate, cell, cumhaz, total, first, last)
 
     def _next_change(self, spot: Ints, origins: list[Floats]) -> tuple[Floats, Any]:
@@ -209,8 +237,7 @@ class Walker:
         for upper, origin, step in zip(self._upper[1:], origins[1:], self._moves[1:], strict=True):
             due = upper.take(spot)
             due -= origin
-            sooner = (due < change).astype(np.intp)
-            sooner *= step - move
+            sooner = np.multiply(due < change, step - move, dtype=np.intp)
             sooner += move
             move = sooner
             np.minimum(change, due, out=change)
