@@ -40,7 +40,21 @@ from ._nonparametric import (
     survexp,
     survfit,
 )
-from ._results import AIC, BIC, LikelihoodRatioTest, coef, eform, fitted, lrtest, predictnl, vcov
+from ._results import (
+    AIC,
+    BIC,
+    JournalTable,
+    LikelihoodRatioTest,
+    PooledFit,
+    coef,
+    cohort_table,
+    eform,
+    fitted,
+    lrtest,
+    pool,
+    predictnl,
+    vcov,
+)
 from ._storage import admit_format_1
 from ._storage import open_stored as open_stored
 
@@ -59,9 +73,11 @@ __all__ = [
     "DroppedRowsWarning",
     "ExpectedSurvival",
     "ExtrapolationWarning",
+    "JournalTable",
     "LikelihoodRatioTest",
     "LogRankTest",
     "PersonYears",
+    "PooledFit",
     "ProportionalityTest",
     "Quantiles",
     "RateTable",
@@ -75,6 +91,7 @@ __all__ = [
     "basehaz",
     "bs",
     "coef",
+    "cohort_table",
     "concordance",
     "cox_zph",
     "coxph",
@@ -91,6 +108,7 @@ __all__ = [
     "lrtest",
     "model_matrix",
     "ns",
+    "pool",
     "popsurv",
     "predictnl",
     "pseudo",

@@ -45,6 +45,16 @@ class AalenFit(Fit):
     _constant: Design
     _recipe: Recipe | None
 
+    def _effect_name(self, term: str) -> str:
+        if term.startswith("const("):
+            return "hazard difference"
+        return f"difference in cumulative hazard by time {self.coefficients.iloc[-1, 0]:.5g}"
+
+    def _meaning(self) -> dict[str, Any]:
+        return {
+            "the last time of the estimates": self.coefficients.iloc[-1, 0]
+        } | super()._meaning()
+
     @property
     def ratetable(self) -> RateTable | None:
         """The life table of the fit, if it has one."""
@@ -202,6 +212,21 @@ class MultiStateAalenFit(Fit):
     models: dict[str, AalenFit]
     split_transitions: list[str]
     relsurv_mods: dict[str, AalenFit]
+
+    def _term_columns(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for transition, fit in self.models.items():
+            for term, names in fit._term_columns().items():
+                found.setdefault(term, []).extend(f"{transition}:{name}" for name in names)
+        return found
+
+    def _effect_name(self, term: str) -> str:
+        constant = term.startswith("const(")
+        return "hazard difference" if constant else "difference in cumulative hazard by the end"
+
+    def _meaning(self) -> dict[str, Any]:
+        parts = ((k, fit._meaning()) for k, fit in self.models.items())
+        return {f"{name} ({k})": x for k, meaning in parts for name, x in meaning.items()}
 
     def _estimates(self) -> tuple[pd.Series, Floats]:
         parts = {name: fit._estimates() for name, fit in self.models.items()}

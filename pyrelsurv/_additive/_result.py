@@ -1,7 +1,8 @@
 """The results of `rsadd`."""
 
+import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,21 @@ class AdditiveFit(LifeTableFit):
     times: Floats
     Lambda0: Floats
     mvalue: pd.Series
+
+    def _moved(self, coefficients: Floats) -> Self:
+        rates = np.exp(coefficients[len(self._names()) :]) / YEAR
+        return dataclasses.replace(
+            self,
+            coefficients=pd.Series(coefficients, self.coefficients.index),
+            Lambda0=np.append(0.0, np.cumsum(rates * np.diff(self.times))),
+        )
+
+    def _effect_name(self, term: str) -> str:
+        return "excess hazard ratio"
+
+    def _meaning(self) -> dict[str, Any]:
+        own = {"the intervals": self.times, "the means taken off by `centered`": self.mvalue}
+        return super()._meaning() | ({} if self._baseline()[0] else own)
 
     @property
     def linear_predictors(self) -> pd.Series:
@@ -202,6 +218,10 @@ class GroupedFit(AdditiveFit):
     aic: float
     warnme: str
 
+    def _moved(self, coefficients: Floats) -> Self:
+        fitted = None if self.fitted_values is None else self.fitted_values * np.nan
+        return dataclasses.replace(super()._moved(coefficients), fitted_values=fitted)
+
     def _log_likelihood(self) -> LogLikelihood:
         # Each formula groups the patients anew, and likelihoods of other cells do not compare.
         df, kind = len(self.coefficients), f"{self.method}, of {self.df_null:,} cells"
@@ -234,6 +254,13 @@ class EMFit(AdditiveFit):
     bwin: dict[str, Any]
     _excess_deaths: float
     _caveat: str
+
+    def _moved(self, coefficients: Floats) -> Self:
+        """Return the fit at other coefficients, without the baseline, which `var` omits."""
+        names = ("Lambda0", "lambda0", "lam0_ns", "Nie")
+        unknown = {name: self[name] * np.nan for name in names if self[name] is not None}
+        named = pd.Series(coefficients, self.coefficients.index)
+        return dataclasses.replace(self, coefficients=named, **unknown)
 
     def _notes(self) -> list[str]:
         deaths = self._excess_deaths

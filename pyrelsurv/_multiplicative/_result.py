@@ -1,6 +1,7 @@
 """The result of `rsmul` and `rstrans`."""
 
 import dataclasses
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from survbase._formula import new_data
 from survbase._input import choice
 from survbase._results import result
 from survbase._storage import patient_data, stored
-from survbase._types import Data
+from survbase._types import Data, Floats
 
 from .._regression import LifeTableFit
 from ._episodes import Episodes
@@ -45,6 +46,16 @@ class CoxFit(LifeTableFit, CoxRegression):
     basehaz: pd.DataFrame = patient_data(left=_rises)
     _episodes: Episodes | None = patient_data()
     _in_days: bool
+
+    def _moved(self, coefficients: Floats) -> Self:
+        """Return the fit at other coefficients, without the baseline, which `var` omits."""
+        named = pd.Series(coefficients, self.coefficients.index)
+        return dataclasses.replace(
+            self, coefficients=named, basehaz=self.basehaz.assign(hazard=np.nan)
+        )
+
+    def _effect_name(self, term: str) -> str:
+        return "relative mortality ratio" if self._in_days else "hazard ratio on transformed time"
 
     def _cox_rows(self) -> CoxRows | None:
         return self._episodes.of(self._sample) if self._episodes and self._sample else None

@@ -1,7 +1,7 @@
 """The result of `coxph`."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,16 @@ class CoxphFit(CoxRegression):
 
     _model: CoxModel
     _rows: CoxRows | None = patient_data()
+
+    def _moved(self, coefficients: Floats) -> Self:
+        """Return the fit at other coefficients, without the baseline, which `var` omits."""
+        model = self._model
+        baseline = dataclasses.replace(model.baseline, hazard=model.baseline.hazard * np.nan)
+        return dataclasses.replace(
+            self,
+            coefficients=pd.Series(coefficients, self.coefficients.index),
+            _model=dataclasses.replace(model, beta=np.nan_to_num(coefficients), baseline=baseline),
+        )
 
     @property
     def x(self) -> pd.DataFrame:

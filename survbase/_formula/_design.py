@@ -71,6 +71,16 @@ class _Coding:
     #: One row for each level. None stands for indicators of the last levels.
     contrasts: Floats | None = None
 
+    @property
+    def reference(self) -> str | None:
+        """The level that each column compares another with, if the coding has one."""
+        left = [k for k, level in enumerate(self.levels or ()) if level not in self.suffixes]
+        if not self.levels or len(left) != 1:
+            return None
+        indicators = np.array(self.levels)[:, None] == np.array(self.suffixes)
+        plain = self.contrasts is None or np.array_equal(self.contrasts, indicators)
+        return self.levels[left[0]] if plain else None
+
     def columns(self, value: Any) -> list[Floats]:
         if isinstance(value, Basis):
             return list(value.values.T)
@@ -110,6 +120,22 @@ class Design:
     def levels(self) -> dict[str, tuple[str, ...]]:
         """The levels of each factor: R's `xlevels`."""
         return {c.label: c.levels for term in self._codings for c in term if c.levels}
+
+    @property
+    def codings(self) -> dict[str, tuple[_Coding, ...]]:
+        """How each variable of each term is coded."""
+        return dict(zip(self.term_labels, self._codings, strict=True))
+
+    @property
+    def learnt(self) -> dict[str, Any]:
+        """All that decides what the columns mean, under names that a message can use."""
+        coded = (c for term in self._codings for c in term if c.levels)
+        found: dict[str, Any] = {f"the levels of {c.label}": (c.levels, c.contrasts) for c in coded}
+        for variable in self._variables + self._offsets:
+            for call, value in (variable.memory.calls | variable.memory.constants).items():
+                part = "knots of" if hasattr(value, "knots") else "values taken for"
+                found[f"the {part} {call}"] = value
+        return found
 
     @property
     def spans(self) -> dict[str, tuple[float, float]]:

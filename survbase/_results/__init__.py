@@ -14,8 +14,11 @@ from ._curves import CurveResult
 from ._eform import eform
 from ._extract import coef, fitted, vcov
 from ._files import printable, replacing, write_csv, write_workbook
+from ._first_table import cohort_table
 from ._fitted import Fit, tidy_coefficients
+from ._journal import JournalTable
 from ._likelihood import Fingerprint, LogLikelihood
+from ._pool import PooledFit, pool
 from ._predictnl import predictnl
 from ._terms import outermost, term_columns, variables_of
 
@@ -30,11 +33,14 @@ __all__ = [
     "Fingerprint",
     "Fit",
     "FitCall",
+    "JournalTable",
     "LikelihoodRatioTest",
     "LogLikelihood",
+    "PooledFit",
     "Result",
     "check_time_unit",
     "coef",
+    "cohort_table",
     "current_axes",
     "cut_short",
     "eform",
@@ -45,6 +51,7 @@ __all__ = [
     "lrtest",
     "outermost",
     "plain_types",
+    "pool",
     "predictnl",
     "printable",
     "pyplot",

@@ -13,7 +13,7 @@ import pandas as pd
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 #: A spreadsheet runs text that starts so, unless it is only a number, with or without limits.
-_FORMULA = re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d.]+%?( \([-\d.%]+ to [-\d.%]+\))?$)")
+_FORMULA = re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d.,]+%?( \([-\d.,%]+ to [-\d.,%]+\))?$)")
 
 
 @contextlib.contextmanager

@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,16 @@ from .._numerics import two_sided_p, wald_test
 from .._types import Data, Floats
 from ._base import Result, result
 from ._call import FitCall
+from ._forest import forest
+from ._journal import JournalTable
 from ._likelihood import Fingerprint, LogLikelihood
+from ._pool_meaning import designs_of, learnt_by
+from ._table_effects import effect_on_scale, effect_table, effects
+from ._table_layout import effect_layout
 from ._terms import outermost
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def tidy_coefficients(
@@ -48,7 +57,7 @@ def tidy_coefficients(
 
 @result
 class Fit(Result):
-    """A fitted model. Every one answers `tidy`, `confint`, `glance`, `drop1` and `update`."""
+    """A fitted model. Every one answers `tidy`, `confint`, `glance`, `drop1` and `to_table`."""
 
     _call: FitCall | None = None
     _fingerprint: Fingerprint | None = None
@@ -77,6 +86,24 @@ class Fit(Result):
     def _term_columns(self) -> dict[str, list[str]]:
         """Map each term of the formula to its coefficients. Those of x over time are `nph(x)`."""
         return {}
+
+    def _effect_name(self, term: str) -> str:
+        """Name what a coefficient of the term measures; with the word "ratio", its exponential.
+
+        It is "" where the coefficients only shape a curve.
+        """
+        return "" if term.startswith("nph(") else effect_on_scale(self._log_likelihood())
+
+    def _effect_layout(self) -> pd.DataFrame:
+        """Return the rows of the table of effects, without their numbers."""
+        names, terms = self._fixed_effects(), self._term_columns()
+        return effect_layout(names, terms, designs_of(self), self._effect_name)
+
+    def _meaning(self) -> dict[str, Any]:
+        """Name all else that must agree for two fits' coefficients of one name to mean the same."""
+        found = self._log_likelihood()
+        scale = None if found is None else [found.scale, found.excess]
+        return {"the scale of the model": [self._effect_name(""), scale]} | learnt_by(self)
 
     def _span(self) -> tuple[Floats, Floats] | None:
         """Return each row's outcome and every column that has a coefficient, while it holds them.
@@ -130,6 +157,49 @@ class Fit(Result):
             row |= {"df": found.df, "logLik": found.value, "AIC": 2 * (found.df - found.value)}
             row["BIC"] = math.log(found.n) * found.df - 2 * found.value
         return pd.DataFrame([row | self._overview()])
+
+    def to_table(
+        self,
+        terms: Any = None,
+        *,
+        conf_level: float = 0.95,
+        digits: int | None = None,
+        p_value: bool = True,
+        labels: Mapping[Any, Any] | None = None,
+    ) -> JournalTable:
+        """Return the effects as a journal prints them, to show or to `save`.
+
+        Ratios go under their name in this model, and each factor has its reference row. The
+        baseline is left out. A term that is a spline, or whose effect varies with time, has no
+        single figure, and shows the Wald test of its curve.
+
+        Parameters
+        ----------
+        terms : list of str, optional
+            The terms to show, in order.
+        conf_level, digits, p_value
+            The level of the limits, their decimals, and whether to give p-values.
+        labels : dict, optional
+            Other words for variables and levels, such as `{"sex": "Sex", "F": "Women"}`.
+        """
+        rows = effects(self, terms, conf_level, digits, labels)
+        return effect_table(rows, self._overview(), conf_level, p_value)
+
+    def plot_forest(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        terms: Any = None,
+        conf_level: float = 0.95,
+        digits: int | None = None,
+        labels: Mapping[Any, Any] | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Draw the rows of `to_table` with their limits, ratios on a log scale; return the axes.
+
+        `style` takes what all plots do, such as `xlab`, `main`, `xlim` and `col`.
+        """
+        return forest(effects(self, terms, conf_level, digits, labels), ax, conf_level, style)
 
     def drop1(self, scope: Any = None, test: str = "Wald") -> pd.DataFrame:
         """Test the coefficients of each term together, by the fit's own covariance.

@@ -21,13 +21,14 @@ def term_columns(design: Design, prefix: str = "") -> dict[str, list[str]]:
 
 
 def _factors(label: str) -> frozenset[str]:
-    """Split a term at the colons outside brackets. `nph(x)` is x crossed with time."""
-    if label.startswith("nph(") and len(_split(label)) == 1:
+    """Return the parts of a term. `nph(x)` is x crossed with time."""
+    if label.startswith("nph(") and len(factors_of(label)) == 1:
         return _factors(label[4:-1]) | {""}
-    return frozenset(_split(label))
+    return frozenset(factors_of(label))
 
 
-def _split(label: str) -> list[str]:
+def factors_of(label: str) -> list[str]:
+    """Split a term at the colons outside brackets."""
     parts, depth, quote = [""], 0, ""
     for char in label:
         if quote or char in "`\"'":
