@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import itertools
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,8 @@ Notes = list[tuple[str, type[Warning]]]
 
 #: Work that ends sooner than this, in seconds, shows no progress bar.
 QUIET_SECONDS = 2.0
+#: The tasks between two reports of a back end that only answers when all of its tasks are done.
+_ROUND = 256
 
 
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
@@ -47,25 +50,56 @@ def parallel_map(
     *,
     n_jobs: int | None = None,
     description: str = "Working",
+    finished: MutableMapping[int, tuple[U, Notes]] | None = None,
 ) -> list[U]:
     """Apply a function to each item through joblib, and return the results in order.
 
     `n_jobs=None` takes the number of workers and the back end from `joblib.parallel_config`,
     and is one worker outside it; -1 uses every core. Each distinct warning of the tasks is
-    given once, in the caller's process.
+    given once, in the caller's process. The share of a worker that dies is run again.
+    `finished` receives each result as it comes, by position; what it already holds is not run.
     """
-    import joblib
-
     if n_jobs is not None and (n_jobs := integer("n_jobs", n_jobs)) == 0:
         raise ValueError("n_jobs is 0; give a number of workers, or -1 for all cores.")
-    tasks = [joblib.delayed(_run)(function, item) for item in items]
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    tasks, done = list(items), {} if finished is None else finished
+    left = {k: item for k, item in enumerate(tasks) if k not in done}
     with _WORKSHOP.task() as own:
-        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
-        done = list(progress(pool(tasks), description, total=len(tasks)))
-    for message, category in dict.fromkeys([note for _, notes in done for note in notes] + own):
+        results = _results(function, left, n_jobs, description, finished is not None)
+        for k, found in progress(results, description, total=len(left)):
+            done[k] = found
+    notes = [note for k in range(len(tasks)) for note in done[k][1]]
+    for message, category in dict.fromkeys(notes + own):
         warn(message, category)
-    return [value for value, _ in done]
+    return [done[k][0] for k in range(len(tasks))]
+
+
+def _results(
+    function: Callable[[T], U], left: dict[int, T], n_jobs: int | None, name: str, soon: bool
+) -> Iterator[tuple[int, tuple[U, Notes]]]:
+    """Yield the result of each task that is `left`, and take the task out of it."""
+    import joblib
+
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    deaths, stalled = 0, 0
+    while left:
+        # When workers keep dying, a task runs alone, to tell whether it is to blame.
+        most = 1 if stalled > 1 else _ROUND if soon and not streams else len(left)
+        batch = list(itertools.islice(left, most))
+        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+        try:
+            found = pool([joblib.delayed(_run)(function, left[k]) for k in batch])
+            for k, value in zip(batch, found, strict=True):
+                stalled, _ = 0, left.pop(k)
+                yield k, value
+        except joblib.externals.loky.process_executor.TerminatedWorkerError:
+            deaths, stalled = deaths + 1, stalled + 1
+            if stalled > 3:
+                raise RuntimeError(
+                    f"{name}: the worker dies each time that it runs number {batch[0] + 1}, "
+                    "perhaps for lack of memory. Try fewer workers, or n_jobs=1 to see why."
+                ) from None
+    if deaths:
+        warn(f"{name}: a worker died, perhaps for lack of memory. Its share was run again.")
 
 
 def _run(function: Callable[[T], U], item: T) -> tuple[U, Notes]:

@@ -84,6 +84,7 @@ def test_missing_values_of_every_kind_drop_their_rows(name, form):
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.filterwarnings("ignore:.*censoring depends on")
 def test_a_pickle_does_not_grow_with_the_patients(name):
     def size(found):
         found = found.without_data() if hasattr(found, "without_data") else found

@@ -40,7 +40,7 @@ def run(study: Any, size: int, seeds: list[int], options: argparse.Namespace) ->
     """Run a study at one size, print what went wrong, and return its summary."""
     rng = np.random.default_rng([*seeds, size])
     # Every data set of a study reuses one cohort's covariates.
-    cohort = people(rng.random((size, 3)), study.women)
+    cohort = people(rng.random((size, 3)), study.women, study.ages)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         analyse = partial(study.analyse, cohort)
@@ -62,7 +62,7 @@ def run(study: Any, size: int, seeds: list[int], options: argparse.Namespace) ->
 
 
 def design_truth(study: Any, seed: int) -> pd.DataFrame:
-    crowd = people(qmc.Sobol(3, seed=seed).random(DESIGN_SIZE), study.women)
+    crowd = people(qmc.Sobol(3, seed=seed).random(DESIGN_SIZE), study.women, study.ages)
     censored = study.scenario.true_values(crowd, FOLLOW_UP, drop_out=DROP_OUT).censored
     return pd.concat([study.truth(crowd), pd.DataFrame({"term": "censored", "true": censored})])
 

@@ -13,9 +13,14 @@ FOLLOW_UP = 10
 DROP_OUT = 0.035
 
 
-def people(uniform: np.ndarray, women: float) -> pd.DataFrame:
+#: The shares of people below each age: as the first paper has them, and as the thesis draws them.
+PAPER_AGES = {30: 0, 65: 0.25, 75: 0.60, 80: 1}
+THESIS_AGES = {30: 0, 65: 0.25, 75: 0.60, 85: 1}
+
+
+def people(uniform: np.ndarray, women: float, ages: dict[int, float]) -> pd.DataFrame:
     """Make the covariates of a cohort from three uniform numbers for each person."""
-    age = np.interp(uniform[:, 0], [0, 0.25, 0.60, 1], [30, 65, 75, 80])
+    age = np.interp(uniform[:, 0], list(ages.values()), list(ages))
     year = 2000 + 3 * uniform[:, 1]
     man = uniform[:, 2] >= women
     return pd.DataFrame(

@@ -14,7 +14,7 @@ from pymexhaz import mexhaz, standsurv
 from pypseudo import cuminc, timepoints
 from pyrelsurv import GeneralisedWeibull, RateTable, Scenario
 
-from .design import DROP_OUT, FOLLOW_UP, attempt, rmap
+from .design import DROP_OUT, FOLLOW_UP, PAPER_AGES, THESIS_AGES, attempt, rmap
 
 TIMES = [1, 5, 10]
 CAUSES = ["cancer", "other"]
@@ -47,6 +47,7 @@ class FlexibleStudy:
     title: str
     scenario: Scenario
     women: float
+    ages: dict[int, float]
     models: tuple[str, ...]
     groups: tuple[str, ...]
     keys = ("group", "cause", "time")
@@ -95,10 +96,12 @@ def first_study(table: RateTable) -> FlexibleStudy:
     truth = Scenario(
         GeneralisedWeibull(2, 1.2, 0.1), {"agec": 0.03, "man": 0.3}, table, rmap(table)
     )
-    return FlexibleStudy("Study 1: proportional hazards", truth, 0.5, ("(a)", "(b)"), ("all",))
+    return FlexibleStudy(
+        "Study 1: proportional hazards", truth, 0.5, PAPER_AGES, ("(a)", "(b)"), ("all",)
+    )
 
 
 def second_study(table: RateTable) -> FlexibleStudy:
     truth = Scenario(WOMEN, {"agec": 0.03, "man": men_against_women}, table, rmap(table))
     title = "Study 2: an effect of sex that varies with time"
-    return FlexibleStudy(title, truth, 0.3, tuple(MODELS), tuple(GROUPS))
+    return FlexibleStudy(title, truth, 0.3, THESIS_AGES, tuple(MODELS), tuple(GROUPS))

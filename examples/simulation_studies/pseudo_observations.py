@@ -12,7 +12,7 @@ import pandas as pd
 from pypseudo import least_false, pseudoglm
 from pyrelsurv import GeneralisedWeibull, RateTable, Scenario
 
-from .design import DROP_OUT, FOLLOW_UP, YEAR, attempt, rmap
+from .design import DROP_OUT, FOLLOW_UP, THESIS_AGES, YEAR, attempt, rmap
 
 TERMS = ["agecr", "man", "yearcr"]
 FORMULA = f"Surv(timesurv * {YEAR}, finalcause > 0) ~ {' + '.join(TERMS)}"
@@ -29,7 +29,8 @@ MODELS: dict[str, dict[str, Any]] = {
 class PseudoStudy:
     scenario: Scenario
     title = "Study 3: pseudo-observations"
-    women = 0.5
+    women = 0.3
+    ages = THESIS_AGES
     keys = ("cause", "term")
 
     def truth(self, people: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Running the replicates of a simulation study."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -12,6 +13,8 @@ from survbase._input import as_table, integer, is_polars
 from survbase._parallel import parallel_map, spawn_seeds
 from survbase._results import Result, result
 from survbase._storage import stored
+
+from ._checkpoint import Checkpoint
 
 MAX_REPLICATES = 1_000_000
 
@@ -48,12 +51,20 @@ def _attempt(
     function: Callable[[np.random.Generator], Any], seed: np.random.SeedSequence
 ) -> pd.DataFrame | str:
     try:
-        value = function(np.random.default_rng(seed))
-    except (ValueError, ArithmeticError) as error:
-        return f"{type(error).__name__}: {error}"
-    rows = _as_rows(value)
-    if "replicate" in rows:
-        raise ValueError("function returned a column 'replicate', which is added for you.")
+        try:
+            value = function(np.random.default_rng(seed))
+        except (ValueError, ArithmeticError) as error:
+            return f"{type(error).__name__}: {error}"
+        rows = _as_rows(value)
+        if "replicate" in rows:
+            raise ValueError("function returned a column 'replicate', which is added for you.")
+    except Exception as error:
+        state = f"{seed.entropy}, spawn_key={seed.spawn_key}"
+        error.add_note(
+            f"This was replicate {seed.spawn_key[-1] + 1}. To run it alone, give the function "
+            f"np.random.default_rng(np.random.SeedSequence({state}))."
+        )
+        raise
     return rows if len(rows) else "No rows were returned."
 
 
@@ -78,6 +89,7 @@ def replicate(
     *,
     seed: Any = None,
     n_jobs: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Replicates:
     """Run one replicate of a study `n` times, each with its own stream of random numbers.
 
@@ -94,6 +106,10 @@ def replicate(
     seed : int, Generator or SeedSequence, optional
     n_jobs : int, optional
         The number of workers, or -1 for all cores. By default `joblib.parallel_config` decides.
+    checkpoint : path, optional
+        A file that keeps each replicate as it ends. After an interruption, an error or a crash,
+        the same call goes on from there and gives the same numbers; so does one with a larger `n`.
+        Delete the file when the study changes. Like a pickle, it must be one that you trust.
 
     Returns
     -------
@@ -110,9 +126,14 @@ def replicate(
     if not callable(function):
         raise TypeError(f"function is {shorten(repr(function))}; give a function of a generator.")
     n = integer("n", n, at_least=1, at_most=MAX_REPLICATES)
-    outcomes = parallel_map(
-        partial(_attempt, function), spawn_seeds(seed, n), n_jobs=n_jobs, description="Replicates"
+    run = partial(
+        parallel_map, partial(_attempt, function), n_jobs=n_jobs, description="Replicates"
     )
+    if checkpoint is None:
+        outcomes = run(spawn_seeds(seed, n))
+    else:
+        with Checkpoint(checkpoint, seed, function) as kept:
+            outcomes = run(spawn_seeds(kept.seed, n), finished=kept)
     failed = {k: found for k, found in enumerate(outcomes, 1) if isinstance(found, str)}
     worked = {k: found for k, found in enumerate(outcomes, 1) if k not in failed}
     if not worked:
