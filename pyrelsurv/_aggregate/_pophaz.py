@@ -131,7 +131,7 @@ def place_rows(
     for k, axis in enumerate(table.axes):
         stride = math.prod(table.shape[k + 1 :])
         if not axis.moves:
-            cell += stride * people.positions[k]
+            cell += stride * people.positions[k].astype(np.intp)
         elif len(axis) > 1:
             aged = axis.origin is None
             origin = origins["age" if aged else "per"] + TOLERANCE
