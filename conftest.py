@@ -33,7 +33,9 @@ def pytest_itemcollected(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
+    # The published files are not ours to ship, so a public clone has none.
+    excused = "parity_data" in item.fixturenames and not os.environ.get("PARITY_DATA")
+    if report.skipped and item.config.getoption("--no-skips") and not excused:
         report.outcome = "failed"
         report.longrepr = f"skipped, which --no-skips forbids: {report.longrepr}"
     return report
