@@ -17,6 +17,7 @@ from ._crude import (
     cumIncidence_CS,
     predict_prob,
 )
+from ._cure import CureFit, CureSummary, calc_cure_quantile, fit_cure_model
 from ._finegray import FineGrayFit, FineGrayPrediction, FineGraySummary, crr
 from ._mexhaz import (
     Contrast,
@@ -37,6 +38,8 @@ __all__ = [
     "AverageProbabilities",
     "CauseSpecific",
     "Contrast",
+    "CureFit",
+    "CureSummary",
     "FineGrayFit",
     "FineGrayPrediction",
     "FineGraySummary",
@@ -51,10 +54,12 @@ __all__ = [
     "Stpm2Fit",
     "Stpm2crFit",
     "adjsurv",
+    "calc_cure_quantile",
     "crr",
     "csprob",
     "csprobdif",
     "cumIncidence_CS",
+    "fit_cure_model",
     "fixef",
     "mexhaz",
     "predict_prob",

@@ -25,6 +25,8 @@ class Columns:
         self.carriers: list[Design] = []
         #: The values of each carrier, for the rows of the frame.
         self.values: list[Floats] = []
+        #: The columns of the design that they are sums of.
+        self.spanning: set[int] = set()
 
     def of(self, term: str) -> list[int]:
         """Return the columns of a term, or the one column of that name."""
@@ -61,8 +63,10 @@ class Columns:
         except ValueError as error:
             raise problem from error
         X, Z = standardise(self._design.build(frame.values, frame.n))[0], standardise(values)[0]
-        if not Z.size or np.abs(Z - X @ np.linalg.lstsq(X, Z)[0]).max() > 1e-6:
+        shares = np.linalg.lstsq(X, Z)[0]
+        if not Z.size or np.abs(Z - X @ shares).max() > 1e-6:
             raise problem
+        self.spanning.update(np.flatnonzero((np.abs(shares) > 1e-6).any(axis=1)).tolist())
         return carrier, values
 
 

@@ -13,9 +13,8 @@ from survbase._numerics import (
     Maximum,
     block_diagonal,
     blocks,
-    delta_covariance,
-    invert_information,
     maximise,
+    original_covariance,
     standardise,
 )
 from survbase._parallel import progress
@@ -144,11 +143,7 @@ def estimate(
     best, A = _search(likelihood, layouts, patients, start, what)
     hint = "Try fewer degrees of freedom" + ", or method='weighted'" * (len(layouts) > 1) + "."
     best.check(what, names, "" if best.status == "runaway" else hint)
-    inverse = invert_information(-best.hessian, names)
-    lost = np.isnan(np.diag(inverse))
-    covariance = delta_covariance(A, np.nan_to_num(inverse))
-    lost = np.abs(A) @ lost > 0
-    covariance[lost] = covariance[:, lost] = np.nan
+    covariance = original_covariance(A, -best.hessian, names)
     return Estimate(A @ best.estimate, covariance, best.value, best.converged, best.iterations)
 
 

@@ -82,6 +82,8 @@ class Layout:
     link: Link
     #: Further columns, numbered on from the design's, which have a spline but no constant effect.
     carriers: tuple[Design, ...] = ()
+    #: The columns of the design that they are sums of.
+    spanning: tuple[int, ...] = ()
 
     @property
     def designs(self) -> tuple[Design, ...]:

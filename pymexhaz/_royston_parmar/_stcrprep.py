@@ -9,7 +9,7 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing, names_its_arguments
-from survbase._formula import names_in
+from survbase._formula import frame_with_parts, names_in
 from survbase._input import as_factor, r_format, to_pandas
 from survbase._nonparametric import CensoringCurve
 from survbase._numerics import blocks, legendre_between, split_follow_up
@@ -17,7 +17,7 @@ from survbase._types import Data, Floats, Ints
 
 from ._censoring import DEFAULT_CENSDF, CensoringModel, censoring_terms, fit_censoring
 from ._likelihood import SortedPatients
-from ._study import cause_names, read_frame, tidy_times
+from ._study import cause_names, tidy_times
 from ._weights import censoring_groups
 
 #: The most rows in a result.
@@ -94,7 +94,7 @@ def stcrprep(
     every = None if every is None else _input.number("every", every, above=0)
     extras = {"cengroup": cengroup}
     modelled = censoring_terms(censcov, censdf, cengroup)
-    frame = read_frame(
+    frame = frame_with_parts(
         formula, data, modelled, extras=extras, subset=subset, na_action=na_action, context=context
     )
     y = frame.surv(causes=True)

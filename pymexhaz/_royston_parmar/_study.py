@@ -1,7 +1,7 @@
 """From a formula and a data frame to the checked arrays of a fit."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,7 @@ from survbase._formula import (
     Node,
     Terms,
     deparse,
-    formula_table,
-    model_frame,
-    parse_formula,
+    frame_with_parts,
 )
 from survbase._input import Surv, as_factor, as_float, check_expected, warn_dropped
 from survbase._numerics import TIMEFIX, check_full_rank, merge_near_ties
@@ -63,9 +61,11 @@ class Study:
     def laid_out(self, link: Link, *effects: Effects) -> tuple["Study", list[Layout]]:
         """Return the study with every column that the splines multiply, and each cause's layout."""
         carriers, patients = tuple(self.columns.carriers), self.patients
+        spanning = tuple(sorted(self.columns.spanning))
         names = [name for design in (self.design, *carriers) for name in design.names]
         layouts = [
-            Layout(self.design, one_spline_each(names, own), link, carriers) for own in effects
+            Layout(self.design, one_spline_each(names, own), link, carriers, spanning)
+            for own in effects
         ]
         if not carriers:
             return self, layouts
@@ -75,20 +75,6 @@ class Study:
             check_full_rank(rows[:, varying], [f"{names[j]} over time" for j in varying])
         patients = dataclasses.replace(patients, rows=rows)
         return dataclasses.replace(self, patients=patients), layouts
-
-
-def read_frame(
-    formula: str,
-    data: Data,
-    parts: Mapping[str, Terms],
-    specials: Sequence[str] = (),
-    **options: Any,
-) -> ModelFrame:
-    """Return the model frame of a formula and of further `parts`, which share its rows."""
-    table = formula_table(data, options["context"], formula, options["extras"])
-    parsed = parse_formula(formula, specials, table.names)
-    parsed = dataclasses.replace(parsed, parts=parsed.parts | dict(parts))
-    return model_frame(parsed, table, **options)
 
 
 def read_study(
@@ -104,7 +90,7 @@ def read_study(
 ) -> Study:
     """Evaluate the formula with `extras`: weights, cluster, and bhazard or cengroup."""
     specials = [name for name in ("bhazard", "cluster") if name in extras]
-    frame = read_frame(
+    frame = frame_with_parts(
         formula,
         data,
         parts or {},

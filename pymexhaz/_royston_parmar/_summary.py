@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._results import Result, result, variables_of
+from survbase._results import Result, result
 from survbase._storage import stored
 from survbase._types import Bools
 
@@ -49,10 +49,7 @@ class RoystonParmarSummary(Result):
 
 def _constant_effects(layout: Layout) -> Bools:
     """Mark the parameters that have a ratio. That of a term in `tvc` holds at one time only."""
-    # Which columns make up a carrier is not recorded, so all that read its variables go.
-    carried = variables_of(label for design in layout.carriers for label in design.term_labels)
-    shared = [not carried.isdisjoint(variables_of([term])) for term in layout.terms]
-    varying = np.isin(layout.columns, layout.varying[0]) | shared
+    varying = np.isin(layout.columns, [*layout.varying[0], *layout.spanning])
     return ~varying & (layout.link.ratio is not None)
 
 

@@ -9,6 +9,7 @@ from ._evaluator import evaluate
 from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
 from ._newdata import Missing, check_horizon, complete_rows, new_data, new_table
 from ._operators import Basis
+from ._parts import frame_with_parts
 from ._syntax import Call, Name, Node, deparse, names_in, parse, parse_arguments
 from ._terms import Formula, Terms, parse_formula, update_formula
 from ._time_scale import TimeScale, tcut
@@ -35,6 +36,7 @@ __all__ = [
     "evaluate",
     "finite",
     "formula_table",
+    "frame_with_parts",
     "model_frame",
     "model_matrix",
     "names_in",

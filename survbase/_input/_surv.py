@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, warn
+from .._numerics import distinct_values
 from .._storage import stored
 from .._types import Bools, Floats, Ints
 from ._checks import choice, number
@@ -186,6 +187,17 @@ def _intervals(left: Floats, right: Floats, codes: Floats | None) -> tuple[Float
     return time, status.astype(np.intp), np.where(status == 3, right, np.nan)
 
 
+def _spread(statuses: Any, place: Ints, missing: Bools) -> Ints:
+    """Give each row the status of its code, or -1."""
+    same = np.array_equal(statuses, np.arange(len(statuses)))
+    known = place if same else statuses.astype(np.intp).take(place)
+    if not missing.any():
+        return known
+    status = np.full(len(missing), -1)
+    status[~missing] = known
+    return status
+
+
 def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] | None, bool]:
     """Return the status codes, the names of the causes, and whether 1 stood for censored."""
     if isinstance(event, Text):
@@ -199,7 +211,7 @@ def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] |
         return event.codes.astype(np.intp), tuple(event.categories[1:]), False
     x = as_float(event, "The event in Surv()")
     missing = np.isnan(x)
-    codes = np.sort(pd.unique(x[~missing]))
+    codes, place = distinct_values(x[~missing] if missing.any() else x)
     bad = codes[(codes < 0) | (codes != np.floor(codes)) | np.isinf(codes)]
     if bad.size:
         raise ValueError(
@@ -208,7 +220,7 @@ def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] |
         )
     one_two = not multi_state and codes.tolist() in ([1, 2], [2])
     if one_two or is_logical(event) or (not multi_state and (codes <= 1).all()):
-        return np.where(missing, -1, x - one_two).astype(np.intp), None, one_two
+        return _spread(codes - one_two, place, missing), None, one_two
     causes = codes[codes > 0]
     if len(causes) == len(codes) > 1 and not multi_state:
         warn(
@@ -216,5 +228,5 @@ def _statuses(event: Column, multi_state: bool) -> tuple[Ints, tuple[str, ...] |
             "censored and each code is a cause. If one means censored, make it the first level: "
             "factor(status, levels = ...). If none does, give type = 'mstate'."
         )
-    status = np.where(missing, -1, np.searchsorted(causes, x, side="right"))
+    status = _spread(np.searchsorted(causes, codes, side="right"), place, missing)
     return status, tuple(r_format(code) for code in causes), False

@@ -20,6 +20,7 @@ from ._means import PerPerson, mean_over_people, sum_over_people
 from ._panels import halve_panels, to_integral_series, weights_up_to
 from ._poisson import poisson_limits
 from ._quadrature import gauss_hermite, gauss_legendre, legendre_between, to_legendre_series
+from ._rescale import original_covariance
 from ._residuals import deviance_residuals
 from ._risk import (
     RiskSets,
@@ -78,6 +79,7 @@ __all__ = [
     "mean_over_people",
     "merge_near_ties",
     "natural_basis",
+    "original_covariance",
     "poisson_limits",
     "quantile_knots",
     "ratio",

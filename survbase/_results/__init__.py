@@ -20,7 +20,7 @@ from ._journal import JournalTable
 from ._likelihood import Fingerprint, LogLikelihood
 from ._pool import PooledFit, pool
 from ._predictnl import predictnl
-from ._terms import outermost, term_columns, variables_of
+from ._terms import outermost, term_columns
 
 __all__ = [
     "AIC",
@@ -64,7 +64,6 @@ __all__ = [
     "term_panels",
     "tidy_coefficients",
     "typed_labels",
-    "variables_of",
     "vcov",
     "warn_of_ended_curves",
     "write_csv",

@@ -1,6 +1,5 @@
 """A small cohort with three causes, for the tests of Royston-Parmar models and standardisation."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -44,23 +43,35 @@ def cohort(n=600, seed=3):
     return d
 
 
+def cured_cohort(n=900, seed=4):
+    """About two in five never die of the cancer, and the rest soon do."""
+    rng, d = np.random.default_rng(seed), cohort(n)
+    cured = rng.random(n) < 1 / (1 + np.exp(0.4 + 0.3 * d.x))
+    cancer = np.where(cured, np.inf, rng.weibull(1.2, n) * np.where(d.sex == "male", 1.4, 1.8))
+    other = rng.exponential(40 * np.exp(-0.8 * d.x))
+    ends = np.array([np.minimum(rng.uniform(2, 30, n), 10), cancer, other])
+    d["time"], d["code"] = ends.min(axis=0), ends.argmin(axis=0)
+    d["dead"], d["rate"] = d.code > 0, np.exp(0.8 * d.x) / 40
+    d["entry"] = np.where(rng.random(n) < 0.3, 0.1 * (d.time > 0.1), 0)
+    return d.drop(columns="cause")
+
+
+def visits(n=400):
+    """Deaths found at yearly visits, unless `w` is 1. `seen` has the codes of `Surv`."""
+    d = cohort(n)
+    d["seen"] = np.select([d.code == 0, d.w == 1, d.time < 1], [0, 1, 2], 3)
+    d["left"] = np.where(d.seen < 2, d.time, np.maximum(np.floor(d.time), 1))
+    return d.assign(right=d.left + (d.seen == 3))
+
+
 @functools.cache
 def life_table():
     return data("slopop")
 
 
 def moved(fit, step):
-    """Return a fit whose model has `step` added to its coefficients."""
-    model = fit._model
-    if hasattr(model, "causes"):
-        ends = np.cumsum([part.coefficients.size for part in model.causes.values()])
-        causes = {
-            name: dataclasses.replace(part, coefficients=part.coefficients + own)
-            for (name, part), own in zip(model.causes.items(), np.split(step, ends), strict=False)
-        }
-        return dataclasses.replace(fit, _model=dataclasses.replace(model, causes=causes))
-    model = dataclasses.replace(model, coefficients=model.coefficients + step)
-    return dataclasses.replace(fit, _model=model)
+    """Return a fit with `step` added to its coefficients."""
+    return fit._moved(fit.coefficients.to_numpy() + step)
 
 
 def numerical_se(function, fit):
