@@ -68,7 +68,8 @@ class Cohort(FollowUp):
 
     def counts(self, grid: Grid) -> Tally:
         """Count the patients in each step. Their entries and exits are on the grid or beyond it."""
-        return Tally(*sum(np.array(part._counts(grid)) for part in self.blocks(grid)))
+        parts = (np.array(part._counts(grid)) for part in self.blocks(grid))
+        return Tally(*functools.reduce(np.add, parts))
 
     def _counts(self, grid: Grid) -> Tally:
         last, weight = grid.locate(self.time), self.weight

@@ -92,7 +92,8 @@ def cause_hazards(
     rows = AtRisk.placed(sets.time, sets.last + 1, first)
 
     def tally(w: Floats) -> list[Floats]:
-        return [rows.sums(w), *(np.bincount(sets.last, w * k, size) for k in (dead, counted))]
+        deaths: list[Any] = [np.bincount(sets.last, w * k, size) for k in (dead, counted)]
+        return [rows.sums(w), *deaths]
 
     sums = _complete([sets.at_risk, sets.deaths, sets.events[:, 1]], tally, weight)
     return _Counted(sets.time, sets.time, *_rates(*sums), first, rows.stop, dead, counted)

@@ -1,6 +1,5 @@
 """Differences and ratios between the groups of `rs_measures`, which are independent samples."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ from survbase._types import Ints
 
 def check_contrast(groups: Groups, versus: Any, person: Ints | None) -> int:
     """Return the number of the group that the others are compared with."""
-    labels = [_unpadded(label) for label in groups.labels]
+    labels = groups.labels
     if len(labels) < 2:
         raise ValueError(
             "contrast needs groups to compare, but the formula makes only one. Name them, as in "
@@ -32,14 +31,9 @@ def check_contrast(groups: Groups, versus: Any, person: Ints | None) -> int:
             )
     if versus is None:
         return 0
-    if not isinstance(versus, str) or _unpadded(versus) not in labels:
+    if not isinstance(versus, str) or versus not in labels:
         raise ValueError(f"versus is {shorten(repr(versus))}; use one of {listing(labels)}.")
-    return labels.index(_unpadded(versus))
-
-
-def _unpadded(label: str) -> str:
-    """Take out the spaces with which R's labels are lined up."""
-    return re.sub(r" +,", ",", label.strip())
+    return labels.index(versus)
 
 
 def contrast_table(
@@ -60,7 +54,7 @@ def contrast_table(
     spread = np.hypot(error[others], error[versus]).ravel()
     back = np.exp if as_ratio else np.positive
     table = layout.loc[np.tile(layout.index, len(others))].reset_index(drop=True)
-    table.insert(0, "group", [labels[k] for k in others.repeat(len(layout))])
+    table.insert(0, "group", [labels[k] for k in others.repeat(len(layout)).tolist()])
     table.insert(1, "reference", labels[versus])
     table["estimate"] = back(gap)
     table["std.err"] = spread * np.exp(gap) if as_ratio else spread

@@ -53,9 +53,9 @@ def influence_variance(
     squares, sums = np.zeros(len(plan.rows())), np.zeros((len(plan.rows()), len(sizes)))
     for low, high in progress(blocks, "Influence") if len(blocks) > 1 else blocks:
         rows = order[starts[low] : starts[high]]
-        found = (influence(hazards, times, until, rows) for hazards in (crude, net))
+        of_crude, of_net = (influence(hazards, times, until, rows) for hazards in (crude, net))
         weight = 1.0 if cohort.weight is None else cohort.weight[rows]
-        for k, values in enumerate(_each_figure(*found, plan=plan)):
+        for k, values in enumerate(_each_figure(of_crude, of_net, plan)):
             values = values * weight
             if len(rows) > high - low:
                 values = np.add.reduceat(values, starts[low:high] - starts[low])

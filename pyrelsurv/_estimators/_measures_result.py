@@ -95,7 +95,7 @@ class Measures(CurveResult):
             word = "over" if self.contrast == "ratio" else "less"
             for label, rows in self.contrasts.groupby("group", sort=False):
                 versus = rows["reference"].iloc[0]
-                sections += [f"{str(label).strip()} {word} {versus.strip()}", self._wide(rows)]
+                sections += [f"{label} {word} {versus}", self._wide(rows)]
         return sections
 
     def _wide(self, rows: pd.DataFrame) -> pd.DataFrame:

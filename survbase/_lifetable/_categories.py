@@ -42,7 +42,7 @@ def match_category(axis: Axis, values: Any) -> Ints:
     if isinstance(values, Dates):
         raise TypeError(f"The life table's {axis.name!r} is a category, but the data give dates.")
     # The positions are kept for every patient, so they are short integers.
-    out = np.empty(len(values), np.int16 if len(axis) < 1 << 14 else np.intp)
+    out: Ints = np.empty(len(values), np.int16 if len(axis) < 1 << 14 else np.intp)
     parts = list(blocks(len(values)))
     if isinstance(values, np.ndarray):
         numbers = pd.Index(np.concatenate([pd.unique(values[rows]) for rows in parts])).unique()

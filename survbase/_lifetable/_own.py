@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Ints
-from ._exponential import Sums, exponential_totals
+from ._exponential import Spans, Sums, exponential_totals
 from ._grid import Grid
 from ._population import Population
 from ._reference import weighted_stretches
@@ -50,9 +50,7 @@ def own_weighted(
     for found in weighted_stretches(people, reference, grid):
         piece, first, last, column = _cut(found.spans.first, found.spans.last, steps)
         place = (found.person.take(piece) - found.rows.start) * len(steps) + column
-        spans = found.spans._make(
-            [first, last, found.spans.cell.take(piece), found.spans.middle.take(piece)]
-        )
+        spans = Spans(first, last, found.spans.cell.take(piece), found.spans.middle.take(piece))
         totals = exponential_totals(spans, found.rates, grid, terms)
         if on_reference is not None and found.other is not None:
             used = np.flatnonzero(on_reference.any(axis=1))

@@ -49,6 +49,7 @@ def weighted_sums(
         return found, None, at_exit
     sums, other, at_exit = np.zeros((4, grid.size)), np.zeros(grid.size), np.empty(people.n)
     for part in weighted_stretches(people, reference, grid):
+        assert part.other is not None
         at_exit[part.rows], spans = part.at_exit, part.spans
         if people.weight is not None:
             spans = spans._replace(middle=spans.middle * people.weight.take(part.person))
@@ -64,7 +65,7 @@ def weighted_stretches(
     """Walk through both tables, in batches that are large enough to pay for a pass of the grid."""
     waiting: list[list[np.ndarray]] = []
     at_exit, low = np.empty(people.n), 0
-    at_entry = np.zeros(people.n)
+    at_entry: Floats = np.zeros(people.n)
     if reference is not None and people.entry is not None:
         at_entry = reference.cumhaz(np.minimum(people.entry, grid.time[-1]), grid=grid.points)
     for own in people.pieces(grid, stepped=True):

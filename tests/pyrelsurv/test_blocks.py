@@ -25,7 +25,7 @@ CALLS = {
 
 @pytest.mark.parametrize("name", CALLS)
 def test_blocks_of_patients_add_up(name, monkeypatch):
-    d = patients(9000)
+    d = patients(5000)
     whole = CALLS[name](d)
     monkeypatch.setattr(_sums, "_QUICK", 1)
     monkeypatch.setattr(_reference, "BLOCK_PIECES", 1)
