@@ -31,6 +31,7 @@ from ._mexhaz import (
     ranef,
     riskfunc,
 )
+from ._penalised import SurvPenFit, SurvPenPrediction, SurvPenSummary, splitmult, survPen
 from ._royston_parmar import RoystonParmarSummary, Stpm2crFit, Stpm2Fit, stcrprep, stpm2, stpm2cr
 from ._standardise import Standardised, standsurv
 
@@ -53,6 +54,9 @@ __all__ = [
     "Standardised",
     "Stpm2Fit",
     "Stpm2crFit",
+    "SurvPenFit",
+    "SurvPenPrediction",
+    "SurvPenSummary",
     "adjsurv",
     "calc_cure_quantile",
     "crr",
@@ -65,10 +69,12 @@ __all__ = [
     "predict_prob",
     "ranef",
     "riskfunc",
+    "splitmult",
     "standsurv",
     "stcrprep",
     "stpm2",
     "stpm2cr",
+    "survPen",
 ]
 __all__ += survbase.__all__
 

@@ -10,14 +10,27 @@ from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
 from ._newdata import Missing, check_horizon, complete_rows, new_data, new_table
 from ._operators import Basis
 from ._parts import frame_with_parts
-from ._syntax import Call, Name, Node, deparse, names_in, parse, parse_arguments
+from ._syntax import (
+    Call,
+    Chain,
+    Name,
+    Node,
+    Number,
+    String,
+    deparse,
+    names_in,
+    parse,
+    parse_arguments,
+)
 from ._terms import Formula, Terms, parse_formula, update_formula
 from ._time_scale import TimeScale, tcut
-from ._transforms import recode
+from ._transforms import MAX_COLUMNS, Ordered, recode
 
 __all__ = [
+    "MAX_COLUMNS",
     "Basis",
     "Call",
+    "Chain",
     "Design",
     "Formula",
     "Groups",
@@ -25,6 +38,9 @@ __all__ = [
     "ModelFrame",
     "Name",
     "Node",
+    "Number",
+    "Ordered",
+    "String",
     "Terms",
     "TimeScale",
     "Variable",
