@@ -1,14 +1,24 @@
 """The result of `rs_measures`: its printed table and its stacked plot."""
 
+import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, shorten
 from survbase._lifetable import YEAR
-from survbase._results import Canvas, CurveResult, CurveRows, group_columns, pyplot, result
+from survbase._results import (
+    Canvas,
+    CurveResult,
+    CurveRows,
+    Imputations,
+    Wording,
+    group_columns,
+    pyplot,
+    result,
+)
 from survbase._storage import stored
 from survbase._types import Floats
 
@@ -55,6 +65,26 @@ class Measures(CurveResult):
     _groups: pd.DataFrame | None = None
     #: By group, the days on which the number at risk changes, and that number.
     _at_risk: dict[str, tuple[Floats, Floats]] | None = None
+
+    def _pooled(self, each: Imputations) -> Self:
+        each.same("conf_int", "standard", "se", "contrast", "_adjusted")
+        own = np.where(self.table["interval"] == "log", "log", "plain")
+        compared = "log" if self.contrast == "ratio" else "plain"
+        table = each.table("table", own, self.conf_int, se="std.err", counts=["n", "n.risk"])
+        capped = table["measure"].str.contains("overall") & (table["estimate"] <= 1)
+        table.loc[capped, "upper"] = table.loc[capped, "upper"].clip(upper=1)
+        contrasts = each.table("contrasts", compared, self.conf_int, se="std.err")
+        return dataclasses.replace(self, table=table, contrasts=contrasts, curves={}, _at_risk=None)
+
+    def _wording(self, times: Floats | None) -> Wording:
+        rows = None
+        if (table := self.contrasts) is not None:
+            rows = dataclasses.replace(self, table=table.assign(note=""))._rows(times)
+            rows.table["reference"] = table["reference"].iloc[0]
+        notes = ["Means and time lost are in years."]
+        notes += ["Standardised for age."] * (self.standard is not None)
+        notes += ["Mortality from other causes is that of the reference table."] * self._adjusted
+        return Wording(self.conf_int, "years", "", self.contrast, rows, tuple(notes))
 
     def _rows(self, times: Floats | None) -> CurveRows:
         table = self.table

@@ -19,7 +19,9 @@ from ._fitted import Fit, tidy_coefficients
 from ._journal import JournalTable
 from ._likelihood import Fingerprint, LogLikelihood
 from ._pool import PooledFit, pool
+from ._pool_parts import Imputations
 from ._predictnl import predictnl
+from ._table_measures import Wording
 from ._terms import outermost, term_columns
 
 __all__ = [
@@ -33,11 +35,13 @@ __all__ = [
     "Fingerprint",
     "Fit",
     "FitCall",
+    "Imputations",
     "JournalTable",
     "LikelihoodRatioTest",
     "LogLikelihood",
     "PooledFit",
     "Result",
+    "Wording",
     "check_time_unit",
     "coef",
     "cohort_table",
