@@ -50,6 +50,14 @@ class HazardModel:
     def variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(v for design in self.layout.designs for v in design.variables))
 
+    @property
+    def directions(self) -> Floats:
+        """The linear functions of a row through which it acts on the hazard."""
+        layout, columns = self.layout, np.eye(len(self.layout.columns) + 1)
+        beta = layout.inner(self.coefficients)[: len(layout.x_columns)]
+        linear = columns[:, layout.x_columns] @ beta + columns[:, -1]
+        return np.column_stack([linear, columns[:, layout.z_columns]])
+
     def rows(self, data: Data) -> Floats:
         """Return a row for each person: the columns, then the offset. NaN marks missing values."""
         return new_data(data, *self.layout.designs, missing="pass").rows

@@ -7,7 +7,7 @@ in a space of few dimensions. They are written in an orthonormal basis of that s
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def _basis(users: list[tuple[Jumps, Floats]]) -> tuple[Floats, Ints]:
     basis *= first.error[: cuts[-1]]
     if cuts[-1] <= cuts.size * len(basis):
         return basis, np.arange(1, cuts[-1] + 1)
-    pieces = [
+    pieces: list[Any] = [
         np.linalg.qr(basis[..., a:b].transpose(1, 2, 0), "r") for a, b in itertools.pairwise(cuts)
     ]
     reached = np.repeat(cuts[1:], [piece.shape[1] for piece in pieces])

@@ -89,7 +89,7 @@ def _add_curves(
     colors = [line.get_color() for line in lines.values()]
     order = [ours[key] for key in keys]
     look = {"col": [colors[k] for k in order], "labels": [labels[k] for k in order]}
-    curves.lines(ax=ax, conf_int=False, lty=":", **look)
+    curves.lines(ax=ax, conf_int=False, lty=":", xlim=ax.get_xlim(), **look)
 
 
 def _outcome(model: Any, table: Table) -> pd.DataFrame:

@@ -76,4 +76,5 @@ def _usual_values(name: str, data: Table | None) -> Floats:
         )
     if distinct.size <= _DEFAULT_VALUES:
         return distinct
-    return np.linspace(*np.quantile(known, [0.025, 0.975]), _DEFAULT_VALUES)
+    low, high = np.quantile(known, [0.025, 0.975])
+    return np.linspace(low, high, _DEFAULT_VALUES)

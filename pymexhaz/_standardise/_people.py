@@ -38,7 +38,7 @@ class People:
         columns = [column for rows in self.rows for column in rows.T]
         columns += () if self.background is None else self.background.people.positions
         first, pattern = patterns(columns)
-        weights = np.bincount(pattern, self.weights)
+        weights: Any = np.bincount(pattern, self.weights)
         return dataclasses.replace(self.take(first), weights=weights), pattern
 
     def condensed(

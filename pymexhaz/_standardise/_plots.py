@@ -80,7 +80,8 @@ class Picture:
                 label=", ".join(words),
                 cause=first["cause"] if len(self.causes) > 1 else None,
             )
-        ax = canvas.finish(**axes | {"ylab": textwrap.fill(axes["ylab"], 58)})
+        axes = {**axes, "ylab": textwrap.fill(axes["ylab"], 58)}
+        ax = canvas.finish(**axes)
         if band and "band_lower" in self.table:
             for rows, line in zip(self.curves(), self.lines(ax), strict=True):
                 limits = rows["band_lower"], rows["band_upper"]

@@ -58,7 +58,7 @@ def _on_curve(alive: Curve, start: float, max_time: float, p: float) -> float:
 
 def _on_steps(alive: Curve, grid: Floats, start: float, p: float) -> tuple[float, float]:
     def first(share: float) -> int:
-        return bisect.bisect_left(range(grid.size), True, key=lambda k: alive(grid[k]) <= 1 - share)
+        return bisect.bisect_left(grid, True, key=lambda time: alive(float(time)) <= 1 - share)
 
     if (at := first(p)) == grid.size:
         return np.nan, np.nan

@@ -1,13 +1,14 @@
 """Standardised measures as tables and plots."""
 
-from typing import TYPE_CHECKING, Any
+import dataclasses
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing
-from survbase._results import Canvas, CurveResult, CurveRows, result
+from survbase._results import Canvas, CurveResult, CurveRows, Imputations, Wording, result
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
@@ -67,6 +68,27 @@ class Standardised(CurveResult):
     _over: str | None = None
     _individual: bool | None = patient_data(left=_refuse, default=None)
     _formulas: dict[str, str] | None = None
+
+    def _pooled(self, each: Imputations) -> Self:
+        each.same("_label", "given", "per", "contrast", "level", "_scales", "_keys")
+        each.same_rows("results")
+        own, compared = self._scales
+        return dataclasses.replace(
+            self,
+            results=each.table("results", own, self.level, per=each.mean("_factors")),
+            contrasts=each.table("contrasts", compared, self.level),
+            n=each.mean("n"),
+            _factors=each.mean("_factors"),
+            _notes=tuple(dict.fromkeys(note for notes in each.each("_notes") for note in notes)),
+            _gradient=np.empty((0, 0)),
+        )
+
+    def _wording(self, times: Floats | None) -> Wording:
+        rows = None
+        if self.contrasts is not None:
+            rows = dataclasses.replace(self, results=self.contrasts)._rows(times)
+        multiple = self._described().removeprefix(self._described(per=False))
+        return Wording(self.level, None, multiple, self.contrast, rows, self._notes)
 
     @property
     def _scales(self) -> tuple[str, str]:
@@ -162,8 +184,9 @@ class Standardised(CurveResult):
             The unit of time for the axes, such as "years".
         observed : data frame or curves, optional
             Check the model against non-parametric curves. From a data frame come the Kaplan-Meier
-            or Aalen-Johansen estimates of the fits' own outcome, in the groups of `by`. For net
-            survival give the result of `rs_surv`, and for a life table's causes that of `cmp_rel`.
+            or Aalen-Johansen estimates of the fits' own outcome, unweighted, in the groups of
+            `by`. For net survival give the result of `rs_surv`, and for a life table's causes that
+            of `cmp_rel`.
         **style
             What all plots take: `xlab`, `ylab`, `main`, `xlim`, `ylim`, `labels`, and the keywords
             of `Axes.plot`.

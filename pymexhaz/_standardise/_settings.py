@@ -117,7 +117,8 @@ class Reader:
         for (k, step), (name, values) in progress(every, "Settings") if every[1:] else every:
             if name in changes:
                 moved = apply_setting(base, name, step)
-                read, keep = early.pop(name, None) or self._read(moved, name, values), shared
+                read = early.pop(name) if name in early else self._read(moved, name, values)
+                keep = shared
             else:
                 read, values = self._read(as_table(values, f"at[{name!r}]"), name, {}), {}
                 keep = complete_rows(read.table.name, self._gaps(read))
@@ -176,7 +177,7 @@ class Reader:
         placed = table = apply_setting(data, name, values)
         if self.table_at is not None:
             placed = apply_setting(data, name, self._for_table(name, values))
-        weights = np.ones(table.n)
+        weights: Floats = np.ones(table.n)
         if self.weights is not None:
             weights = as_float(per_row("weights", self.weights, table, self.context), "weights")
         return _Read(table, self.system.rows(table), weights, placed)

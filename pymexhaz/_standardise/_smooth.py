@@ -47,9 +47,10 @@ class SmoothGroup:
             fields = [field(j) for j in causes for field in (state.density, state.incidence)]
             return np.vstack([state.alive, *(field.value for field in fields)])
 
+        known = [getattr(model, "directions", None) for model in system.causes.values()]
         directions = [
-            getattr(model, "directions", np.eye(rows[k % len(rows)].shape[1]))
-            for k, model in enumerate(system.causes.values())
+            np.eye(rows[k % len(rows)].shape[1]) if own is None else own
+            for k, own in enumerate(known)
         ]
         return self._people.condensed(probe, directions, count * len(system.causes))
 

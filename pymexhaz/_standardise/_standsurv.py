@@ -189,7 +189,8 @@ def standsurv(
     if axis is not None and (axis.name == by or (times is None and request.points.size > 99)):
         raise ValueError("over needs times, and a column other than that of by.")
     versus: Any
-    contrast, versus = read_contrast(contrast, reference, list(settings), axis and axis.values)
+    along = None if axis is None else axis.values
+    contrast, versus = read_contrast(contrast, reference, list(settings), along)
     if axis is not None and isinstance(versus, float):
         axis, versus = axis.including(versus)
     count = 1 if axis is None else axis.values.size
@@ -249,7 +250,7 @@ def standsurv(
         _conf_type=tabulator.scale,
         _factors=tables.per,
         _by=by and tabulator.heading(by),
-        _over=axis and tabulator.heading(axis.name),
+        _over=None if axis is None else tabulator.heading(axis.name),
         _individual=individual or None,
         _formulas=system.formulas,
     )

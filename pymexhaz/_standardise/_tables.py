@@ -157,5 +157,5 @@ def _limits(estimate: Floats, se: Floats, z: Any, scale: str) -> list[Floats]:
 
 
 def _joined(blocks: list[Figures]) -> Figures:
-    estimate, se = (np.concatenate([block[k] for block in blocks]) for k in (1, 2))  # type: ignore[misc]
+    estimate, se = (np.concatenate([block[k] for block in blocks]) for k in (1, 2))
     return Figures(blocks[0].cells, estimate, se, None)

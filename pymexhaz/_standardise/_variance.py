@@ -31,7 +31,7 @@ def narrowed(gradient: Floats, coefficients: int) -> Floats:
     own, rest = np.split(gradient, [coefficients], axis=-1)
     if rest.shape[1] <= len(rest) or not np.isfinite(rest).all():
         return gradient
-    return np.hstack([own, np.linalg.qr(rest.T, "r").T])
+    return np.hstack([own, np.transpose(np.linalg.qr(rest.T, "r"))])
 
 
 def root(covariance: Floats, spans: Sequence[slice] = ()) -> Floats:

@@ -36,8 +36,8 @@ class NewData:
 
     @property
     def rows(self) -> Floats:
-        """The matrices side by side, and then the offset."""
-        return np.column_stack([*self.matrices, self.offset])
+        """The matrices side by side, and then the offset. Like them, it is stored by columns."""
+        return np.vstack([*(matrix.T for matrix in self.matrices), self.offset]).T
 
 
 def new_table(data: Data, name: str = "newdata", needs: Iterable[str] | None = None) -> Table:

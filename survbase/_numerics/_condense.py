@@ -72,7 +72,7 @@ def condense(
 
 
 def _groups(rows: Floats, directions: Floats) -> Ints | None:
-    """Part people by the directions that are factors, or by all factors if that saves an axis.
+    """Part people by the directions that are factors, or by all factors if that saves work.
 
     This only guesses, from a sample. Whatever varies within a group is found out later.
     """
@@ -84,10 +84,11 @@ def _groups(rows: Floats, directions: Floats) -> Ints | None:
         mixture = factors @ np.sqrt(2 + np.e * np.arange(factors.shape[1]))
         codes = pd.factorize(np.einsum("ij,j->i", sample, mixture))[0]
         largest = sample[codes == np.bincount(codes).argmax()]
-        axes = _axes((largest - largest[0]).T, directions).shape[1]
+        shifted = (largest - largest[0]).T
+        axes, varying = _axes(shifted, directions).shape[1], shifted.any(axis=1).sum()
         if axes <= _MOST_AXES and len(largest) / _SAMPLE * len(rows) >= _FEWEST:
-            nodes = (codes.max() + 1) * 20**axes
-            options.append((nodes + 0.002 * len(rows) * 20**axes, mixture))
+            work = codes.max() + 1 + 0.002 * len(rows) * (1 + varying - axes)
+            options.append((work * 20**axes, mixture))
     if not options:
         return None
     mixture = min(options, key=lambda option: option[0])[1]

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from pymexhaz import coxph, standsurv, stpm2, survfit
+from pymexhaz import coxph, mexhaz, standsurv, stpm2, survfit
 from pymexhaz._standardise._people import People
 from pymexhaz._standardise._variance import critical_value
 from pyrelsurv import cmp_rel, rs_surv
@@ -231,12 +231,16 @@ def test_an_excess_model_over_the_estimators_of_relative_survival():
         ("splines", "cif"),
         ("direct", "rmst"),
         ("cox", "lyl"),
+        ("many", "rmst"),
     ],
 )
 def test_a_few_who_stand_for_many_change_nothing(name, measure, monkeypatch):
     if name == "cox":
         right = "ns(x, 3) + w + strata(sex)"
         models = [coxph(f"Surv(time, code == {k}) ~ {right}", D) for k in (1, 2)]
+    elif name == "many":
+        right = "ns(x, 3) + sin(age) + entry + offset(w / 9) + nph(sex)"
+        models = mexhaz(f"Surv(time, code > 0) ~ sex + {right}", D, base="weibull", random="centre")
     else:
         models = system(name)[0]
     many, condensed, sizes = cohort(2600, 8), People.condensed, []
