@@ -84,6 +84,10 @@ class MexhazFit(Fit):
 
     _upgrade = staticmethod(upgrade)
 
+    def _effect_name(self, term: str) -> str:
+        # With steps, a time-dependent term has the effect itself for each interval.
+        return super()._effect_name("" if self._model.layout.baseline.kind == "pw.cst" else term)
+
     @property
     def call(self) -> str:
         """The model, written as the call that fits it."""

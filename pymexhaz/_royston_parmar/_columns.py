@@ -25,7 +25,7 @@ class Columns:
         self.carriers: list[Design] = []
         #: The values of each carrier, for the rows of the frame.
         self.values: list[Floats] = []
-        #: The columns of the design that they are sums of.
+        #: The columns of those terms of the design that span them.
         self.spanning: set[int] = set()
 
     def of(self, term: str) -> list[int]:
@@ -66,7 +66,9 @@ class Columns:
         shares = np.linalg.lstsq(X, Z)[0]
         if not Z.size or np.abs(Z - X @ shares).max() > 1e-6:
             raise problem
-        self.spanning.update(np.flatnonzero((np.abs(shares) > 1e-6).any(axis=1)).tolist())
+        terms = np.array(self._design.assign)
+        needed = terms[(np.abs(shares) > 1e-6).any(axis=1)]
+        self.spanning.update(np.flatnonzero(np.isin(terms, needed)).tolist())
         return carrier, values
 
 

@@ -82,7 +82,7 @@ class Layout:
     link: Link
     #: Further columns, numbered on from the design's, which have a spline but no constant effect.
     carriers: tuple[Design, ...] = ()
-    #: The columns of the design that they are sums of.
+    #: The columns of those terms of the design that span them.
     spanning: tuple[int, ...] = ()
 
     @property

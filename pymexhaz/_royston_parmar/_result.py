@@ -136,8 +136,10 @@ class Stpm2Fit(RoystonParmarFit):
             each axis of the life table, and the table (by default `survexp.us`, as in R).
         se_fit : bool
             Add delta-method intervals at `level`, symmetric on the scale `link` ("I", "log",
-            "cloglog" or "logit"; by default the one that R takes for the type and the model). The
-            interval of "fail" is one less that of "surv".
+            "cloglog" or "logit"; by default R's). That is log(−log) for "surv", "probcure" and
+            "uncured", log for hazards, odds, densities and ratios, and otherwise plain. With
+            `bhazard` it is log for "surv" and "uncured", and plain for hazards and their ratios.
+            The interval of "fail" is one less that of "surv".
         exposed, var
             For a contrast: a dict of new values or a function that changes the data frame; or
             the name of a column to raise by 1.
