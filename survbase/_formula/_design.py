@@ -154,13 +154,19 @@ class Design:
         return np.sum(parts, axis=0) if parts else None
 
     def build(self, values: Mapping[str, Any], n: int, infinite: bool = False) -> Floats:
-        """Build the matrix, stored by columns, from variables that are already evaluated."""
+        """Build the matrix, stored by columns, from variables that are already evaluated.
+
+        A variable that `values` lacks counts as 1 in all its columns.
+        """
         check_cells("The model matrix", n, len(self.names))
         x = np.empty((n, len(self.names)), order="F")
         x[:, : self.intercept] = 1
         at = int(self.intercept)
         for term in self._codings:
-            blocks = [coding.columns(values[coding.label]) for coding in term]
+            blocks = [
+                c.columns(values[c.label]) if c.label in values else [np.ones(1)] * len(c.suffixes)
+                for c in term
+            ]
             for coding, block in zip(term, blocks, strict=True):
                 for column in () if infinite or coding.levels else block:
                     finite(column, coding.label)

@@ -74,6 +74,7 @@ class CurveResult(Result):
         self,
         times: Any = None,
         *,
+        measure: Any = None,
         unit: str | None = None,
         digits: int | None = None,
         percent: bool = True,
@@ -88,6 +89,8 @@ class CurveResult(Result):
         ----------
         times
             As in `tidy`.
+        measure : str or list of str, optional
+            Some of the measures that `tidy` names, where there are several.
         unit : str, optional
             The name of the unit of the times, such as "years", for the headings.
         digits : int, optional
@@ -95,12 +98,12 @@ class CurveResult(Result):
         percent : bool
             Show probabilities, and their differences, in per cent.
         labels : dict, optional
-            Other words for variables and their values, such as `{"sex": "Sex", "F": "Women"}`.
+            Other words for variables and their values, such as `{"sex": "Sex", "sex=1": "Men"}`.
         """
         wording = self._wording(asked := _asked(times))
         notes = wording.notes + self._pooling_notes()
         wording = wording._replace(unit=wording.unit if unit is None else str(unit), notes=notes)
-        return measure_table(self._rows(asked), wording, digits, percent, labels)
+        return measure_table(self._rows(asked), wording, measure, digits, percent, labels)
 
     def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw each curve of `tidy()` with its band, and return the axes.

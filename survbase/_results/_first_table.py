@@ -10,7 +10,7 @@ from .._errors import UnitsWarning, names_its_arguments, shorten, warn
 from .._formula import ModelFrame, model_frame
 from .._input import Surv, number, r_format, to_pandas, warn_dropped
 from .._types import Bools, Data, Ints
-from ._journal import JournalTable, figure, first_of_runs, renaming
+from ._journal import JournalTable, Labels, figure, first_of_runs, plain_name
 
 _MOST_GROUPS = 200
 
@@ -43,7 +43,7 @@ def cohort_table(
     id : str or array-like, optional
         Tells the patients apart, where each has several rows. One who changes group counts in both.
     labels : dict, optional
-        Other words for variables, levels and causes.
+        Other words for variables, levels and causes, such as `{"sex": "Sex", "sex=1": "Men"}`.
     context : dict, optional
         Values that the formula names and the data lack.
 
@@ -74,10 +74,11 @@ def cohort_table(
     time, status, person = time[known], y.status[known], person[known]
     causes = list(y.states) if y.states and len(y.states) > 1 else []
     blocks = {"All patients": (np.zeros(len(time), dtype=np.intp), [""])}
-    blocks |= {" × ".join(term): _groups(frame, term, known) for term in frame.terms().terms}
-    levels = [level for _, names in blocks.values() for level in names]
-    words = renaming(labels, [*blocks, *levels, *causes])
-    total, rows = len(pd.unique(person)), []
+    blocks |= {
+        " × ".join(map(plain_name, term)): _groups(frame, term, known)
+        for term in frame.terms().terms
+    }
+    words, total, rows = Labels(labels), len(pd.unique(person)), []
     for variable, (codes, names) in blocks.items():
         k = len(names)
         people = np.bincount(pd.unique(person * k + codes) % k, minlength=k)
@@ -86,11 +87,12 @@ def cohort_table(
         for j, years in enumerate(np.bincount(codes, time, k)):
             counts = [_share(people[j], total), *(_share(d[j], people[j]) for d in deaths)]
             exposure = figure(years, int(time.sum() < 1000))
-            rows.append([words[variable], words[names[j]], *counts, exposure])
+            rows.append([words(variable), words(names[j], variable), *counts, exposure])
     cells = pd.DataFrame(rows)
     cells[0] = first_of_runs(cells[[0]])[0]
     columns = ["Variable", "Level", "Patients (%)", "Deaths (%)"]
-    columns += [*(f"Cause: {words[cause]} (%)" for cause in causes), "Person-years"]
+    columns += [*(f"Cause: {words(cause)} (%)" for cause in causes), "Person-years"]
+    words.check()
     lines = tuple(cells.itertuples(index=False, name=None))
     return JournalTable("Patients, deaths and person-years", tuple(columns), lines)
 

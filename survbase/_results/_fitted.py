@@ -180,7 +180,7 @@ class Fit(Result):
         conf_level, digits, p_value
             The level of the limits, their decimals, and whether to give p-values.
         labels : dict, optional
-            Other words for variables and levels, such as `{"sex": "Sex", "F": "Women"}`.
+            Other words for variables and levels, such as `{"sex": "Sex", "sex=1": "Men"}`.
         """
         rows = effects(self, terms, conf_level, digits, labels)
         return effect_table(rows, self._overview(), conf_level, p_value)

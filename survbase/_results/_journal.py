@@ -4,7 +4,8 @@ import dataclasses
 import html
 import math
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -52,19 +53,34 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def renaming(labels: Mapping[Any, Any] | None, names: Iterable[str]) -> dict[str, str]:
-    """Check the user's words for some of the `names`, and return the words for them all."""
-    known = {name: name for name in names}
-    if labels is not None and not isinstance(labels, Mapping):
-        raise TypeError(
-            f"labels is {shorten(repr(labels))}; give a dict, such as {{'sex': 'Sex'}}."
-        )
-    given = {str(old): str(new) for old, new in (labels or {}).items()}
-    if unknown := [name for name in given if name not in known]:
-        raise ValueError(
-            f"labels renames {listing(unknown)}; the names are {listing(filter(None, known), 40)}."
-        )
-    return known | given
+class Labels:
+    """The user's words for variables and levels. The key "sex=1" renames one variable's level."""
+
+    def __init__(self, given: Mapping[Any, Any] | None) -> None:
+        if given is not None and not isinstance(given, Mapping):
+            raise TypeError(f"labels is {shorten(repr(given))}; give a dict of old and new words.")
+        self._given = {str(old): str(new) for old, new in (given or {}).items()}
+        self._seen: dict[str, None] = {}
+
+    def __call__(self, name: str, variable: str = "") -> str:
+        if not name:
+            return name
+        self._seen |= dict.fromkeys([name, full := f"{variable}={name}" if variable else name])
+        return self._given.get(full, self._given.get(name, name))
+
+    def check(self) -> None:
+        """Refuse, once all is named, the words for what was never asked about."""
+        if unknown := [name for name in self._given if name not in self._seen]:
+            raise ValueError(
+                f"labels renames {listing(unknown)}; the names are {listing(self._seen, 40)}."
+            )
+
+
+def plain_name(label: str) -> str:
+    """Take `factor()` and backticks off the name of a variable."""
+    found = re.fullmatch(r"(?:as\.)?factor\(([\w.]+|`[^`]+`)\)", label)
+    name = found[1] if found else label
+    return name[1:-1] if re.fullmatch(r"`[^`]+`", name) else name
 
 
 def first_of_runs(table: pd.DataFrame) -> pd.DataFrame:
@@ -112,7 +128,7 @@ class JournalTable:
     _repr_html_ = to_html
 
     def to_latex(self) -> str:
-        """Return a LaTeX `table`, which needs the package booktabs."""
+        """Return a LaTeX `table`, which needs booktabs, and for Greek letters XeTeX or LuaTeX."""
 
         def escaped(text: str) -> str:
             return "".join(
@@ -123,7 +139,9 @@ class JournalTable:
         table = cells.to_latex(index=False, escape=False, column_format="l" * len(self.columns))
         notes = [rf"\par{{\footnotesize {escaped(note)}}}" for note in self.notes]
         caption = rf"\caption{{{escaped(self.title)}}}"
-        return "\n".join([r"\begin{table}", caption, table.strip(), *notes, r"\end{table}", ""])
+        return "\n".join(
+            [r"\begin{table}\centering", caption, table.strip(), *notes, r"\end{table}", ""]
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table to a file: `.xlsx`, `.docx`, `.tex`, `.html` or `.csv`.

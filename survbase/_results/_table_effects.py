@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import listing
 from .._input import flag, integer, z_value
-from ._journal import JournalTable, capital, decimals, figure, first_of_runs, renaming, with_limits
+from ._journal import JournalTable, Labels, capital, decimals, figure, first_of_runs, with_limits
 from ._likelihood import LogLikelihood
 
 _RATIOS = {"log hazard": "hazard", "log cumulative hazard": "hazard", "log cumulative odds": "odds"}
@@ -53,7 +53,7 @@ def effects(
     rows = fit._effect_layout()
     if rows.empty:
         raise ValueError("This fit has no covariates, and so no effects to show.")
-    words = renaming(labels, rows[["part", "variable", "level"]].to_numpy().flat)
+    rows = _renamed(rows, Labels(labels))
     if terms is not None:
         known, asked = list(rows["term"].unique()), [terms] if isinstance(terms, str) else [*terms]
         if not asked or set(asked) - set(known):
@@ -74,16 +74,24 @@ def effects(
         p = fit.drop1(scope=list(tested), test="Wald").iloc[:, -1]
         found.loc[tested.index, "p.value"] = p[tested].to_numpy()
     rows = rows.assign(ratio=ratio, p=found["p.value"], **found[_FIGURES])
-    rows["variable"] = [
-        words[name]
-        if words[name] != name
-        else " × ".join(words.get(x, x) for x in name.split(" × "))
-        for name in rows["variable"]
-    ]
-    rows[["part", "level"]] = rows[["part", "level"]].map(words.get)
     digits = None if digits is None else integer("digits", digits, at_least=0, at_most=15)
     plain = decimals(rows.loc[~ratio, "estimate"])
     return rows.assign(text=[_text(row, digits, plain) for row in rows.to_dict("records")])
+
+
+def _renamed(rows: pd.DataFrame, words: Labels) -> pd.DataFrame:
+    def crossed(text: str, variables: str = "") -> str:
+        parts, names = text.split(" × "), variables.split(" × ")
+        each = map(words, parts, names if len(names) == len(parts) else [""] * len(parts))
+        joined = " × ".join(each)
+        return whole if (whole := words(text, variables)) != text else joined
+
+    levels = list(map(crossed, rows["level"], rows["variable"]))
+    rows = rows.assign(
+        part=rows["part"].map(words), variable=rows["variable"].map(crossed), level=levels
+    )
+    words.check()
+    return rows
 
 
 def _text(row: dict[str, Any], digits: int | None, plain: int) -> str:

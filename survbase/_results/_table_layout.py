@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._formula import Design
+from ._journal import plain_name
 from ._terms import factors_of, variables_of
 
 #: `name` is the row's coefficient. A reference row has none, nor has one with a `remark` instead.
@@ -61,7 +62,7 @@ def _reads(label: str) -> set[str]:
 def _words(label: str) -> str:
     if label.startswith("nph("):
         return f"{_words(_inner(label))} × time"
-    return " × ".join(part.strip("`") for part in factors_of(label))
+    return " × ".join(map(plain_name, factors_of(label)))
 
 
 def _is_curve(label: str, names: list[str], codings: Mapping[str, Any], effect: str) -> bool:
@@ -75,8 +76,11 @@ def _term_rows(row: dict[str, Any], names: list[str], codings: Any) -> list[dict
     """Return the rows of one term, for each part of the model that has it, such as a cause."""
     columns = {"": ""}
     for k, coding in enumerate(codings):
+        unusual = coding.contrasts is not None and coding.reference is None
         columns = {
-            name + ":" * bool(k) + coding.label + suffix: " × ".join(filter(None, [level, suffix]))
+            name + ":" * bool(k) + coding.label + suffix: " × ".join(
+                filter(None, [level, "contrast " * unusual + suffix])
+            )
             for suffix in coding.suffixes
             for name, level in columns.items()
         }
@@ -85,6 +89,7 @@ def _term_rows(row: dict[str, Any], names: list[str], codings: Any) -> list[dict
         found = [c for c in columns if c and (name == c or name.endswith(f":{c}"))]
         column = max(found, key=len, default="")
         level = columns[column] if column else name * (name != row["term"])
+        level = level.replace(":as.factor(tpseudo)", ", time ")
         parts.setdefault(name[: -len(column) - 1] if column else "", {})[level] = name
     factor = codings[0] if len(codings) == 1 and codings[0].levels else None
     if factor is not None and factor.reference is None:

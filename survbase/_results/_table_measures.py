@@ -7,9 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._errors import listing
 from .._input import flag, integer, r_format
 from ._curve_rows import CurveRows
-from ._journal import JournalTable, capital, decimals, first_of_runs, renaming, with_limits
+from ._journal import (
+    JournalTable,
+    Labels,
+    capital,
+    decimals,
+    first_of_runs,
+    plain_name,
+    with_limits,
+)
 
 #: More times than this go down the page.
 _ACROSS = 5
@@ -18,7 +27,8 @@ _PROBABILITY = re.compile(
     r"(difference in )?((conditional|net|relative|overall|expected|marginal|adjusted) )*"
     r"(survival|risk|cumulative incidence|(crude )?probability( of .*)?|proportion.*)"
 )
-_OWN = ("measure", "cause", "given", "row", "group")
+_OWN = {key: key.capitalize() for key in ("measure", "cause", "given", "row", "group")}
+_OWN |= {"at": "Setting", " kind": ""}
 _CAUSES = {"other": "other causes"}
 
 
@@ -40,6 +50,7 @@ class Wording(NamedTuple):
 def measure_table(
     rows: CurveRows,
     wording: Wording,
+    measures: Any,
     digits: int | None,
     percent: bool,
     labels: Mapping[Any, Any] | None,
@@ -49,6 +60,11 @@ def measure_table(
     if wording.contrasts is not None:
         more = wording.contrasts.table.assign(**{" kind": wording.contrast})
         table = pd.concat([table.astype(dict.fromkeys(rows.keys, object)), more], ignore_index=True)
+    if measures is not None:
+        asked, known = [*np.atleast_1d(measures)], table["measure"].unique()
+        if not asked or set(asked) - set(known):
+            raise ValueError(f"measure is {measures!r}; use any of {listing(known, 20)}.")
+        table = table[table["measure"].isin(asked)].reset_index(drop=True)
     if not 0 < len(table) <= _MOST_CELLS:
         raise ValueError(
             f"A table holds from 1 to {_MOST_CELLS:,} estimates, not {len(table):,}. Choose times, "
@@ -58,27 +74,25 @@ def measure_table(
     shares = measure.map(lambda name: bool(_PROBABILITY.fullmatch(name)))
     shares &= flag("percent", percent) and not wording.multiple
     cells, notes = _noted(_cells(table, shares, digits), table)
-    keys = _keys(table, rows.keys, shares)
-    words = renaming(labels, [*keys.columns, *keys.to_numpy().flat, *_references(table)])
-    keys = _with_contrasts(keys.map(words.get), table, words)
+    keys, words = _keys(table, rows.keys, shares, wording.multiple), Labels(labels)
+    for key in keys:
+        keys[key] = [words(text, "" if key in _OWN else plain_name(key)) for text in keys[key]]
+    keys = _with_contrasts(keys, table, words)
     lone = keys["measure"].nunique() == 1
-    name = (keys["measure"].iloc[0] if lone else "Estimates") + wording.multiple
+    name = keys["measure"].iloc[0] if lone else "Estimates"
     keys = keys.drop(columns="measure") if lone else keys
-    keys = keys.rename(columns=lambda k: words[k] if words.get(k, k) != k else _heading(k))
+    keys = keys.rename(columns=lambda key: words(_OWN.get(key, plain_name(key))))
+    words.check()
     limits = "" if table["conf.low"].isna().all() else " (CI)"
     if limits and wording.level:
         limits = f" ({100 * wording.level:g}% CI)"
     times = _time_labels(table["time"].to_numpy(), wording.unit)
     body = _spread(keys, times, table["time"], cells, name if lone else "Estimate", limits)
     if wording.contrasts is not None and (shares.any() or wording.multiple):
-        points = ("Differences are in percentage points.",) * int(shares.any())
+        points = ("Differences of per cents are in percentage points.",) * int(shares.any())
         notes += ("Ratios have no unit.",) if wording.contrast == "ratio" else points
     lines = tuple(body.itertuples(index=False, name=None))
     return JournalTable(capital(name) + limits, tuple(body.columns), lines, notes + wording.notes)
-
-
-def _heading(key: str) -> str:
-    return {"at": "Setting", " kind": ""}.get(key, capital(key) if key in _OWN else key)
 
 
 def _cells(table: pd.DataFrame, shares: pd.Series, digits: int | None) -> pd.Series:
@@ -110,29 +124,25 @@ def _label(value: Any) -> str:
     return "" if pd.isna(value) else value if isinstance(value, str) else r_format(value)
 
 
-def _keys(table: pd.DataFrame, names: list[str], shares: pd.Series) -> pd.DataFrame:
+def _keys(table: pd.DataFrame, names: list[str], shares: pd.Series, multiple: str) -> pd.DataFrame:
     """Return the labels of each figure, but for those that say nothing."""
     names = list(dict.fromkeys([*names, *table.filter(["given"])]))
     keys = table[names].astype(object).map(_label)
     if "cause" in names[names.index("measure") :]:
         keys["cause"] = keys["cause"].map(lambda cause: _CAUSES.get(cause, cause))
-    keys["measure"] = keys["measure"].map(capital) + np.where(shares, ", %", "")
+    keys["measure"] = keys["measure"].map(capital) + np.where(shares, ", %", multiple)
     idle = [
         k for k in keys if set(keys[k]) <= ({"", "observed", "as observed"} if k == "at" else {""})
     ]
     return keys.drop(columns=idle)
 
 
-def _references(table: pd.DataFrame) -> list[str]:
-    return [] if not table[" kind"].any() else [*table["reference"].map(_label).unique()]
-
-
-def _with_contrasts(keys: pd.DataFrame, table: pd.DataFrame, words: dict[str, str]) -> pd.DataFrame:
+def _with_contrasts(keys: pd.DataFrame, table: pd.DataFrame, words: Labels) -> pd.DataFrame:
     if not table[" kind"].any():
         return keys
     pairs = zip(table[" kind"], table["reference"].map(_label), strict=True)
     lead = {"difference": "Difference from", "ratio": "Ratio to"}
-    keys.insert(0, " kind", [f"{lead[k]} {words[x]}" if k else "Estimate" for k, x in pairs])
+    keys.insert(0, " kind", [f"{lead[k]} {words(x)}" if k else "Estimate" for k, x in pairs])
     return keys
 
 
