@@ -61,6 +61,7 @@ nav:
       - simulation-studies.md
       - performance.md
       - limits.md
+      - upgrading.md
       - api/survbase.md
       - api/pymexhaz.md
       - api/pyrelsurv.md
