@@ -240,7 +240,9 @@ def test_a_few_who_stand_for_many_change_nothing(name, measure, monkeypatch):
         models = [coxph(f"Surv(time, code == {k}) ~ {right}", D) for k in (1, 2)]
     elif name == "many":
         right = "ns(x, 3) + sin(age) + entry + offset(w / 9) + nph(sex)"
-        models = mexhaz(f"Surv(time, code > 0) ~ sex + {right}", D, base="weibull", random="centre")
+        models = mexhaz(
+            f"Surv(time, code == 1) ~ sex + {right}", D, base="weibull", random="centre"
+        )
     else:
         models = system(name)[0]
     many, condensed, sizes = cohort(2600, 8), People.condensed, []
