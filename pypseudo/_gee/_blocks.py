@@ -141,15 +141,18 @@ class Clustering:
         ranks[self.order] = np.arange(len(ranks)) - np.repeat(self.starts, self.sizes)
         return ranks
 
-    def groups(self, width: int, pair_width: int = 0) -> Iterator[Group]:
-        """Cut the clusters into blocks, for `width` columns a row and `pair_width` a pair."""
+    def groups(self, width: int, pair_width: int = 0, step: int = 0) -> Iterator[Group]:
+        """Cut the clusters into blocks, for `width` columns a row and `pair_width` a pair.
+
+        `step` sets the number of clusters in a block instead.
+        """
         by_size = np.argsort(self.sizes, kind="stable")
         starts = self.starts
         for same in np.split(by_size, np.flatnonzero(np.diff(self.sizes[by_size])) + 1):
             size = int(self.sizes[same[0]])
-            step = block_clusters(size, width + pair_width * size // 8)
-            for first in range(0, len(same), step):
-                clusters = same[first : first + step]
+            count = step or block_clusters(size, width + pair_width * size // 8)
+            for first in range(0, len(same), count):
+                clusters = same[first : first + count]
                 yield Group(self.order[starts[clusters] + np.arange(size)[:, None]], clusters)
 
     def pair_rows(self, each: int = 1) -> Callable[[Group], Ints]:

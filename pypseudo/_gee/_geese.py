@@ -11,6 +11,7 @@ from survbase._results import remembers_call
 from survbase._types import Data
 
 from . import _inputs as inputs
+from ._least_squares import is_least_squares
 from ._options import model_options, read_family
 from ._problem import Problem
 from ._result import Geese
@@ -118,10 +119,8 @@ def geese(
         raise TypeError("The second argument of geese is sformula, as in R; write data=...")
     links = (mean_link, variance, cor_link, sca_link, link_same)
     options = model_options(control, settings, family, *links, corstr, scale_fix, scale_value)
-    table, contrasts = (
-        formula_table(data, context, formula, sformula, id),
-        inputs.read_contrasts(contrasts),
-    )
+    table = formula_table(data, context, formula, sformula, id)
+    contrasts = inputs.read_contrasts(contrasts)
     extras = {"id": "id" if id is None else id, "waves": waves, "weights": weights, "corp": corp}
     shared: dict[str, Any] = {"context": context, "na_action": na_action}
     frame = model_frame(formula, table, extras=extras, subset=subset, **shared)
@@ -132,8 +131,9 @@ def geese(
             frame = model_frame(formula, table, extras=extras, subset=_kept(scales), **shared)
         scale_design, zsca = scales.design(contrasts=contrasts)
         options |= {"zsca": zsca, "zsca_names": scale_design.names, "soffset": scales.offset}
+    plain = is_least_squares(options["family"], options["corstr"]) and scale_design is None
     design, columns = inputs.frame_columns(
-        frame, contrasts, read_family(family)[0], check=b is None
+        frame, contrasts, read_family(family)[0], check=b is None, factored=plain
     )
     inputs.check_contrasts(contrasts, design, scale_design)
     problem = Problem(

@@ -11,6 +11,8 @@ from survbase._formula import Design, ModelFrame, finite
 from survbase._input import Dates, as_column, as_factor, as_float, as_table, is_missing, to_pandas
 from survbase._types import Floats, Ints
 
+from ._balanced import factored_design
+
 
 def complete_column(name: str, values: Any, n: int | None = None) -> Any:
     """Convert a bare column, which may have no gaps."""
@@ -133,16 +135,20 @@ def read_contrasts(contrasts: Any) -> Mapping[str, Any]:
 
 
 def frame_columns(
-    frame: ModelFrame, contrasts: Mapping[str, Any], family: str, check: bool = True
+    frame: ModelFrame, contrasts: Mapping[str, Any], family: str, check: bool = True, factored: bool = False
 ) -> tuple[Design, dict[str, Any]]:
-    """Return the design of the mean, and the fields of a `Problem` that a model frame holds."""
+    """Return the design of the mean, and the fields of a `Problem` that a model frame holds.
+
+    With `factored`, the matrix is `Factored` if it can be.
+    """
     y, trials = response(frame, family == "binomial")
     if check:
         check_response(y, family)
     weights = checked_weights(frame.extras.get("weights"))
     if trials is not None:
         weights = checked_weights(trials if weights is None else weights * trials)
-    design, x = frame.design(contrasts=contrasts)
     codes, ids = cluster_codes(frame.extras["id"])
+    short = factored_design(frame, contrasts, codes) if factored else None
+    design, x = short or frame.design(contrasts=contrasts)
     columns = {"x": x, "names": design.names, "y": y, "codes": codes, "ids": ids}
     return design, columns | {"weights": weights, "offset": frame.offset}

@@ -113,6 +113,12 @@ class LeastSquares(MarginalModel):
             yield SCALE, MEAN, Products(np.ones((1, 1, scores.shape[1])), scores[:, None])
 
 
+def is_least_squares(family: MeanModel, corstr: str) -> bool:
+    """Say whether a model with one scale for all has the equations of least squares."""
+    plain_scale = all(link.name == "identity" for link in family.scale_links)
+    return corstr == "independence" and family.constant_variance and plain_scale
+
+
 def marginal_model(
     blocks: Sequence[Block],
     names: Sequence[str],
@@ -121,11 +127,6 @@ def marginal_model(
     *more: Any,
 ) -> MarginalModel:
     """Return the `MarginalModel` of these arguments, as `LeastSquares` where that is what it is."""
-    plain = (
-        corstr == "independence"
-        and family.constant_variance
-        and all(link.name == "identity" for link in family.scale_links)
-        and blocks[0].scale_design is None
-        and blocks[0].scale_offset is None
-    )
+    one_scale = blocks[0].scale_design is None and blocks[0].scale_offset is None
+    plain = one_scale and is_least_squares(family, corstr)
     return (LeastSquares if plain else MarginalModel)(blocks, names, family, corstr, *more)

@@ -14,8 +14,9 @@ from survbase._numerics import check_full_rank
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
-from ._blocks import Block, Clustering, Group, arrange, gather
+from ._blocks import Block, Clustering, Group, Lazy, arrange, gather
 from ._estimate import Solution, solve_gee
+from ._factored import Factored
 from ._links import MeanModel
 from ._solver import Control
 from ._zcor import WavePairs, check_pairwise
@@ -26,7 +27,8 @@ from ._zcor import WavePairs, check_pairwise
 class Problem:
     """Checked arrays with a row for each observation, and the model to fit to them."""
 
-    x: Floats
+    #: The design, which for clusters of one size may be `Factored`.
+    x: Any
     names: Sequence[str]
     y: Floats
     codes: Ints
@@ -73,7 +75,14 @@ class Problem:
         clustering = Clustering.of(self.codes, position)
         design, alpha_names, pair_width = self._association(clustering)
         kinds = self._kinds(clustering)
-        groups = list(clustering.groups(len(self.names), pair_width))
+        designs: Sequence[Lazy]
+        if isinstance(whole := self.x, Factored):
+            groups = list(clustering.groups(0, step=whole.layout.block_size()))
+            spans = (slice(group.clusters[0], group.clusters[-1] + 1) for group in groups)
+            designs = [Factored(whole.layout, whole.covariates[:, span]) for span in spans]
+        else:
+            groups = list(clustering.groups(len(self.names), pair_width))
+            designs = arrange(self.x, groups, self.reuse_x)
         blocks = [
             Block(
                 y=group.take(self.y),
@@ -87,7 +96,7 @@ class Problem:
                 association_design=design(group),
                 position=self._distinct(group.take(position), group),
             )
-            for group, x in zip(groups, arrange(self.x, groups, self.reuse_x), strict=True)
+            for group, x in zip(groups, designs, strict=True)
         ]
         del groups, clustering
         return solve_gee(

@@ -107,14 +107,15 @@ class Products:
         k = vectors.shape[1]
         unit = np.sqrt(np.abs(np.diag(inverse)))[:, None]
         first = inverse @ vectors
-        heavy = np.broadcast_to(self.leverage(inverse) > _HIGH_LEVERAGE, k)
-        term = np.where(heavy, 0.0, first)
+        leverage = np.broadcast_to(self.leverage(inverse), k)
+        heavy = leverage > _HIGH_LEVERAGE
+        term = np.where(heavy, 0.0, first) if heavy.any() else first
         solution = term.copy()
         limit = _SERIES_TOLERANCE * np.abs(first / unit).max(axis=0)
         for _ in range(_SERIES_TERMS):
             term = inverse @ self.times(term)
             solution += term
-            unsettled = np.abs(term / unit).max(axis=0) > limit
+            unsettled = np.abs(term / unit).max(axis=0) * leverage > limit
             if not unsettled.any():
                 break
         outright = np.flatnonzero(heavy | unsettled)

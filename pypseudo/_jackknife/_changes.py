@@ -59,12 +59,9 @@ def rate_changes(cohort: Cohort, grid: Grid) -> Iterator[Changes]:
     for low in range(0, cohort.n, _PEOPLE_AT_ONCE):
         part = slice(low, low + _PEOPLE_AT_ONCE)
         people = cohort.take(part if order is None else order[part])
-        for pieces in counted(people.population.walk(np.minimum(people.time, grid.time[-1]))):
-            fall, first = pieces.rate.copy(), pieces.rows.start
-            # The walk goes in rounds, and the people of each are the first of the round before.
-            rounds = [*np.flatnonzero(pieces.person == pieces.person[0]).tolist(), len(fall)]
-            for before, start, stop in zip(rounds, rounds[1:], rounds[2:], strict=False):
-                fall[before : before + stop - start] -= pieces.rate[start:stop]
+        exits = np.minimum(people.time, grid.time[-1])
+        for pieces in counted(people.population.walk(exits, since=None)):
+            first = pieces.rows.start
             rows = slice(low + first, low + pieces.rows.stop)
             yield Changes(
                 rows if order is None else order[rows],
@@ -72,7 +69,7 @@ def rate_changes(cohort: Cohort, grid: Grid) -> Iterator[Changes]:
                 pieces.person - first,
                 pieces.end,
                 grid.locate(pieces.end),
-                fall,
+                pieces.falls(),
             )
 
 

@@ -45,7 +45,7 @@ def crude_values(
     areas: bool = True,
 ) -> CrudeValues:
     """Jackknife the crude probabilities at `days`, and the areas under them up to `tau`."""
-    grid = daily_grid(cohort.time, tau, precision)
+    grid = daily_grid(cohort.exits, tau, precision)
     last = grid.locate(cohort.time)
     died = (cohort.status > 0) & (last < grid.size)
     last = np.minimum(last, grid.size - 1).astype(np.int32)
