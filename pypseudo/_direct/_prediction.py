@@ -1,13 +1,14 @@
 """The result of predicting from a direct model."""
 
+import dataclasses
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from survbase._input import flag
 from survbase._lifetable import YEAR
-from survbase._results import Canvas, CurveResult, CurveRows, result
+from survbase._results import Canvas, CurveResult, CurveRows, Imputations, Wording, result
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
@@ -44,6 +45,29 @@ class DirectPrediction(CurveResult):
     _title: str
     _contrast: str | None = None
     _time_label: str
+    #: The level of the limits, and the scale on which those of `results` are symmetric.
+    _level: float | None = None
+    _scale: str | None = None
+
+    def _pooled(self, each: Imputations) -> Self:
+        each.same("_title", "_time_label", "_contrast", "_level", "_scale")
+        if self._level is None:
+            raise ValueError("These results were stored without their level; make them again.")
+        compared = "log" if self._contrast == "ratio" else "plain"
+        return dataclasses.replace(
+            self,
+            results=each.table("results", self._scale, self._level, se="std.err"),
+            contrasts=each.table("contrasts", compared, self._level, se="std.err"),
+        )
+
+    def _wording(self, times: Floats | None) -> Wording:
+        rows, unit = None, "years" if self._time_label == "Time (years)" else None
+        if (table := self.contrasts) is not None:
+            first = self.results["at"].iloc[0]
+            table = table.assign(at=table["at"].str.removesuffix(f" vs {first}"))
+            rows = dataclasses.replace(self, results=table)._rows(times)
+            rows.table["reference"] = first
+        return Wording(self._level, unit, "", self._contrast, rows, (f"{self._title}.",))
 
     def to_frame(self) -> pd.DataFrame:
         """Return `results`."""

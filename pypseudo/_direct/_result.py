@@ -90,6 +90,12 @@ class DirectFit(Fit):
     _notes: tuple[str, ...] = ()
     _patients: Patients | None = patient_data(pickled=False)
 
+    def _effect_name(self, term: str) -> str:
+        return self.effect if self._time_unit == "years" else self.effect.replace("years", "time")
+
+    def _meaning(self) -> dict[str, Any]:
+        return super()._meaning() | {"the times": self.times, "the causes": self.causes}
+
     def _overview(self) -> dict[str, Any]:
         return {"nobs": self.n, "nevent": self._events, "converged": self.converged}
 
@@ -208,6 +214,7 @@ class DirectFit(Fit):
         title = prefix + title[0].lower() + title[1:] if prefix else title
         if self._model.measure.area and self._time_unit != "years":
             title += f", in {self._time_unit}"
+        parts |= {"_level": self.conf_int, "_scale": self._model.interval_scale}
         return DirectPrediction(**parts, _title=title, _time_label=f"Time ({self._time_unit})")
 
     def predict(self, newdata: Data = None, times: Any = None) -> DirectPrediction:

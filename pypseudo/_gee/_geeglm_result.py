@@ -1,7 +1,7 @@
 """The result of `geeglm`, and its summary."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -88,11 +88,17 @@ class Geeglm(GeeFit):
     _problem: Problem | None = patient_data()
     _index: pd.Index | None = patient_data()
 
+    def _effect_name(self, term: str) -> str:
+        return self.geese._effect_name(term)
+
     @staticmethod
     def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
         if "_offset" in state:
             state["geese"] = dataclasses.replace(state["geese"], _offset=state.pop("_offset"))
         return state
+
+    def _moved(self, coefficients: Floats) -> Self:
+        return dataclasses.replace(self, geese=self.geese._moved(coefficients))
 
     def _overview(self) -> dict[str, Any]:
         return self.geese._overview()

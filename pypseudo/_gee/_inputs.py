@@ -135,7 +135,11 @@ def read_contrasts(contrasts: Any) -> Mapping[str, Any]:
 
 
 def frame_columns(
-    frame: ModelFrame, contrasts: Mapping[str, Any], family: str, check: bool = True, factored: bool = False
+    frame: ModelFrame,
+    contrasts: Mapping[str, Any],
+    family: str,
+    check: bool = True,
+    factored: bool = False,
 ) -> tuple[Design, dict[str, Any]]:
     """Return the design of the mean, and the fields of a `Problem` that a model frame holds.
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survbase._formula import Design, evaluate, new_data
 from survbase._input import Table, as_float, choice, flag
-from survbase._results import Fit, Result, result, term_columns, tidy_coefficients
+from survbase._results import Fit, Result, effect_of_link, result, term_columns, tidy_coefficients
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats, Ints
 
@@ -175,6 +175,9 @@ class Geese(GeeFit):
     #: The text of `geeglm`'s argument `offset`, or whether it was given as an array.
     _offset: str | bool = False
 
+    def _effect_name(self, term: str) -> str:
+        return effect_of_link(self.model["mean.link"], self.model["variance"])
+
     @classmethod
     def of(
         cls,
@@ -219,6 +222,9 @@ class Geese(GeeFit):
 
     def _estimates(self) -> tuple[pd.Series, Any]:
         return self.beta, self.vbeta
+
+    def _moved(self, coefficients: Floats) -> Self:
+        return dataclasses.replace(self, beta=pd.Series(coefficients, self.beta.index))
 
     def _overview(self) -> dict[str, Any]:
         clusters, rows, largest = self._sizes
