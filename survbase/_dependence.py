@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._cox import Deaths, PartialLikelihood
+from ._lifetable import Locator
 from ._numerics import estimable, maximise, standardise, wald_test
 from ._types import Bools, Floats, Ints
 
@@ -27,7 +28,14 @@ def censorings(
     """Return the risk sets of the censorings before a time. The largest time is the study's end."""
     censored = ~dead & (time < min(before, time.max()) * (1 - 1e-10))
     # A death is out of the risk set of a censoring at its own time.
-    return Deaths(time * (1 - np.finfo(float).eps * dead), censored, entry, "efron", stratum)
+    time = time * (1 - np.finfo(float).eps * dead)
+    if entry is not None or stratum is not None:
+        return Deaths(time, censored, entry, "efron", stratum)
+    # Placing everybody by bisection would be half the cost of the test.
+    rows = np.flatnonzero(censored)
+    events = Deaths(time[rows], censored[rows])
+    events.rows, events.stop = rows[events.rows], Locator(events.grid).right(time)
+    return events
 
 
 def censoring_depends_on(

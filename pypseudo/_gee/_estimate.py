@@ -136,12 +136,12 @@ def _scale_reference(
     """Return the residuals that geepack takes a fixed scale from, where they exist."""
     if len(glm_family.links) != len(model.family.links):
         return None
-    if beta is None:
+    glm = dataclasses.replace(model, family=glm_family)
+    if beta is None and (beta := _start.linear_fit(glm, gram)) is None:
         try:
-            glm = _start.independence_fit(dataclasses.replace(model, family=glm_family), gram)
+            beta = _start.independence_fit(glm, gram).theta[MEAN]
         except ConvergenceError:
             return None
-        beta = glm.theta[MEAN]
     mixed = dataclasses.replace(model.family, variances=glm_family.variances)
     other = marginal_model(model.blocks, model.names, mixed, model.corstr)
     if isinstance(other, LeastSquares):

@@ -68,8 +68,12 @@ class Summed:
         return getattr(self.sums.means(self.block), name)
 
 
+@dataclasses.dataclass(frozen=True)
 class LeastSquares(MarginalModel):
     """A marginal model whose states are `Summed`."""
+
+    #: An estimate of the curvature that scoring leaves out, for steps that are nearly Newton's.
+    steering: Any = 0.0
 
     def means(self, beta: Floats, equations: bool = True) -> list[Any] | None:
         sums = Sums(beta, self.family)
@@ -87,7 +91,7 @@ class LeastSquares(MarginalModel):
     def totals(self, part: int, means: list[Any], theta: Parameters) -> tuple[Floats, Floats]:
         sums, scale = means[0].sums, theta[SCALE][0]
         if part == MEAN:
-            return sums.score / scale, sums.information / scale
+            return sums.score / scale, (sums.information + self.steering) / scale
         score = np.array([sums.squares - scale * sums.weight])
         return score / (2 * scale), np.array([[sums.weight / (2 * scale)]])
 

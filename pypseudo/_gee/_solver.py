@@ -141,6 +141,11 @@ def iterate(model: Equations, start: Iterate, control: Control) -> Iterate:
                 elif swing > 0.7:
                     step = step / (1 + swing)
                 last, last_gain = step, float(step @ score)
+                # A last step in the ninth digit is not worth another pass over the data.
+                beta = theta[MEAN]
+                slight = size <= 3e-9 * np.abs(beta).max()
+                if settled and slight and abs(last_gain) < 1e-17 * (beta @ information @ beta):
+                    continue
             theta, means = _advance(model, part, step, means, theta)
         if control.trace:
             values = (f"{name} {np.round(v, 6)}" for name, v in zip(PARTS, theta, strict=True))

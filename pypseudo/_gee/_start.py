@@ -13,12 +13,14 @@ from survbase._types import Floats
 
 from ._blocks import Block, realise
 from ._equations import BlockMeans, MarginalModel
-from ._least_squares import Summed, marginal_model
+from ._least_squares import LeastSquares, Summed, marginal_model
 from ._links import MeanModel, by_kind
 from ._products import Equation, Products, column_sums, cross_products_of
-from ._solver import SCALE, Control, Iterate, invert, iterate
+from ._solver import MEAN, SCALE, Control, Iterate, invert, iterate
 
 _ONE = np.ones((1, 1, 1))
+#: A large fit starts from that of one block in so many.
+_SAMPLED = 16
 
 
 def cross_products(blocks: Sequence[Block]) -> Floats:
@@ -94,6 +96,36 @@ def _right_side(blocks: Sequence[Block], target: Callable[[Block], Floats]) -> F
     return total
 
 
+def linear_fit(model: MarginalModel, gram: Floats) -> Floats | None:
+    """Return the β of ordinary least squares, if that is the model under independence."""
+    family = model.family
+    if family.constant_variance and all(link.name == "identity" for link in family.links):
+        return np.linalg.solve(gram, _right_side(model.blocks, _less_offset))
+    return None
+
+
+def _from_sample(model: LeastSquares, epsilon: float) -> Iterate | None:
+    """Fit a large model from a sample's β and curvature, which halves the passes over the rest."""
+    # A rougher fit is only a start, and the steps that follow it must stay geepack's.
+    if len(model.blocks) < 2 * _SAMPLED or epsilon > 1e-6:
+        return None
+    sample = model.with_blocks(model.blocks[_SAMPLED // 2 :: _SAMPLED])
+    if invert(gram := cross_products(sample.blocks)) is None:
+        return None
+    try:
+        rough = independence_fit(sample, gram, 1e-3)
+        states = zip(sample.blocks, rough.means, strict=True)
+        curvature = sum(sample.curvature(block, state, rough.theta) for block, state in states)
+        if not (rough.converged and (means := model.means(rough.theta[MEAN]))):
+            return None
+        share = means[0].sums.weight / rough.means[0].sums.weight
+        steered = dataclasses.replace(model, steering=share * curvature)
+        fit = iterate(steered, Iterate(rough.theta, means), Control(epsilon, 8))
+    except ConvergenceError:
+        return None
+    return fit if fit.converged else None
+
+
 def independence_fit(model: MarginalModel, gram: Floats, epsilon: float = 1e-7) -> Iterate:
     """Fit the generalised linear model that takes all rows as independent, with one scale."""
     family = model.family
@@ -104,10 +136,10 @@ def independence_fit(model: MarginalModel, gram: Floats, epsilon: float = 1e-7) 
             family.links, family.variances, MeanModel.of("identity").links * len(family.links)
         ),
     )
-    if family.constant_variance and all(link.name == "identity" for link in family.links):
-        beta = np.linalg.solve(gram, _right_side(model.blocks, _less_offset))
-        if means := plain.means(beta):
-            return Iterate([beta], means, 1, True)
+    if (beta := linear_fit(model, gram)) is not None and (means := plain.means(beta)):
+        return Iterate([beta], means, 1, True)
+    if isinstance(plain, LeastSquares) and (fit := _from_sample(plain, epsilon)):
+        return fit
     beta, means = first_guess(plain, gram)
     if plain.family == MeanModel.of("log", "binomial"):
         # Where risks come near 1, scoring crawls or swings, and Newton's method does not.

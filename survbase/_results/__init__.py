@@ -21,6 +21,7 @@ from ._likelihood import Fingerprint, LogLikelihood
 from ._pool import PooledFit, pool
 from ._pool_parts import Imputations
 from ._predictnl import predictnl
+from ._table_effects import effect_of_link
 from ._table_measures import Wording
 from ._terms import outermost, term_columns
 
@@ -47,6 +48,7 @@ __all__ = [
     "cohort_table",
     "current_axes",
     "cut_short",
+    "effect_of_link",
     "eform",
     "fitted",
     "format_number",
