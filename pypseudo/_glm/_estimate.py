@@ -55,15 +55,15 @@ def _start(rows: Rows) -> Floats:
 
 def _search(rows: Rows, start: Floats, max_iter: int = MAX_ITERATIONS) -> Maximum:
     """Maximise in units of a typical row's deviance, so that the units of y do not matter."""
-    family, centre = rows.family, np.average(rows.y, weights=rows.weights)
+    family, centre = rows.family, np.asarray(np.average(rows.y, weights=rows.weights))
     with np.errstate(all="ignore"):
         least = 1e-6 * rows.weights.mean() * centre**2 / family.variance(centre)
         unit = max(rows.weights @ family.deviances(rows.y, centre) / len(rows.y), least)
-    unit = unit if 0 < unit < np.inf else 1.0
+    size = float(unit) if 0 < unit < np.inf else 1.0
 
     def objective(gamma: Floats) -> tuple[float, Floats, Floats]:
         deviance, score, information = rows.sums(gamma, observed=True)
-        return -deviance / (2 * unit), score / unit, -information / unit
+        return -deviance / (2 * size), score / size, -information / size
 
     unitless = family.link_name in ("log", "logit", "probit", "cloglog")
     return maximise(objective, start, scale=1.0 if unitless else None, max_iter=max_iter, tol=1e-20)

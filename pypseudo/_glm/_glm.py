@@ -114,7 +114,7 @@ def glm(
         dispersion = pearson / df if df else np.nan
     covariance = np.zeros((len(names), len(names)))
     covariance[np.ix_(fit.kept, fit.kept)] = dispersion * fit.unscaled
-    aliases = np.zeros((rank, 0))
+    aliases: Floats = np.zeros((rank, 0))
     if rank < len(names):
         aliases = np.linalg.lstsq(rows.x[:, fit.kept], rows.x[:, ~fit.kept])[0]
     centre = matrix.mean(axis=0) * design.intercept

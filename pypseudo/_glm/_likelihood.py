@@ -5,6 +5,7 @@ With η = xβ + offset, μ = g⁻¹(η) and weights w, it is minus half the devi
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Rows:
         return deviance, score, information
 
 
-def _turn(link: str, eta: Floats) -> Floats | float:
+def _turn(link: str, eta: Floats) -> Any:
     """Return μ″ / μ′."""
     return {
         "identity": lambda: 0.0,

@@ -60,7 +60,8 @@ class Model:
 
     def predict(self, x: Floats, offset: Floats, response: bool, se_fit: bool) -> dict[str, Floats]:
         """Return `fit`, which is the linear predictor or the mean, and perhaps `se.fit`."""
-        fit, slope = x @ self.beta + offset, np.ones(1)
+        fit: Floats = x @ self.beta + offset
+        slope: Floats = np.ones(1)
         if response:
             with np.errstate(all="ignore"):
                 fit, slope = self.family.link.inverse(fit)

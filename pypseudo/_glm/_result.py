@@ -11,7 +11,7 @@ from survbase._errors import listing, warn
 from survbase._input import choice, flag, number, z_value
 from survbase._numerics import wald_table
 from survbase._parallel import progress
-from survbase._results import Fit, LogLikelihood, result, term_columns
+from survbase._results import Fit, LogLikelihood, effect_of_link, result, term_columns
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
@@ -74,7 +74,7 @@ class Glm(Fit):
         return pd.Series(values, self._index, name=name, copy=True)
 
     def _overview(self) -> dict[str, Any]:
-        row = {"nobs": self.df_residual + self.rank, "converged": self.converged}
+        row: dict[str, Any] = {"nobs": self.df_residual + self.rank, "converged": self.converged}
         row |= {"df": self.rank} if self._log_likelihood() is None else {}
         row |= {} if self._events is None else {"nevent": self._events}
         parts = ("null.deviance", "df.null", "deviance", "df.residual")
@@ -90,6 +90,9 @@ class Glm(Fit):
         size, n = self.rank + family.has_dispersion, self.df_residual + self.rank
         scale = f"mean on the {family.link_name} scale"
         return LogLikelihood(value, size, n, family.name, scale, pseudo=pseudo)
+
+    def _effect_name(self, term: str) -> str:
+        return effect_of_link(self._model.family.link_name, self._model.family.name)
 
     def _term_columns(self) -> dict[str, list[str]]:
         known = set(self.coefficients.dropna().index)
@@ -224,7 +227,7 @@ class Glm(Fit):
             x, offset, index = self._data().x, self._data().offset, self._index
         else:
             x, offset, index = model.read(
-                newdata, self._call and self._call.settings.get("context")
+                newdata, self._call.settings.get("context") if self._call else None
             )
         if kind == "terms":
             return model.terms(x, index) if se_fit else model.terms(x, index)["fit"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -76,7 +76,7 @@ def _merged(found: list[Ints], parts: list[dict[str, Floats]]) -> tuple[Ints, di
     return distinct, {k: totals(cell, np.concatenate([p[k] for p in parts])) for k in parts[0]}
 
 
-def totals(cell: Ints, values: Floats, size: int = 0) -> Floats:
+def totals(cell: Ints, values: Floats, size: Any = 0) -> Any:
     """Add up the rows of a vector or a matrix by cell."""
     if values.ndim == 1:
         return np.bincount(cell, values, size)
@@ -110,7 +110,7 @@ def _sums(
     def exits(weight: Floats | None) -> Floats:
         return np.bincount(exit_cell, weight, size * kinds).reshape(size, kinds).astype(float)
 
-    sums = {"pyrs": np.bincount(cell, length), "exits": exits(None)}
+    sums: dict[str, Any] = {"pyrs": np.bincount(cell, length), "exits": exits(None)}
     for name, at in (("at.risk", entering), ("late", late)):
         sums[name] = np.bincount(cell.take(at), minlength=size).astype(float)
     if pieces.hazard is not None:

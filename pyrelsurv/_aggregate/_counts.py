@@ -41,7 +41,7 @@ def read_counts(
 
 def grouped(columns: Mapping[str, Any], n: int) -> tuple[Ints, pd.DataFrame]:
     """Return each row's group, and the values of the groups in order."""
-    variables = {name: Variable(*coded(column)[::-1]) for name, column in columns.items()}  # type: ignore[arg-type]
+    variables = {name: Variable(*coded(column)[::-1]) for name, column in columns.items()}
     group, example = cross((x.kind for x in variables.values()), n)
     return group, labelled(variables, (x.kind[example] for x in variables.values()), len(example))
 

@@ -19,6 +19,7 @@ from ._scales import SCALES, TOLERANCE, FollowUp, in_years, read_breaks
 from ._status import read_status, state_names
 from ._variables import Variable, check_free, coded, labelled, read_names, read_variable
 
+_USUAL_STATUS = "status != 0"
 _TYPES = {"unique": False, "non-empty": False, "cartesian": True, "full": True}
 
 
@@ -29,7 +30,7 @@ def lexpand(
     entry: Any = None,
     exit: Any = None,
     event: None = None,
-    status: Any = "status != 0",
+    status: Any = _USUAL_STATUS,
     entry_status: None = None,
     breaks: Mapping[str, Any] | None = None,
     id: Any = None,
@@ -126,7 +127,9 @@ def lexpand(
     extras = times | {"status": status, "id": id} | {label: k for k, label in strata.items()}
     frame = model_frame("~ 1", table, context=context, extras=extras, subset=subset)
     codes, states = read_status(frame.extras["status"])
-    rows, kept = _follow_up(*(in_years(frame.extras[name], name) for name in times), codes)  # type: ignore[call-arg]
+    if status is _USUAL_STATUS and codes.all() and len(codes) > 10:
+        warn("No status is 0, so everybody has an event. Say what one is: status='status == 2'.")
+    rows, kept = _follow_up(codes, *(in_years(frame.extras[name], name) for name in times))
     hazards = None
     if life is not None:
         columns = {name: frame.extras[label][kept] for name, label in strata.items()}
@@ -147,7 +150,7 @@ def lexpand(
     return _piece_table(rows, blocks, points, ids, states, table.take(at) if merge else None)
 
 
-def _follow_up(birth: Floats, entry: Floats, exit: Floats, status: Ints) -> tuple[FollowUp, Ints]:
+def _follow_up(status: Ints, birth: Floats, entry: Floats, exit: Floats) -> tuple[FollowUp, Ints]:
     ordered, lasting = (birth <= entry) & (entry <= exit + TOLERANCE), exit > entry + TOLERANCE
     if not (kept := np.flatnonzero(ordered & lasting)).size:
         raise ValueError("No row has birth, entry and exit in that order, with some follow-up.")

@@ -13,6 +13,7 @@ from survbase._results import result
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
+from ._cells import totals
 from ._counts import grouped, per_year, read_counts
 from ._table import Tabulated
 from ._variables import check_free, coded, read_names
@@ -100,7 +101,7 @@ def rate(
     level, grid = combinations(adjusting, [x[0] for x in found.values()], n)
     check_cells("The rates", *(shape := (len(named), len(grid))))
     events, years = (
-        np.bincount(group * len(grid) + level, x, np.prod(shape)).reshape(shape) for x in values
+        totals(group * len(grid) + level, x, np.prod(shape)).reshape(shape) for x in values
     )
     shares = read_weights(weights, adjusting, years.sum(axis=0))
     count, time = events.sum(axis=1), years.sum(axis=1)

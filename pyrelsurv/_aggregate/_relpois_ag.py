@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survbase._errors import ConvergenceError, listing
+from survbase._errors import ConvergenceError, listing, warn
 from survbase._formula import (
     Design,
     ModelFrame,
@@ -16,7 +16,7 @@ from survbase._formula import (
     parse_formula,
     per_row,
 )
-from survbase._input import as_factor, as_float, as_table, flag
+from survbase._input import Table, as_factor, as_float, as_table, flag
 from survbase._numerics import check_full_rank
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
@@ -24,7 +24,7 @@ from survbase._types import Data, Floats
 from ._counts import amount
 from ._relpois_model import Counts, Model, estimate, with_intervals
 from ._relpois_result import RelpoisFit
-from ._scales import SCALES, read_breaks
+from ._scales import SCALES, TOLERANCE, read_breaks
 
 
 @remembers_call("pyrelsurv.relpois_ag")
@@ -103,6 +103,7 @@ def relpois_ag(
     sources = {name: x for name, x in {"d_exp": d_exp, "offset": offset}.items() if x is not None}
     extras = {name: per_row(name, x, table, context) for name, x in sources.items()}
     subset = None if subset is None else per_row("subset", subset, table, context)
+    _check_breaks(table, points)
     factors = with_intervals(table, points)
     frame = model_frame(parsed, factors, context=context, extras=extras, subset=subset)
     design, x = frame.design()
@@ -148,6 +149,21 @@ def relpois_ag(
         _cells=cells,
         _index=frame.index[used],
     )
+
+
+def _check_breaks(table: Table, breaks: Mapping[str, Floats]) -> None:
+    """Warn of a break that passes through the cells, which then lie on both sides of it."""
+    for name, points in breaks.items():
+        if isinstance(starts := table.column(name), np.ndarray):
+            starts = np.unique(starts[np.isfinite(starts)])
+            inner = points[(points > starts.min(initial=np.inf)) & (points < starts.max(initial=0))]
+            if (
+                odd := inner[starts[starts.searchsorted(inner - TOLERANCE)] > inner + TOLERANCE]
+            ).size:
+                warn(
+                    f"No cell starts at {name} = {listing(odd)}, so some cells straddle those "
+                    "breaks. Use breaks that lexpand was given too."
+                )
 
 
 def _no_excess(frame: ModelFrame, design: Design, deaths: Floats, expected: Floats) -> str:

@@ -93,6 +93,9 @@ class RelpoisFit(Fit):
             p - self.aic / 2, p, self.df_residual + p, "poisson", "log excess hazard"
         )
 
+    def _effect_name(self, term: str) -> str:
+        return "excess hazard ratio"
+
     def _term_columns(self) -> dict[str, list[str]]:
         return term_columns(self._model.design)
 
@@ -138,7 +141,7 @@ class RelpoisFit(Fit):
         else:
             table = new_table(newdata)
             new, index = new_data(with_intervals(table, model.breaks), model.design), table.index
-            context = self._call and self._call.settings.get("context")
+            context = self._call.settings.get("context") if self._call else None
             x, offset, expected = new.x, new.offset, np.zeros(1)
             if kind != "hazard":
                 offset = offset + model.read("offset", table, context)

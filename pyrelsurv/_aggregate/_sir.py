@@ -12,6 +12,7 @@ from survbase._results import format_number, result
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
+from ._cells import totals
 from ._counts import grouped, per_year, read_counts
 from ._ratios import equality_test, ratios
 from ._table import Tabulated
@@ -140,7 +141,7 @@ def sir(
         raise TypeError("sir needs ref_data, or print to set each group against the whole cohort.")
     group, named = grouped({name: columns[name] for name in groups}, len(years))
     amounts = {"observed": events, "expected": _expected(years, own, *reference), "pyrs": years}
-    table = {name: np.bincount(group, x) for name, x in amounts.items()}
+    table = {name: totals(group, x) for name, x in amounts.items()}
     observed, expected, time = table.values()
     if observed[expected == 0].any():
         warn("Some groups have events where none are expected, so they have no ratio.")
@@ -174,7 +175,7 @@ def _expected(
         codes.append(np.append(labels[one.codes], labels[len(one.categories) :][other.codes]))
     cell, example = cross(codes, n + len(amounts[0]))
     events, time = (
-        np.bincount(cell[n:], x, len(example)) for x in (amounts[0], [*amounts, None][1])
+        totals(cell[n:], x, len(example)) for x in [*amounts, np.ones(len(cell) - n)][:2]
     )
     rates = per_year(events, time, "reference events")[cell[:n]]
     if (lacking := np.flatnonzero(np.isnan(rates) & (years > 0))).size:

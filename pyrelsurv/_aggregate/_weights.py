@@ -1,13 +1,14 @@
 """The weights of a standard population, matched to the levels of the adjusting variables."""
 
 import functools
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survbase._errors import listing
+from survbase._errors import listing, warn
 from survbase._input import (
     as_factor,
     as_float,
@@ -80,14 +81,18 @@ def _margin(name: str, given: Any, labels: list[str]) -> Floats:
     if isinstance(given, str):
         key = choice("weights", given, [*_NAMED, *_FOR_SURVIVAL])
         given = _NAMED[key] if key in _NAMED else read_standard(key).shares  # type: ignore[union-attr]
-    if isinstance(given, pd.Series | Mapping):
+    named = isinstance(given, Mapping) or (
+        isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given)))
+    )
+    if named:
         by_label = {r_format(label): weight for label, weight in given.items()}
-        if set(by_label) == set(labels):
-            given = [by_label[label] for label in labels]
-        elif isinstance(given, Mapping) or not given.index.equals(pd.RangeIndex(len(given))):
+        if set(by_label) != set(labels):
             raise ValueError(
                 f"weights are for {listing(by_label)}, but {name} has {listing(labels)}."
             )
+        given = [by_label[label] for label in labels]
+    else:
+        _check_order(name, labels)
     shares = vector("weights", given, at_least=0)
     if len(shares) != len(labels):
         raise ValueError(
@@ -95,6 +100,17 @@ def _margin(name: str, given: Any, labels: list[str]) -> Floats:
             f"({listing(labels, 20)}). If some levels have no rows, make it a categorical with all."
         )
     return shares
+
+
+def _check_order(name: str, labels: list[str]) -> None:
+    """Warn of age groups in alphabetical order, where "5-9" follows "45-49" and "<45" is last."""
+    found = [re.match(r"[\[(]?(?:<|(\d+(?:\.\d+)?))", label) for label in labels]
+    starts = [float(match[1] or 0) for match in found if match]
+    if len(starts) == len(labels) and starts not in (sorted(starts), sorted(starts)[::-1]):
+        warn(
+            f"The weights go to the levels of {name} in the order {listing(labels, 20)}. Make it a "
+            "categorical in the order meant, or give the weights by level."
+        )
 
 
 def _from_table(weights: Any, labels: Mapping[str, list[str]]) -> Floats:
@@ -112,7 +128,7 @@ def _from_table(weights: Any, labels: Mapping[str, list[str]]) -> Floats:
     cell = np.ravel_multi_index(tuple(codes), shape)
     if (np.bincount(cell, minlength=np.prod(shape)) != 1).any():
         raise ValueError(f"weights needs exactly one row for each level of {listing(labels)}.")
-    return np.bincount(cell, values)
+    return values[np.argsort(cell)]
 
 
 def combinations(levels: Mapping[str, pd.Series], codes: Any, n: int) -> tuple[Any, pd.DataFrame]:

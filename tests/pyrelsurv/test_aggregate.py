@@ -196,6 +196,11 @@ def test_doubtful_life_tables(change, words):
         sp.lexpand(patients(), *DATES, pophaz=change(life()))
 
 
+def test_the_usual_status_needs_a_zero():
+    with pytest.warns(sp.SurvportWarning, match="No status is 0"):
+        sp.lexpand(patients().assign(status=lambda d: d.sex), *DATES)
+
+
 def test_follow_up_beyond_the_window_needs_no_life_table():
     sp.lexpand(patients(), *DATES, per=[2000, 2005], pophaz=life().query("year < 2005"))
 

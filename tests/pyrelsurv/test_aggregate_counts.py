@@ -66,6 +66,11 @@ def test_a_level_with_no_excess_is_named():
         excess(breaks=None)
 
 
+def test_breaks_must_be_those_of_the_cells():
+    with pytest.warns(sp.SurvportWarning, match="No cell starts at fot = 0.5"):
+        excess(breaks=[0, 0.5, 3])
+
+
 def test_ratios_by_hand():
     found = sp.sir(CELLS, "d", "y", PEOPLE, ref_rate="haz", print="g", adjust="g", EAR=True)
     assert_allclose(found["expected"], [950 * 0.02, 800 * 0.05])
@@ -114,6 +119,14 @@ def test_rates_by_hand():
         sp.rate(CELLS[:5], "d", "y", "fot", "g", [1, 3])
     with pytest.raises(ValueError, match="negative"):
         sp.rate(CELLS, "-d", "y")
+
+
+def test_age_groups_in_alphabetical_order():
+    d = CELLS.assign(age=["0-4", "5-9", "10+"] * 2)
+    with pytest.warns(sp.SurvportWarning, match="'0-4', '10[+]', '5-9'"):
+        sp.rate(d, "d", "y", adjust="age", weights=[1, 2, 3])
+    found = sp.rate(d, "d", "y", adjust="age", weights={"age": {"0-4": 1, "5-9": 2, "10+": 3}})
+    assert_allclose(found["rate.adj"], sp.rate(d, "d", "y", None, "fot", [1, 2, 3])["rate.adj"])
 
 
 def test_the_who_standard_has_its_published_shares():
