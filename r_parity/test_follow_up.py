@@ -265,3 +265,20 @@ def test_lifetab2(r, d, options):
     got = sp.lifetab2("Surv(time, dead) ~ 1", d, **options)
     call = f"unclass(lifetab2(Surv(time, dead) ~ 1, d{in_r(options)}))"
     same_frame(r, got, call, packages=["biostat3"], d=d)
+
+
+@pytest.mark.parametrize("side", ["two.sided", "less", "greater"])
+@pytest.mark.parametrize(
+    ("x", "time"),
+    [(10, 24.35), (0, 3), (137, 24.2), (5200, 4000), ([11, 23], [800, 3011]), ([4, 0], [2, 3])],
+)
+def test_poisson_test(r, x, time, side):
+    names = ["estimate", "conf.int", "p.value", "statistic", "parameter"]
+    code = "lapply(poisson.test(x, time, 1.25, side, 0.9)[names], as.vector)"
+    want = r(code, x=x, time=time, side=side, names=names)
+    got = sp.poisson_test(x, time, 1.25, side, 0.9)
+    if np.size(x) == 2:
+        # In the count that it prints as expected, R multiplies the wrong time by the ratio.
+        want["parameter"] *= np.dot(time, [1, 1.25]) / np.dot(time, [1.25, 1])
+    for name in names:
+        assert_close(got[name], want[name], name=name)

@@ -24,6 +24,7 @@ from ._errors import (
 )
 from ._follow_up import PersonYears, finegray, lifetab2, pyears, survRate, survSplit
 from ._formula import bs, model_matrix, ns, tcut
+from ._hypotheses import PoissonTest, lincom, linearHypothesis, poisson_test
 from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from ._lifetable import YEAR, RateTable, expected_rate, is_ratetable, joinrate, popsurv, transrate
@@ -77,6 +78,7 @@ __all__ = [
     "LikelihoodRatioTest",
     "LogRankTest",
     "PersonYears",
+    "PoissonTest",
     "PooledFit",
     "ProportionalityTest",
     "Quantiles",
@@ -104,10 +106,13 @@ __all__ = [
     "is_ratetable",
     "joinrate",
     "lifetab2",
+    "lincom",
+    "linearHypothesis",
     "load",
     "lrtest",
     "model_matrix",
     "ns",
+    "poisson_test",
     "pool",
     "popsurv",
     "predictnl",

@@ -16,6 +16,10 @@ def _has_rows(value: Any) -> bool:
     return isinstance(value, Sized) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
+def _rows(value: Any) -> int:
+    return value.n if isinstance(value, Table) else len(value)
+
+
 def words_in(value: Any) -> set[str]:
     """Return whatever could be a name in a text, or in the texts that a collection holds."""
     if isinstance(value, Mapping | tuple):
@@ -36,14 +40,18 @@ def formula_table(data: Data, context: Mapping[str, Any] | None, *expressions: A
         return as_table(data)
     words = words_in(expressions)
     named = {f"context[{name!r}]": value for name, value in context.items() if name in words}
-    columns = {k: v for k, v in named.items() if _has_rows(v)}
+    columns = {
+        name: as_table(value, name) if isinstance(value, Mapping) else value
+        for name, value in named.items()
+        if _has_rows(value)
+    }
     if not columns:
         raise ValueError(
             f"There is no data, and the formula names no column in context, which holds "
             f"{listing(context) or 'nothing'}. Give data, or a value for each row in context."
         )
-    n = max(map(len, columns.values()))
-    full = {name: value for name, value in columns.items() if len(value) == n}
+    n = max(map(_rows, columns.values()))
+    full = {name: value for name, value in columns.items() if _rows(value) == n}
     check_same_order(full)
     labels = (value.index for value in full.values() if isinstance(value, pd.Series | pd.DataFrame))
     return Table(pd.DataFrame(index=next(labels, pd.RangeIndex(n))), "context")

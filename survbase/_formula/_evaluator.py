@@ -128,8 +128,8 @@ class _Evaluator:
         memory = self.memory
         if name in memory.constants:
             return memory.constants[name]
-        if name not in self.table and name in self.context:
-            given = self.context[name]
+        if name not in self.table and (name in self.context or "$" in name):
+            given = self._given(name)
             if given is None or isinstance(given, Surv | TimeScale):
                 return given
             check_same_order({self.table.name: self.table, f"context[{name!r}]": given})
@@ -149,6 +149,19 @@ class _Evaluator:
             memory.rows = self.table.n
         kind = memory.columns.setdefault(name, value[np.arange(0)])
         return _as_in_fit(value, kind, name)
+
+    def _given(self, name: str) -> Any:
+        if name in self.context:
+            return self.context[name]
+        frame, _, column = name.partition("$")
+        if frame not in self.context:
+            raise ValueError(
+                f"There is no {shorten(name)}. Name the column alone, without its data frame; or "
+                f"when fitting, give context={{{shorten(frame)!r}: ...}}."
+            )
+        table = as_table(self.context[frame], f"context[{frame!r}]")
+        check_same_order({self.table.name: self.table, table.name: table})
+        return table.column(column)
 
     def _call(self, node: Call) -> Any:
         name = node.function

@@ -72,10 +72,12 @@ UNARY = {"~": 1, "!": 4, "+": 10, "-": 10}
 _COMPARISON = 5
 _TIGHT = ("/", "^", ":", "%%", "%/%")
 _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
+#: A name, or a column of a data frame in `context`, as in `d$age`.
+_MEMBER = rf"{_NAME}(?:\${_NAME})?"
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\#[^\n]*)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
-    |(?P<name>(?:(?:base|stats|splines|survival|relsurv|mexhaz)::)?{_NAME})
+    |(?P<name>(?:(?:base|stats|splines|survival|relsurv|mexhaz)::)?{_MEMBER})
     |`(?P<quoted>[^`]+)`
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
     |(?P<operator><-|%in%|%%|%/%|\*\*|\|\||&&|[=!<>]=|[-+*/^:~|&!<>=(),\[\]])
@@ -214,7 +216,7 @@ def parse(text: str, what: str = "the expression") -> Node:
 
 
 def _name(name: str) -> str:
-    return name if re.fullmatch(_NAME, name) else f"`{name}`"
+    return name if re.fullmatch(_MEMBER, name) else f"`{name}`"
 
 
 def deparse(node: Node) -> str:

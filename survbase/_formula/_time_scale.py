@@ -20,6 +20,9 @@ class TimeScale:
     breaks: Floats
     labels: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        return f"<{len(self.labels)} intervals of tcut(), for a formula's context; not a column>"
+
     def __len__(self) -> int:
         return len(self.values)
 

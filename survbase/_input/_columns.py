@@ -14,6 +14,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._errors import listing, shorten
+from .._numerics import blocks
 from .._storage import stored
 from .._types import Bools, Floats
 from ._codes import Label
@@ -182,10 +183,12 @@ def _numbers(series: pd.Series) -> Column:
 
 def _dates(series: pd.Series) -> Dates:
     moments = (series.dt.tz_localize(None) if series.dt.tz else series).to_numpy()
-    # Whole days are counted apart, so that every resolution gives the same numbers.
-    days = moments.astype("datetime64[D]")
-    day = np.timedelta64(1, "D")
-    return Dates((days - np.datetime64("1970-01-01")) / day + (moments - days) / day)
+    out, day = np.empty(len(moments)), np.timedelta64(1, "D")
+    for rows in blocks(len(moments)):
+        # Whole days are counted apart, so that every resolution gives the same numbers.
+        days = moments[rows].astype("datetime64[D]")
+        out[rows] = (days - np.datetime64("1970-01-01")) / day + (moments[rows] - days) / day
+    return Dates(out)
 
 
 def _from_objects(series: pd.Series, name: str) -> Column:

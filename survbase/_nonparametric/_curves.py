@@ -4,19 +4,21 @@ Nothing here takes a curve to be monotone or below 1, so net survival fits too.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._input import choice, flag, number, vector, z_value
-from .._results import Canvas, CurveRows, group_columns, result, scaled_unit
+from .._results import Canvas, CurveRows, Imputations, group_columns, result, scaled_unit
 from .._storage import stored
 from .._types import Floats
 from . import _layout
 from ._family import Counts, Estimates, Family
 from ._layout import curve_fields as curve_fields
 from ._means import LEVEL, crossing, restricted_mean
+from ._pooled import pooled_fields
 from ._quantiles import Quantiles, quantile_table
 
 if TYPE_CHECKING:
@@ -96,6 +98,10 @@ class CurveSummary(_Steps):
     strata: pd.Categorical | None
     table: pd.DataFrame | pd.Series
     rmean_endtime: Floats | None
+
+    def _pooled(self, each: Imputations) -> Self:
+        each.same("_title")
+        return replace(self, **pooled_fields(self, each, "surv", self._measure == "survival"))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per curve and time."""
@@ -241,7 +247,7 @@ class SurvivalCurves(_Steps, Family[CurveSummary]):
             table = table.drop(columns=["n.max", "n.start"]).rename(columns={"records": "n"})
         return [self._heading(1.0), table]
 
-    def _lines(self, curve: Curve, fun: str) -> Floats:
+    def _lines(self, curve: Curve, fun: Any) -> Floats:
         """Return what is drawn of a curve from its start: the estimate, and any limits."""
         if fun == "cumhaz" and curve.cumhaz is not None:
             # As in R this is the estimated hazard itself, which stays finite where S reaches 0.
@@ -252,7 +258,8 @@ class SurvivalCurves(_Steps, Family[CurveSummary]):
             return np.insert(np.array(lines), 0, 0.0, axis=1)
         known = [y for y in (curve.surv, curve.lower, curve.upper) if y is not None]
         with np.errstate(divide="ignore", invalid="ignore"):
-            y = _SCALES[fun][0](np.insert(np.array(known), 0, 1.0, axis=1))
+            scale = fun if callable(fun) else _SCALES[fun][0]
+            y = np.array([scale(np.append(1.0, values)) for values in known])
         return np.where(np.isfinite(y), y, np.nan)
 
     def plot(
@@ -261,7 +268,7 @@ class SurvivalCurves(_Steps, Family[CurveSummary]):
         *,
         conf_int: bool = True,
         mark_time: bool = False,
-        fun: str | None = None,
+        fun: str | Callable[[Floats], Floats] | None = None,
         cumhaz: bool = False,
         log: bool | str = False,
         xscale: float | None = None,
@@ -273,25 +280,27 @@ class SurvivalCurves(_Steps, Family[CurveSummary]):
         """Draw the curves with their confidence bands, and return the axes.
 
         `mark_time` marks the times of censoring. `fun` is `"event"`, `"cumhaz"`, `"cloglog"`,
-        `"pct"` or `"log"`. Times are divided by `xscale` and heights multiplied by `yscale`. The
-        plot ends at `xmax`, in the units of the data. `risk_table` adds the numbers at risk, under
-        the ticks or at the times that it lists. `style` takes what all plots do: `xlab`, `ylab`,
-        `main`, `labels`, `xlim` and `ylim` in the units of the axes, R's `col`, `lty` and `lwd`
-        (one value, or one for each curve), and the keywords of `Axes.plot`.
+        `"pct"`, `"log"` or a function of survival. Times are divided by `xscale` and heights
+        multiplied by `yscale`. The plot ends at `xmax`, in the units of the data. `risk_table` adds
+        the numbers at risk, under the ticks or at the times that it lists. `style` takes what all
+        plots do: `xlab`, `ylab`, `main`, `labels`, `xlim` and `ylim` in the units of the axes, R's
+        `col`, `lty` and `lwd` (one value, or one for each curve), and the keywords of `Axes.plot`.
         """
         if flag("cumhaz", cumhaz) and fun not in (None, "cumhaz"):
             raise ValueError(f"cumhaz=True contradicts fun={fun!r}; give one or the other.")
-        fun = choice("fun", fun or ("cumhaz" if cumhaz else "S"), _SCALES)
+        own = fun if callable(fun) else None
+        fun = choice("fun", "S" if own else fun or ("cumhaz" if cumhaz else "S"), _SCALES)
         yscale, mark_time = number("yscale", yscale, above=0), flag("mark_time", mark_time)
         style |= {"xmax": xmax, "risk_table": risk_table, "log": log}
         canvas = Canvas(ax, style, conf_int=conf_int, days=self._days, xscale=xscale)
         for name, c in self._curves().items():
-            x, y = np.append(_layout.origin(self), c.time), self._lines(c, fun) * yscale
+            x, y = np.append(_layout.origin(self), c.time), self._lines(c, own or fun) * yscale
             marks = np.append(False, c.n_censor > 0) if mark_time else None
             canvas.curve(x, *y, label=name, step=True, marks=marks)
             canvas.at_risk(name, c.time, c.n_risk)
         return canvas.finish(
-            _SCALES[fun][1].format(self._ylabel) + f" × {yscale:g}" * (yscale != 1),
-            ylim=None if fun == "cloglog" else (0, None),
+            ("f({})" if own else _SCALES[fun][1]).format(self._ylabel)
+            + f" × {yscale:g}" * (yscale != 1),
+            ylim=None if own or fun == "cloglog" else (0, None),
             log={"cloglog": "x", "log": "y", "logpct": "y"}.get(fun, ""),
         )

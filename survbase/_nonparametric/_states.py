@@ -1,18 +1,20 @@
 """Aalen-Johansen curves as a result: R's `survfitms` object and its summary."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._input import choice
 from .._numerics import step_area
-from .._results import Canvas, CurveRows, group_columns, result
+from .._results import Canvas, CurveRows, Imputations, group_columns, result
 from .._storage import stored
 from .._types import Floats
 from . import _layout
 from ._family import Counts, Estimates, Family
+from ._pooled import pooled_fields
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,6 +96,11 @@ class StateSummary(_States):
     rmean_endtime: Floats | None
     p0: pd.DataFrame | pd.Series
     transitions: pd.DataFrame
+
+    def _pooled(self, each: Imputations) -> Self:
+        each.same("states")
+        fields = pooled_fields(self, each, "pstate", True)
+        return replace(self, **fields, p0=each.mean("p0"), transitions=each.mean("transitions"))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per state, curve and time."""

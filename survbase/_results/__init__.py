@@ -20,6 +20,7 @@ from ._journal import JournalTable
 from ._likelihood import Fingerprint, LogLikelihood
 from ._pool import PooledFit, pool
 from ._pool_parts import Imputations
+from ._pool_rules import pool_figures
 from ._predictnl import predictnl
 from ._table_effects import effect_of_link
 from ._table_measures import Wording
@@ -58,6 +59,7 @@ __all__ = [
     "outermost",
     "plain_types",
     "pool",
+    "pool_figures",
     "predictnl",
     "printable",
     "pyplot",

@@ -10,6 +10,7 @@ FITS = {
     "survRate": lambda d: sp.survRate(LATE + "sex", d),
     "lifetab2": lambda d: sp.lifetab2(YEARS + "sex", d, breaks=[0, 1, 2, 5]),
 }
+DERIVED = {"poisson_test": lambda: sp.poisson_test([11, 23], [800, 3011])}
 BY_ROW = {
     "survSplit": lambda d: sp.survSplit(LATE + "age", d, cut=[1, 3], episode="band"),
     "finegray": lambda d: sp.finegray("Surv(years, cause) ~ age", d),

@@ -19,7 +19,8 @@ def test_no_function_with_a_formula_needs_data():
         for name, p in taken.items()
         if {"formula", "data", "context"} <= set(p) and p["data"].default is p["data"].empty
     ]
-    assert needy == []
+    # popEpi's functions read the columns that `lexpand` makes.
+    assert set(needy) <= {"relpois_ag", "survtab"}
 
 
 def test_a_fit_keeps_the_labels_and_predicts_from_new_data():
@@ -47,3 +48,16 @@ def test_a_matrix_is_one_term():
 def test_refusals(context, message):
     with pytest.raises(ValueError, match=message):
         sp.survfit("Surv(t, e) ~ 1", context=context)
+
+
+@pytest.mark.parametrize("form", [lambda d: d, dict])
+def test_columns_named_with_their_data_frame(form):
+    d = cohort()
+    fit = sp.coxph("Surv(d$years, d$dead) ~ d$sex + log(d$age)", context={"d": form(d)})
+    assert list(fit.coefficients.index) == ["d$sexmale", "log(d$age)"]
+    assert_allclose(fit.loglik, sp.coxph("Surv(years, dead) ~ sex + log(age)", d).loglik)
+    # R would silently predict for the old rows.
+    with pytest.raises(ValueError, match="column alone"):
+        fit.predict(d[:2])
+    with pytest.raises(ValueError, match="order"):
+        sp.survfit("Surv(years, dead) ~ e$sex", d, context={"e": form(d[::-1])})

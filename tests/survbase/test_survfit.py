@@ -196,3 +196,10 @@ def test_a_curve_that_ends_before_others_enter_warns():
     with pytest.warns(UserWarning, match="0 from then on.* 2 rows that enter later"):
         survfit("Surv(entry, t, e) ~ 1", d)
     assert survfit("Surv(entry, t, e) ~ 1", d, start_time=2).surv.tolist() == [1, 0]
+
+
+def test_a_plot_on_a_scale_of_ones_own():
+    fit = survfit("Surv(t, d) ~ 1", {"t": [1, 2, 3, 4], "d": [1, 1, 0, 0]})
+    ax = fit.plot(fun=lambda s: s - 1, conf_int=False)
+    assert ax.lines[0].get_ydata().tolist() == [0, -0.25, -0.5, -0.5, -0.5]
+    assert ax.get_ylim()[0] < -0.5
