@@ -43,7 +43,7 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
                 "count only if another fit holds them. For those of a life table, give it by "
                 "itself, with ratetable."
             )
-    formulas = {name: getattr(fit, "formula", None) for name, fit in fits.items()}
+    formulas = {name: text for name, fit in fits.items() if (text := _formula_of(fit))}
     return System(
         causes,
         block_diagonal(*(part.covariance for part in found.values())),
@@ -52,7 +52,7 @@ def read_system(models: Any, marginal: bool, extrapolate: str) -> System:
         EXTRAPOLATIONS[extrapolate],
         tuple(dict.fromkeys(part.note for part in found.values() if part.note)),
         getattr(next(iter(fits.values())), "_fingerprint", None),
-        formulas if all(isinstance(text, str) for text in formulas.values()) else {},  # type: ignore[arg-type]
+        formulas if len(formulas) == len(fits) else {},
     )
 
 
@@ -70,3 +70,14 @@ def _hazards_of(name: str, fit: Any, marginal: bool) -> FittedHazards:
     if name and len(found.causes) > 1:
         raise TypeError(f"{what} is a fit that holds every cause; give it by itself.")
     return found
+
+
+def _formula_of(fit: Any) -> str | None:
+    """Return a formula with the fit's outcome, which `survPen` takes as separate arguments."""
+    given = getattr(getattr(fit, "_call", None), "settings", {})
+    if "t1" not in given:
+        return text if isinstance(text := getattr(fit, "formula", None), str) else None
+    parts = [given.get(name) for name in ("t0", "t1", "event") if name != "t0" or given.get(name)]
+    if "t0" in fit._call.withheld or not all(isinstance(part, str) for part in parts):
+        return None
+    return f"Surv({', '.join(map(str, parts))}) ~ 1"

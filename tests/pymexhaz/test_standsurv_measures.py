@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from pymexhaz import coxph, mexhaz, standsurv, stpm2, survfit
+from pymexhaz import coxph, mexhaz, standsurv, stpm2, survfit, survPen
 from pymexhaz._standardise._people import People
 from pymexhaz._standardise._variance import critical_value
 from pyrelsurv import cmp_rel, rs_surv
@@ -199,6 +199,13 @@ def test_the_model_over_the_observed_curves(name):
     alive = survfit("Surv(time, code > 0) ~ 1", D).tidy([2, 10]).estimate
     assert ax.lines[1].get_ydata()[-1] == pytest.approx(alive[1] / alive[0])
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["model", "observed"]
+
+
+def test_an_outcome_given_apart_from_the_formula():
+    d = D.assign(dead=(D.code > 0) * 1)
+    fit = survPen("~ time + x", d, t1="time", t0="entry", event="dead")
+    observed = standsurv(fit, FEW, [0, 10]).plot(observed=d).lines[1].get_ydata()[-1]
+    assert observed == pytest.approx(survfit("Surv(entry, time, dead) ~ 1", d).surv[-1])
 
 
 def test_an_excess_model_over_the_estimators_of_relative_survival():
