@@ -132,7 +132,10 @@ class Design:
         coded = (c for term in self._codings for c in term if c.levels)
         found: dict[str, Any] = {f"the levels of {c.label}": (c.levels, c.contrasts) for c in coded}
         for variable in self._variables + self._offsets:
-            for call, value in (variable.memory.calls | variable.memory.constants).items():
+            memory = variable.memory
+            # A value for each row is data, wherever it came from.
+            constants = {k: x for k, x in memory.constants.items() if len(x) != memory.rows}
+            for call, value in (memory.calls | constants).items():
                 part = "knots of" if hasattr(value, "knots") else "values taken for"
                 found[f"the {part} {call}"] = value
         return found

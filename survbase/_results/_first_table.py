@@ -73,6 +73,7 @@ def cohort_table(
         )
     time, status, person = time[known], y.status[known], person[known]
     causes = list(y.states) if y.states and len(y.states) > 1 else []
+    blocks: dict[str, tuple[Ints, list[str]]]
     blocks = {"All patients": (np.zeros(len(time), dtype=np.intp), [""])}
     blocks |= {
         " × ".join(map(plain_name, term)): _groups(frame, term, known)

@@ -1,5 +1,6 @@
 """The base of every fitted model."""
 
+import contextlib
 import inspect
 import math
 from collections.abc import Mapping
@@ -205,7 +206,8 @@ class Fit(Result):
         """Test the coefficients of each term together, by the fit's own covariance.
 
         As in R, a term that is part of an interaction is left out, unless `scope`, a list of terms,
-        names it. The table has `Df`, `Chisq` and `Pr(>Chi)`. It needs no data.
+        names it. The table has `Df`, `Chisq` and `Pr(>Chi)`. It needs no data. A test is missing
+        where the fit lacks the covariance, as between the cumulative effects of an Aalen model.
         """
         choice("test", test, ["Wald"])
         estimate, covariance = self._estimates()
@@ -235,6 +237,14 @@ class Fit(Result):
                     f"The terms are {listing(terms, 30)}."
                 )
         return asked
+
+    def _testable(self) -> dict[str, list[str]]:
+        """Map the terms that `drop1` will test to their coefficients. Penalised ones it won't."""
+        found = {}
+        for label, columns in self._term_columns().items():
+            with contextlib.suppress(ValueError):
+                found[self._scope(label)[0]] = columns
+        return found
 
     def update(self, formula: str | None = None, data: Data = None, **changes: Any) -> Self:
         """Fit the model again with some arguments changed.

@@ -59,7 +59,8 @@ def forest(rows: pd.DataFrame, ax: "Axes | None", level: float, style: Mapping[s
 
 def _lines(rows: pd.DataFrame) -> tuple[list[str], list[str], list[int], list[int]]:
     """Return the text left and right of each line, the lines that name variables, and the rows'."""
-    names, texts, heads, places, last = [], [], [], [], None
+    names: list[str] = []
+    texts, heads, places, last = [], [], [], None
     for row in rows.itertuples():
         if (variable := ": ".join(filter(None, [row.part, row.variable]))) != last or not row.level:
             heads.append(len(names))
@@ -83,6 +84,8 @@ def _ratio_axis(ax: "Axes", values: Any, style: Mapping[str, Any]) -> None:
     if "xbreak" not in style:
         steps = (1, 1.5, 2, 3, 5, 7) if high / low < 12 else (1, 2, 5) if high / low < 1e3 else (1,)
         wide = ticker.LogLocator(subs=steps)
-        ax.xaxis.set_major_locator(wide if high / low > 3 else ticker.MaxNLocator(6))
+        ax.xaxis.set_major_locator(
+            wide if high / low > 3 else ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+        )
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())

@@ -192,7 +192,7 @@ def _pool_fits(fits: Sequence[Fit]) -> PooledFit:
         between=pd.DataFrame(deviations.T @ deviations / (len(fits) - 1), names, names),
         m=len(fits),
         _fixed=first._fixed_effects(),
-        _terms=first._term_columns(),
+        _terms=first._testable(),
         _layout=first._effect_layout(),
         _sizes=sizes.filter(["nobs", "nevent"]).mean().to_dict() | {"converged": not failed},
     )

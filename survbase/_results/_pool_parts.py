@@ -105,7 +105,9 @@ class Imputations:
         per = 1.0 if per is None else per
         estimates, errors = ([table[x] / per for table in tables] for x in ("estimate", se))
         found = _pooled(estimates, errors, scale, level)
-        columns = dict.fromkeys(first.iloc[:, start:].select_dtypes("number"), np.nan)
+        columns: dict[str, Any] = dict.fromkeys(
+            first.iloc[:, start:].select_dtypes("number"), np.nan
+        )
         columns |= zip(("estimate", se, "lower", "upper"), np.array(found[:4]) * per, strict=True)
         columns |= {"p_value": found.p} if "p_value" in first else {}
         for count in first.columns.intersection(counts):

@@ -12,13 +12,15 @@ from ._journal import JournalTable, Labels, capital, decimals, figure, first_of_
 from ._likelihood import LogLikelihood
 
 _RATIOS = {"log hazard": "hazard", "log cumulative hazard": "hazard", "log cumulative odds": "odds"}
-_RATIOS["log subdistribution hazard"] = "subdistribution hazard"
+_RATIOS |= {f"log {kind} hazard": f"{kind} hazard" for kind in ("subdistribution", "excess")}
 _FIGURES = ["estimate", "conf.low", "conf.high"]
 _SHARED = (
     "Terms that share a variable are to be read together: a main effect holds where the other "
     "variable is 0 or at its reference level, and an interaction changes that effect."
 )
-_CURVES = "An effect that varies has no single figure; P tests all the coefficients of its curve."
+_CURVES = (
+    "An effect that varies has no single figure; any P tests all the coefficients of its curve."
+)
 
 
 def effect_on_scale(likelihood: LogLikelihood | None) -> str:
@@ -70,7 +72,7 @@ def effects(
     points = rows["effect"].isin(["risk difference", "survival difference"])
     found.loc[points, _FIGURES] *= 100
     rows.loc[points, "effect"] += ", percentage points"
-    if len(tested := rows.loc[curve & (rows["name"] != ""), "term"]):
+    if len(tested := rows.loc[curve & rows["name"].isin(fit._testable()), "term"]):
         p = fit.drop1(scope=list(tested), test="Wald").iloc[:, -1]
         found.loc[tested.index, "p.value"] = p[tested].to_numpy()
     rows = rows.assign(ratio=ratio, p=found["p.value"], **found[_FIGURES])

@@ -38,7 +38,8 @@ def effect_layout(
         changing = [k for k in curves if k in others and reads[label] <= reads[k]]
         if label in curves or changing:
             timed = any(k.startswith("nph(") for k in [label, *changing])
-            remark = "Varies with time" if timed else "Non-linear" if label in curves else "Varies"
+            alone = label in curves and len(factors_of(label)) == 1
+            remark = "Varies with time" if timed else "Non-linear" if alone else "Varies"
             name = label if label in curves else ""
             rows.append(row | {"name": name, "effect": "", "remark": remark, "shared": False})
         else:
