@@ -34,6 +34,7 @@ nav:
       - tutorial-cause-of-death.md
       - tutorial-life-table.md
       - tutorial-report.md
+      - tutorial-paper.md
       - coming-from-r.md
       - differences.md
   - Input:
@@ -46,6 +47,7 @@ nav:
       - nonparametric.md
       - relative-survival.md
       - years-lost.md
+      - person-years.md
       - cox.md
       - hazard-models.md
       - crude-probabilities.md
