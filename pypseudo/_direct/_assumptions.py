@@ -1,5 +1,7 @@
 """The warnings about censoring and entry, on which every pseudo-observation rests."""
 
+from typing import Any
+
 import numpy as np
 
 from survbase._dependence import censoring_depends_on, entry_depends_on
@@ -22,7 +24,7 @@ def check_independence(
 ) -> None:
     """Warn if censoring before `tau`, or entry, depends on the columns of `x` within strata."""
     time, entry = outcome.time, outcome.entry
-    shared = {"stratum": outcome.strata.codes(), "weights": outcome.weight}
+    shared: dict[str, Any] = {"stratum": outcome.strata.codes(), "weights": outcome.weight}
     if found := censoring_depends_on(
         time, outcome.status > 0, x, names, before=tau, entry=entry, **shared
     ):

@@ -15,15 +15,19 @@ import pandas as pd
 
 from survbase._errors import warn
 from survbase._formula import per_row
-from survbase._input import Table, as_float, choice
+from survbase._input import Table, as_float, choice, integer
 from survbase._numerics import blocks
-from survbase._parallel import progress
+from survbase._parallel import progress, spawn_seeds
 from survbase._results import Canvas, Result, format_number, result
 from survbase._storage import patient_data, stored
 from survbase._types import Floats, Ints
 
+from .._gee import Control
+from ._estimate import solve_direct
 from ._model import MeanStructure
+from ._patients import Patients
 from ._predict import chosen_cells
+from ._variance import by_cluster
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,8 +88,8 @@ class DirectGof(Result):
         z, observed, *draws = self._processes[cell]
         canvas = Canvas(ax, style, timed=False)
         for k, draw in enumerate(draws):
-            look = {"color": "0.75", "linewidth": 0.6, "label": "_nolegend_" if k else "simulated"}
-            canvas.ax.step(z, draw, where="post", **look)
+            label = "_nolegend_" if k else "simulated"
+            canvas.ax.step(z, draw, where="post", color="0.75", linewidth=0.6, label=label)
         canvas.curve(z, observed, label="observed", step=True)
         where = f"time {format_number(table['time'][cell])}"
         where += f", cause {table['cause'][cell]}" if model.causes else ""
@@ -118,7 +122,7 @@ class _Process:
         return terms if len(self.ends) == len(self.order) else terms[..., self.ends]
 
 
-def along(covariate: Any, table: Table) -> tuple[Floats | None, str]:
+def _along(covariate: Any, table: Table) -> tuple[Floats | None, str]:
     """Return each person's z, in which a factor counts its levels, and a name for it."""
     if covariate is None:
         return None, "Linear predictor"
@@ -138,17 +142,22 @@ def along(covariate: Any, table: Table) -> tuple[Floats | None, str]:
 def goodness_of_fit(
     model: MeanStructure,
     beta: Floats,
-    x: Floats,
-    y: Floats,
-    weights: Floats | None,
-    moves: Floats,
-    cluster: Ints | None,
-    z: Floats | None,
-    against: str,
+    corstr: str,
+    people: Patients,
+    covariate: Any,
     n_sim: int,
-    rng: np.random.Generator,
+    seed: Any,
 ) -> DirectGof:
-    """Run the test along `z`, or else the linear predictor. `moves` is coefficients by clusters."""
+    """Run the test along `covariate`, or else along the linear predictor."""
+    n_sim = integer("n_sim", n_sim, at_least=1, at_most=10_000_000)
+    rng, (z, against) = (
+        np.random.default_rng(spawn_seeds(seed, 1)[0]),
+        _along(covariate, people.table),
+    )
+    x, y, weights, cluster = people.x, people.y, people.weights, people.cluster
+    control = Control(1e-8, 100)
+    again = solve_direct(model, x, y.T, weights, corstr, control, start=beta, influences=True)
+    moves = by_cluster(again.influence[: len(beta)], cluster)
     n, processes, order = len(x), [], None
     picks = [model.selector(cell) for cell in range(y.shape[1])]
     scaled = np.full(n, n**-0.5) if weights is None else weights / weights.mean() / np.sqrt(n)

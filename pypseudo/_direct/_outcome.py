@@ -54,7 +54,8 @@ class Outcome:
 
     def take(self, rows: Ints) -> Self:
         """Return some of the people, as one stratum."""
-        picked = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays = (name for name, value in vars(self).items() if isinstance(value, np.ndarray))
+        picked = {name: getattr(self, name)[rows] for name in arrays}
         cohort = None if self.cohort is None else self.cohort.take(rows)
         strata = Strata.single(picked["time"])
         return dataclasses.replace(self, **picked, cohort=cohort, strata=strata)

@@ -16,8 +16,9 @@ from ._estimate import check_range, solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
 from ._options import Options
+from ._patients import Patients
 from ._read import read
-from ._result import DirectFit, Patients
+from ._result import DirectFit
 from ._separation import check_groups
 from ._values import pseudo_values
 from ._variance import by_cluster, check_clusters, corrected_variance

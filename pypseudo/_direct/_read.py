@@ -74,7 +74,7 @@ def read(
     given = _strata(options.strata)
     extras = {f"strata: {label}": value for label, value in given.items()} | {"id": options.id}
     table = formula_table(data, context, formula, options.formula_censoring, rmap, extras)
-    parsed = _with_censoring(
+    parsed: Any = _with_censoring(
         parse_formula(formula, ("nph",), table.names), options.formula_censoring
     )
     shared = {"na_action": na_action, "context": context}
@@ -148,9 +148,8 @@ def _outcome(
         check_scale(unit, cohort.population.table)
         if cohort.weight is not None:
             cohort = dataclasses.replace(cohort, weight=cohort.weight / cohort.weight.mean())
-        time, entry = cohort.time, cohort.entry
-        people = time, cohort.status, entry, cohort.weight, CAUSES, cohort
-        found = Outcome(*people, Strata.single(time), unit, step)
+        people = cohort.time, cohort.status, cohort.entry, cohort.weight
+        found = Outcome(*people, CAUSES, cohort, Strata.single(cohort.time), unit, step)
         return (rows if cohort.n == mf.n else cohort.rows), found
     entry = None
     if surv.entry is None or not surv.entry.any():

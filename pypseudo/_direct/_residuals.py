@@ -8,12 +8,47 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from survbase._input import as_factor, as_float
-from survbase._results import Canvas
+from survbase._formula import per_row
+from survbase._input import as_factor, as_float, choice, integer
+from survbase._results import Canvas, format_number
 from survbase._types import Floats, Ints
+
+from ._model import MeanStructure
+from ._patients import Patients
+from ._predict import chosen_cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def local_means(
+    model: MeanStructure,
+    beta: Floats,
+    people: Patients,
+    against: Any,
+    cause: Any,
+    times: Any,
+    bins: int,
+) -> tuple[dict[str, pd.DataFrame], str, str]:
+    """Return the local means of one cause at each time, what they lie along, and a title."""
+    bins = integer("bins", bins, at_least=2, at_most=1000)
+    cells = chosen_cells(model, times).reshape(max(len(model.causes), 1), -1)
+    if cause is not None and not model.causes:
+        raise ValueError(f"cause is {cause!r}, but the model counts all causes; leave it out.")
+    k = 0 if cause is None else model.causes.index(choice("cause", str(cause), model.causes))
+    eta, mean = model.fitted(people.x, beta)
+    column = None if against is None else per_row("against", against, people.table, None)
+    means = {}
+    for cell in cells[k]:
+        along, residuals = (
+            eta[:, cell] if column is None else column,
+            people.y[:, cell] - mean[:, cell],
+        )
+        label = f"time {format_number(model.times[cell % len(model.times)])}"
+        means[label] = binned_means(along, residuals, bins, people.weights)
+    name = against if isinstance(against, str) else getattr(against, "name", None) or "Value"
+    title = model.measure.title + (f" (cause: {model.causes[k]})" if model.causes else "")
+    return means, f"Linear predictor ({model.link_name} link)" if against is None else name, title
 
 
 def binned_means(

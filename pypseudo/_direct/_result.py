@@ -8,40 +8,25 @@ import numpy as np
 import pandas as pd
 
 from survbase._formula import new_table, per_row, read_at
-from survbase._input import Table, as_float, choice, integer, z_value
+from survbase._input import Table, as_float, choice, z_value
 from survbase._numerics import delta_covariance
-from survbase._parallel import spawn_seeds
 from survbase._results import Canvas, Fit, format_number, result, tidy_coefficients
 from survbase._storage import patient_data, stored
-from survbase._types import Data, Floats, Ints
+from survbase._types import Data, Floats
 
-from .._gee import Control
-from ._estimate import solve_direct
-from ._gof import DirectGof, along, goodness_of_fit
+from ._gof import DirectGof, goodness_of_fit
 from ._model import MeanStructure
+from ._patients import Patients
 from ._predict import FIGURES, DirectPredictor, chosen_cells
 from ._prediction import DirectPrediction
-from ._residuals import binned_means, draw_residuals
+from ._residuals import draw_residuals, local_means
 from ._summary import DirectSummary, equality_tests
-from ._variance import by_cluster
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: The most settings in `at`.
 MAX_SETTINGS = 1000
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Patients:
-    """What a fit knows of each patient: the data, the covariates, and the responses by cell."""
-
-    table: Table
-    x: Floats
-    y: Floats
-    #: Their weights in the equations, and their clusters.
-    weights: Floats | None = None
-    cluster: Ints | None = None
 
 
 @stored("pypseudo.DirectFit")
@@ -301,28 +286,10 @@ class DirectFit(Fit):
         column or expression of the data, a curve points to a wrong form of that covariate, and
         lines that fan out to an effect that varies with time. `cause` defaults to the first.
         """
-        people, model = self._data(), self._model
-        bins = integer("bins", bins, at_least=2, at_most=1000)
-        cells = chosen_cells(model, times).reshape(max(len(self.causes), 1), -1)
-        if cause is not None and not self.causes:
-            raise ValueError(f"cause is {cause!r}, but the model counts all causes; leave it out.")
-        k = 0 if cause is None else self.causes.index(choice("cause", str(cause), self.causes))
-        eta, mean = model.fitted(people.x, self.coefficients.to_numpy())
-        column = None if against is None else per_row("against", against, people.table, None)
-        means = {
-            f"time {format_number(self.times[cell % len(self.times)])}": binned_means(
-                eta[:, cell] if column is None else column,
-                people.y[:, cell] - mean[:, cell],
-                bins,
-                people.weights,
-            )
-            for cell in cells[k]
-        }
-        label = against if isinstance(against, str) else getattr(against, "name", None) or "Value"
-        xlabel = f"Linear predictor ({self.link} link)" if against is None else label
-        title = model.measure.title + (f" (cause: {self.causes[k]})" if self.causes else "")
+        people, beta = self._data(), self.coefficients.to_numpy()
+        means, xlab, title = local_means(self._model, beta, people, against, cause, times, bins)
         canvas = Canvas(ax, style, timed=False)
-        return draw_residuals(canvas, means, z_value("conf_int", self.conf_int), xlabel, title)
+        return draw_residuals(canvas, means, z_value("conf_int", self.conf_int), xlab, title)
 
     def gof(self, covariate: Any = None, n_sim: int = 1000, seed: Any = 0) -> DirectGof:
         """Test the fit by cumulative sums of residuals, against `n_sim` simulated ones.
@@ -339,24 +306,5 @@ class DirectFit(Fit):
         >>> round(fit.gof("age", n_sim=200).statistic, 2)
         0.68
         """
-        people, beta = self._data(), self.coefficients.to_numpy()
-        n_sim = integer("n_sim", n_sim, at_least=1, at_most=10_000_000)
-        rng, (z, against) = (
-            np.random.default_rng(spawn_seeds(seed, 1)[0]),
-            along(covariate, people.table),
-        )
-        x, y, weights, cluster = people.x, people.y, people.weights, people.cluster
-        again = solve_direct(
-            self._model,
-            x,
-            y.T,
-            weights,
-            self.corstr,
-            Control(1e-8, 100),
-            start=beta,
-            influences=True,
-        )
-        moves = by_cluster(again.influence[: len(beta)], cluster)
-        return goodness_of_fit(
-            self._model, beta, x, y, weights, moves, cluster, z, against, n_sim, rng
-        )
+        beta = self.coefficients.to_numpy()
+        return goodness_of_fit(self._model, beta, self.corstr, self._data(), covariate, n_sim, seed)

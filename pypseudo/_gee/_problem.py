@@ -14,7 +14,7 @@ from survbase._numerics import check_full_rank
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
-from ._blocks import Block, Clustering, Group, Lazy, arrange, gather
+from ._blocks import Block, Clustering, Group, arrange, gather
 from ._estimate import Solution, solve_gee
 from ._factored import Factored
 from ._links import MeanModel
@@ -75,7 +75,7 @@ class Problem:
         clustering = Clustering.of(self.codes, position)
         design, alpha_names, pair_width = self._association(clustering)
         kinds = self._kinds(clustering)
-        designs: Sequence[Lazy]
+        designs: list[Any]
         if isinstance(whole := self.x, Factored):
             groups = list(clustering.groups(0, step=whole.layout.block_size()))
             spans = (slice(group.clusters[0], group.clusters[-1] + 1) for group in groups)

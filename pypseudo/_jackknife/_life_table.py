@@ -58,7 +58,8 @@ def crude_values(
     remaining, weight = grid.time[-1] - grid.start, others * jackknife.weight_without
 
     probability = np.zeros((len(causes), len(days), cohort.n))
-    area, expected = np.zeros((len(causes), cohort.n * areas)), np.zeros(grid.size)
+    area = np.zeros((len(causes), cohort.n * areas))
+    expected: Floats = np.zeros(grid.size)
     if tabled.any():
         expected = _walk(cohort, grid, weight, steps, tabled, probability, area)
     rises = np.outer(seen, deaths) + np.outer(tabled, expected)
@@ -125,7 +126,7 @@ def _walk(
             own = found.until(start[0] + slope[0] * found.time, marks, ceilings)
             probability[:, :, found.rows] = np.multiply.outer(factors, own)
         if area.size:
-            own = np.bincount(found.person, found.fall * (start[1] + slope[1] * found.time))
-            area[:, found.rows] = np.multiply.outer(factors, own)
+            lost = np.bincount(found.person, found.fall * (start[1] + slope[1] * found.time))
+            area[:, found.rows] = np.multiply.outer(factors, lost)
     later = np.append(np.cumsum(rates[:0:-1])[::-1], 0.0)
     return later * grid.width + (moments - rates * grid.start)

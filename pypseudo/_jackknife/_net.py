@@ -1,7 +1,7 @@
 """What `pseudorel` keeps of its patients, to give net survival to those who ask for it."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pyrelsurv._cohort import Cohort
 from survbase._lifetable import Population
 from survbase._numerics import as_observed
 from survbase._storage import stored
-from survbase._types import Bools, Floats, Ints
+from survbase._types import Bools, Floats
 
 from ._infinitesimal import net_deaths
 from ._strata import Strata
@@ -23,7 +23,7 @@ class NetRecipe:
     population: Population
     time: Floats
     dead: Bools
-    strata: list[Ints]
+    strata: list[Any]
     precision: float
 
     @classmethod
