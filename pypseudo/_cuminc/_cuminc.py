@@ -163,7 +163,7 @@ def _tests(
         deaths = np.bincount(cell[outcome > 0], None, at_risk.size).reshape(at_risk.shape)
         for k in range(len(causes)):
             own = np.bincount(cell[outcome == k + 1], None, at_risk.size).reshape(at_risk.shape)
-            score, covariance = gray_scores(at_risk, own, deaths - own, rho)
+            score, covariance = gray_scores(at_risk, 1.0 * own, 1.0 * (deaths - own), rho)
             scores[k] += score
             covariances[k] += covariance
     for k, cause in enumerate(causes):

@@ -93,7 +93,7 @@ def survSplit(
             f"zero is {entry[0]:g}, but {early.sum():,} rows have ended by then. Give an earlier "
             "zero, add a little to those times, or leave the rows out."
         )
-    check_time_unit(cuts, np.nanmax(y.time, initial=0), name="cut")
+    check_time_unit(cuts, float(np.nanmax(y.time, initial=0)), name="cut")
 
     whole = y.isna()
     split = split_follow_up(

@@ -133,7 +133,7 @@ class _Evaluator:
             if given is None or isinstance(given, Surv | TimeScale):
                 return given
             check_same_order({self.table.name: self.table, f"context[{name!r}]": given})
-            if len(shape := getattr(given, "shape", ())) == 2 and shape[1] > 1:
+            if len(getattr(given, "shape", ())) == 2 and given.shape[1] > 1:
                 return _matrix(given, f"context[{name!r}]")
             value = as_column(given, f"context[{name!r}]")
             # One value for each row is patient data, which a fit must not keep.

@@ -269,7 +269,7 @@ def _spline(
     ends = np.sort(vector("Boundary.knots", _span(x) if bound is None else floats(bound)))
     if len(ends) != 2 or ends[0] == ends[1]:
         raise ValueError(f"Boundary.knots holds {listing(ends)}; give two different numbers.")
-    inner = np.empty(0)
+    inner: Floats = np.empty(0)
     if knots is not None:
         inner = np.sort(vector("knots", floats(knots), empty=True, max_size=MAX_KNOTS))
     elif df is not None:

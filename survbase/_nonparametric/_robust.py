@@ -6,6 +6,7 @@ is therefore a fixed vector times a vector that depends on time alone. The sum o
 clusters follows from running sums of the outer products of those fixed vectors.
 """
 
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -100,8 +101,8 @@ class Influence:
     def _gone(self, exits: list[Floats]) -> dict[tuple[int, int], Floats]:
         """Sum the products for single rows, all there from the start."""
         leaving = np.bincount(self._last, self._weights**2, self._size + 1)
-        products = {(0, 0): np.cumsum(leaving[:0:-1])[::-1]}
-        for a, b in zip(*np.tril_indices(len(exits)), strict=True):
+        products = {(0, 0): np.cumsum(leaving[:0:-1], dtype=float)[::-1]}
+        for a, b in combinations_with_replacement(range(len(exits)), 2):
             product = np.bincount(self._last, exits[a] * exits[b], self._size)
             products[a + 1, b + 1] = np.cumsum(product)
         return products
@@ -122,5 +123,5 @@ class Influence:
             (a, b): np.cumsum(
                 np.bincount(self._when, new[a] * new[b] - old[a] * old[b], self._size)
             )
-            for a, b in zip(*np.tril_indices(len(change)), strict=True)
+            for a, b in combinations_with_replacement(range(len(change)), 2)
         }

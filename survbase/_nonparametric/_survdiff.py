@@ -182,8 +182,8 @@ def _scores(
     check_cells("The risk sets (times x groups)", max(m, n_strata), k, 4)
     at_risk = np.empty((k, m))
     for g, rows in enumerate(group_rows(group, k)):
-        late, layer = (None if x is None else x[rows] for x in (entry, stratum))
-        sets = AtRisk(grid, time[rows], late, layer)
+        late = None if entry is None else entry[rows]
+        sets = AtRisk(grid, time[rows], late, None if stratum is None else stratum[rows])
         at_risk[g] = sets.sums()
     own = np.bincount(group[dead] * m + step, minlength=k * m).reshape(k, m)
     total, deaths = at_risk.sum(axis=0), own.sum(axis=0)
