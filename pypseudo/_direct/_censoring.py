@@ -7,9 +7,8 @@ import numpy as np
 from survbase._cox import PartialLikelihood
 from survbase._dependence import censorings
 from survbase._numerics import blocks, estimable, standardise
+from survbase._progress import counted
 from survbase._types import Bools, Floats, Ints
-
-from .._progress import counted
 
 #: Below this, log(1 − a) is taken as −a − a²/2.
 _SMALL_STEP = 1e-3

@@ -10,6 +10,7 @@ from pyrelsurv._cohort import Cohort, cause_hazards
 from survbase._errors import listing
 from survbase._input import choice, r_format, vector
 from survbase._numerics import as_observed, steps_until
+from survbase._progress import counted
 from survbase._results import check_time_unit
 from survbase._types import Bools, Floats, Ints
 
@@ -26,7 +27,6 @@ from .._jackknife import (
     table_values,
     warn_of_short_follow_up,
 )
-from .._progress import counted
 from ._measures import Measure
 
 #: The most times in one model.

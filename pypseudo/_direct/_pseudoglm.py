@@ -7,11 +7,11 @@ import pandas as pd
 
 from survbase._input import check_cells, flag, integer, number, z_value
 from survbase._lifetable import RateTable
+from survbase._progress import with_progress
 from survbase._results import remembers_call, scaled_unit
 from survbase._types import Data
 
 from .._gee import Control
-from .._progress import with_progress
 from ._estimate import check_range, solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure

@@ -146,11 +146,15 @@ def _outcome(
     surv, rows = mf.surv(causes=True), slice(None)
     if cohort is not None:
         check_scale(unit, cohort.population.table)
+        used = rows if cohort.n == mf.n else cohort.rows
+        # At ten million patients, these two would hold a tenth of the memory to the end.
+        small = cohort.status.astype(np.int8), np.broadcast_to(0, cohort.n)
+        cohort = dataclasses.replace(cohort, status=small[0], rows=small[1])
         if cohort.weight is not None:
             cohort = dataclasses.replace(cohort, weight=cohort.weight / cohort.weight.mean())
         people = cohort.time, cohort.status, cohort.entry, cohort.weight
         found = Outcome(*people, CAUSES, cohort, Strata.single(cohort.time), unit, step)
-        return (rows if cohort.n == mf.n else cohort.rows), found
+        return used, found
     entry = None
     if surv.entry is None or not surv.entry.any():
         (time,) = merge_near_ties(surv.time)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from survbase._errors import warn
+from survbase._progress import counted
 from survbase._types import Floats, Ints
 
-from .._progress import counted
 from ._model import MeanStructure
 from ._outcome import Outcome
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from survbase._errors import listing
+from survbase._progress import counted
 from survbase._types import Floats
 
-from .._progress import counted
 from ._blocks import Block, linear, realise
 from ._correlation import STRUCTURES, Correlation
 from ._links import LINKS, Link, MeanModel, by_kind

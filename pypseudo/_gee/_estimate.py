@@ -9,9 +9,9 @@ import numpy as np
 
 from survbase._errors import ConvergenceError, ConvergenceWarning, listing, warn
 from survbase._numerics import check_full_rank
+from survbase._progress import working
 from survbase._types import Floats
 
-from .._progress import working
 from . import _start
 from ._blocks import Block, Lazy, realise
 from ._equations import BlockMeans, MarginalModel

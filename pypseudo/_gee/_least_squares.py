@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from survbase._progress import counted
 from survbase._types import Floats
 
-from .._progress import counted
 from ._blocks import Block
 from ._equations import BlockMeans, MarginalModel
 from ._links import MeanModel

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from survbase._errors import ConvergenceError, ConvergenceWarning, listing, warn
+from survbase._progress import with_progress
 from survbase._types import Floats
 
-from .._progress import with_progress
 from ._blocks import Block
 from ._equations import MarginalModel
 from ._estimate import Solution, solve, well_conditioned

@@ -11,10 +11,10 @@ from typing import Any, Protocol, Self, TypeAlias
 import numpy as np
 
 from survbase._errors import ConvergenceError
+from survbase._progress import counted
 from survbase._storage import stored
 from survbase._types import Floats
 
-from .._progress import counted
 from ._blocks import Block
 from ._products import Equation, Products
 

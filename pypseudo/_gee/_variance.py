@@ -6,9 +6,9 @@ import numpy as np
 
 from survbase._errors import ConvergenceError, ConvergenceWarning, warn
 from survbase._parallel import progress
+from survbase._progress import counted
 from survbase._types import Floats, Ints
 
-from .._progress import counted
 from ._products import Products
 from ._solver import ASSOCIATION, MEAN, PARTS, Control, Equations, Iterate, failure, invert, iterate
 

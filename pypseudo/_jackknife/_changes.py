@@ -11,9 +11,8 @@ import numpy as np
 
 from pyrelsurv._cohort import Cohort
 from survbase._lifetable import YEAR, Grid
+from survbase._progress import counted
 from survbase._types import Floats, Ints
-
-from .._progress import counted
 
 #: From this many steps on, people walk in order of the parts of the year, of which there are 32.
 _LONG_GRID, _TILES = 50_000, 32

@@ -12,10 +12,10 @@ from survbase._errors import names_its_arguments, warn
 from survbase._input import check_cells, number, vector
 from survbase._lifetable import YEAR, RateTable, check_days, check_scale
 from survbase._numerics import as_observed
+from survbase._progress import working
 from survbase._results import check_time_unit
 from survbase._types import Data
 
-from .._progress import working
 from ._kept import kept_table
 from ._life_table import CAUSES, crude_values
 from ._net import NetRecipe

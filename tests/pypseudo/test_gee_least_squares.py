@@ -47,7 +47,7 @@ def test_a_start_from_a_sample_changes_nothing(terms, monkeypatch):
 
 
 def test_one_bar_serves_the_whole_of_a_long_call(monkeypatch, capsys):
-    monkeypatch.setattr("pypseudo._progress._QUICK_SECONDS", 0)
+    monkeypatch.setattr("survbase._progress._QUICK_SECONDS", 0)
     monkeypatch.setattr("survbase._parallel.QUIET_SECONDS", 0)
     pseudoglm(FORMULA, cohort(), "cif", 1, 1)
     shown = capsys.readouterr().err

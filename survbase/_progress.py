@@ -8,8 +8,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from survbase._errors import F
-from survbase._parallel import progress
+from ._errors import F
+from ._parallel import progress
 
 T = TypeVar("T")
 #: Setting up a bar would cost a shorter call much of its time.
