@@ -8,7 +8,7 @@ import pymexhaz as mx
 from ..peer import Job, Peer
 
 FORMULA = "~ tensor(years, agecr, period, df = c(6, 5, 4))"
-NEW = {"years": [0.5, 2, 5, 9], "agecr": [-2, -1, 0, 1], "period": [1, 2, 3, 4]}
+NEW = {"years": [0.5, 2, 5, 9], "agecr": [-2.0, -1, 0, 1], "period": [1.0, 2, 3, 4]}
 
 
 def with_period(d: pd.DataFrame) -> pd.DataFrame:

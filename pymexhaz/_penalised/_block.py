@@ -23,7 +23,7 @@ class Group(NamedTuple):
     #: Functions of the covariates x rows. Those that are 0 in every row may be left out.
     covariates: Floats
     #: The number of each column, as functions of time x functions of the covariates.
-    index: Ints
+    columns: Ints
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,14 +38,14 @@ class Block:
 
     def linear(self, theta: Floats) -> Floats:
         """Return x'θ."""
-        along = np.vstack([theta[group.index] @ group.covariates for group in self.groups])
+        along = np.vstack([theta[group.columns] @ group.covariates for group in self.groups])
         return np.einsum("aqn,an->qn", self.time, along)
 
     def total(self, weights: Floats) -> Floats:
         """Return Σ w x."""
         sums, found = np.einsum("aqn,qn->an", self.time, weights), np.zeros(self.size)
-        for span, covariates, index in self.groups:
-            found[index] = sums[span] @ covariates.T
+        for span, covariates, columns in self.groups:
+            found[columns] = sums[span] @ covariates.T
         return found
 
     def by_row(self, weights: Floats, matrix: Floats) -> Floats:
@@ -54,7 +54,9 @@ class Block:
         columns = [
             (sums[g.span, None] * g.covariates).reshape(-1, sums.shape[1]) for g in self.groups
         ]
-        return np.vstack(columns).T @ matrix[np.concatenate([g.index.ravel() for g in self.groups])]
+        return (
+            np.vstack(columns).T @ matrix[np.concatenate([g.columns.ravel() for g in self.groups])]
+        )
 
     def add_cross(self, weights: Floats, half: Floats) -> None:
         """Add to `half` a matrix C such that C + C' = Σ w xx'."""
@@ -93,11 +95,11 @@ class _Pair:
     """Two groups, with each pair of their functions of time once."""
 
     def __init__(self, one: Group, other: Group) -> None:
-        a, b = np.divmod(np.arange(len(one.index) * len(other.index)), len(other.index))
+        a, b = np.divmod(np.arange(len(one.columns) * len(other.columns)), len(other.columns))
         if one is other:
             a, b = a[a <= b], b[a <= b]
         self.times = a + one.span.start, b + other.span.start
-        self.columns = one.index[a, :, None], other.index[b, None, :]
+        self.columns = one.columns[a, :, None], other.columns[b, None, :]
         self._left, self._right = c, _ = one.covariates, other.covariates
         #: The upper triangle of each row's cc', where that is the cheapest product to form.
         self.squares: Floats | None = None

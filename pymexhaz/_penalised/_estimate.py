@@ -75,7 +75,9 @@ class Problem:
         """Return the coefficients of the crude rate."""
         p = self.study.patients
         exposure = (p.exit - p.entry) * np.exp(p.offset)
-        rate = p.dead.sum() / (exposure @ p.expected if p.multiplies else exposure.sum())
+        if p.multiplies and p.expected is not None:
+            exposure = exposure * p.expected
+        rate = p.dead.sum() / exposure.sum()
         gamma = np.zeros(len(self.rotation))
         at = 0
         for term in self.study.layout.terms:
@@ -125,7 +127,13 @@ class Problem:
         drift = {self._labels[k]: found.drift[k] for k in np.flatnonzero(found.drift)}
         named = dataclasses.replace(found, drift=np.array(list(drift.values())))
         named.check("survPen", list(drift), _NO_EVENTS if drift else hint)
-        return found.converged
+        if found.converged and np.isnan(trial.root).any():
+            warn(
+                "The information matrix is singular: the data do not determine every coefficient, "
+                "so standard errors are missing. Simplify the model, or raise lambda_.",
+                ConvergenceWarning,
+            )
+        return found.converged and _usable(trial)
 
 
 def _spans_a_constant(term: Term) -> bool:
@@ -142,13 +150,15 @@ def at_given(problem: Problem, lambdas: Floats, start: Floats) -> Estimate:
 def search(problem: Problem, how: Search, start: Floats) -> Estimate:
     """Minimise the criterion by Newton's method in ρ = log λ, halving any step that fails."""
     problem.check_rank(np.ones(len(how.start)))
-    rho, method, previous = how.start, how.method, np.zeros(len(how.start))
+    rho, method, previous = how.start, how.method, np.zeros_like(how.start)
     trial = problem.fit(np.exp(rho), start)
     if not _usable(trial):
-        problem.check(trial)
+        why = f"has no maximum. {_NO_EVENTS} Or raise rho_ini, or give lambda_."
+        if trial.found.status == "iterations":
+            why = f"was still rising after max_it_beta = {trial.found.iterations} steps."
         raise ConvergenceError(
-            f"The smoothing parameters cannot be found: at their starting values the penalised "
-            f"likelihood has no maximum. {_NO_EVENTS} Or raise rho_ini, or give lambda_."
+            "The smoothing parameters cannot be found: at their starting values the penalised "
+            f"likelihood {why}"
         )
     iterations, stuck = 0, ""
     while True:

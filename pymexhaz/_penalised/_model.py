@@ -87,7 +87,7 @@ class PenalisedModel:
 
         if self.layout.companions:
             return None
-        along = block_diag(*(self.theta[group.index].T for group in self.groups))
+        along = block_diag(*(self.theta[group.columns].T for group in self.groups))
         constant = [
             g.span.start
             for g, moves in zip(self.groups, self.layout.moving, strict=True)
@@ -165,7 +165,7 @@ class _Values:
 
     def __init__(self, at: _AtTimes, time: Floats, groups: list[Group], offset: Floats) -> None:
         self._at, self._time, self._groups = at, time, groups
-        along = np.vstack([at.model.theta[group.index] @ group.covariates for group in groups])
+        along = np.vstack([at.model.theta[group.columns] @ group.covariates for group in groups])
         shared = time.shape[2] == 1
         linear = time[:, :, 0].T @ along if shared else np.einsum("aqn,an->qn", time, along)
         hazard = np.exp(np.minimum(linear + offset, _HIGHEST))
@@ -194,6 +194,6 @@ class _Values:
             sums += self._integrals * on_cumulative
         to_raw = self._at.model.layout.to_raw
         raw = np.zeros((len(self.hazard), len(to_raw)))
-        for span, covariates, index in self._groups:
-            raw[:, index] = (sums[span] @ covariates.T).transpose(1, 0, 2)
+        for span, covariates, columns in self._groups:
+            raw[:, columns] = (sums[span] @ covariates.T).transpose(1, 0, 2)
         return raw @ to_raw

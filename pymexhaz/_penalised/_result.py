@@ -148,8 +148,8 @@ class SurvPenFit(Fit):
         kept = [label for label in asked if label not in smooths or not self.lambda_.any()]
         if not kept or (scope is not None and kept != asked):
             raise ValueError(
-                f"drop1() cannot test penalised terms ({listing(smooths)}). Compare fits with and "
-                "without one by their corrected AIC, aic2."
+                "drop1() cannot test penalised terms. Compare fits with and without one by their "
+                "corrected AIC, aic2."
             )
         return kept
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, shorten
-from survbase._formula import ModelFrame, model_frame, parse
-from survbase._input import Surv, as_float, as_table, check_expected, vector
+from survbase._formula import ModelFrame, formula_table, model_frame, parse
+from survbase._input import Surv, as_float, check_expected, vector
 from survbase._types import Data, Floats
 
 from ._columns import Columns, reading_formula
@@ -38,12 +38,14 @@ def read_study(
     context: Mapping[str, Any] | None,
 ) -> Study:
     """Evaluate the formula with `extras`: t0, event and expected."""
-    table = as_table(data)
+    table = formula_table(data, context, formula, time, extras)
     if not isinstance(time, str):
         raise TypeError(
             f"t1 is {shorten(repr(time), 40)}; give the name of the column of exit times, by which "
             "the formula and newdata know time."
         )
+    if time not in table and time in (context or {}):
+        table = table.assign({time: (context or {})[time]})
     exits = table.column(time)
     terms = read_terms(formula, time, table, context)
     check_steps(terms.steps, as_float(exits, "t1"))

@@ -52,7 +52,7 @@ def draw_surface(
 
     canvas = Canvas(ax, style)
     low, high = heights.min(), heights.max()
-    levels = MaxNLocator(10).tick_values(low, high)
+    levels: Any = MaxNLocator(10).tick_values(low, high)
     floor = max(low, high / 1000)
     if logarithmic and high > 8 * floor:
         steps = [1, 2, 5] if high > 40 * floor else [1, 1.5, 2, 3, 5, 7]

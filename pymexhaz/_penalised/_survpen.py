@@ -24,8 +24,8 @@ from ._study import read_study
 @remembers_call("pymexhaz.survPen")
 def survPen(
     formula: str,
-    data: Data,
-    t1: str,
+    data: Data = None,
+    t1: str | None = None,
     t0: Any = None,
     event: Any = None,
     expected: Any = None,
@@ -67,6 +67,7 @@ def survPen(
         - `rd(g)`, `rd(g, x)`: normal random intercepts, or slopes of x, for the factor g.
         - `pwcst(breaks)`: a hazard that is constant between breaks, in place of the intercept.
     data : data frame
+        Without it, the columns are looked for in `context`.
     t1 : str
         The column of exit times.
     t0, event, expected : str or array-like
