@@ -1,6 +1,6 @@
 """The model frame: every variable of a formula, evaluated, on the rows that are complete."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -135,6 +135,7 @@ class ModelFrame:
         intercept: bool | None = None,
         fitting: bool = True,
         contrasts: Mapping[str, Any] | None = None,
+        copies: int = 1,
     ) -> tuple[Design, Floats]:
         """Return the model matrix of the formula or of a special, and its recipe.
 
@@ -142,6 +143,7 @@ class ModelFrame:
         coded by contrasts, as in a model with a baseline, and the column of ones is put in or
         left out. For `fitting`, levels that no row has are dropped and infinite values refused.
         `contrasts` maps a factor to a matrix, or to the name of one of R's, such as "contr.sum".
+        `copies` is how many arrays of its size the caller will hold.
         """
         self._refuse_time_scales()
         offsets = () if part else self.formula.offsets
@@ -154,6 +156,8 @@ class ModelFrame:
             keep_unused=not fitting,
             contrasts=contrasts,
         )
+        if copies > 1:
+            check_cells("The working copies of the model matrix", copies, self.n, len(design.names))
         return design, design.build(self.values, self.n, infinite=not fitting)
 
     def groups(self, part: str | None = None) -> Groups:
@@ -207,7 +211,13 @@ def _selected(subset: Any, table: Table, context: Mapping[str, Any] | None) -> B
     return value.to_numpy(dtype=bool, na_value=False)
 
 
-def _complete(values: Mapping[str, Any], keep: Bools, action: str | None, name: str) -> Bools:
+def _complete(
+    values: Mapping[str, Any],
+    keep: Bools,
+    action: str | None,
+    name: str,
+    events: Callable[[], Any] | None,
+) -> Bools:
     """Take the rows with a missing value out of `keep`, and say so."""
     gaps = {label: is_missing(value) & keep for label, value in values.items()}
     gaps = {label: gap for label, gap in gaps.items() if gap.any()}
@@ -220,6 +230,8 @@ def _complete(values: Mapping[str, Any], keep: Bools, action: str | None, name: 
     if dropped.sum() == keep.sum():
         raise ValueError(f"No row of {name} is complete; values are missing in {where}.")
     status = next((value.status for value in values.values() if isinstance(value, Surv)), None)
+    if events is not None:
+        status = events()
     blank = status is not None and (status[dropped] < 0).any()
     advice = "If a blank status or cause means alive, fill it in." if blank else ""
     warn_dropped(dropped, f"for missing values in {where}", status, among=keep, advice=advice)
@@ -264,11 +276,13 @@ def model_frame(
     subset: Any = None,
     na_action: str | None = None,
     keep_missing: bool = False,
+    status: Callable[[], Any] | None = None,
 ) -> ModelFrame:
     """Evaluate a formula and further per-row arguments, and keep the complete rows.
 
     Each of `extras` is a column name, an R expression, an array or a single value; None is
     skipped. As in R, knots and centres are learnt from all rows, before any are dropped.
+    `status` gives each row's event where there is no `Surv()`; it is called if rows are dropped.
     """
     table = formula_table(data, context, formula, extras)
     if not isinstance(formula, Formula):
@@ -296,7 +310,7 @@ def model_frame(
         raise ValueError(f"subset selects no rows of {table.name}.")
     clashing = {f"{k}=" if k in values or k in left else k: v for k, v in more.items()}
     if not keep_missing:
-        keep = _complete(left | values | clashing, keep, na_action, table.name)
+        keep = _complete(left | values | clashing, keep, na_action, table.name, status)
     response = next(iter(left.values()), None)
     rows = np.flatnonzero(_followed(response, keep))
     if len(rows) < table.n:
