@@ -135,7 +135,7 @@ def _individuals(x: CauseSpecific, level: float) -> IndividualProbabilities:
         estimate, gradient = hazards.each((x._people[0][part], x._people[1][part]))
         se = np.sqrt(delta_variance(gradient, hazards.covariance))
         out[..., part] = estimate, *interval(estimate, se, z, "cloglog"), se
-    if (over := out[0].sum(axis=0).max(axis=0) > 1 + 1e-3).any():
+    if (over := out[0, :, -1].sum(axis=0) > 1 + 1e-3).any():
         warn(f"The probabilities of {over.sum():,} people add up to more than 1; use more steps.")
     parts: dict[str, Any] = {
         f"CPr{cause + 1}{limit}_df": out[i, cause]

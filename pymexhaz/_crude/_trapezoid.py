@@ -1,21 +1,25 @@
 """Crude probabilities from two cause-specific hazards, F_j = ∫ S₁ S₂ h_j, by the trapezoid rule."""
 
-from collections.abc import Iterator
+import functools
+from typing import Any
 
 import numpy as np
 
-from survbase._numerics import PerPerson, block_diagonal, mean_over_people
+from survbase._numerics import block_diagonal, condense
 from survbase._types import Floats
 
 from .._hazard import people_blocks
 from .._mexhaz import HazardModel
+
+#: What each of the two models reads of the same people.
+Rows = tuple[Floats, Floats]
 
 
 class CompetingHazards:
     """Two models on the grid step x (1, ..., frag). Gradients run over both models' parameters."""
 
     def __init__(self, models: tuple[HazardModel, HazardModel], times: Floats) -> None:
-        self.times = times
+        self.models, self.times = models, times
         self.predictors = [model.on(times) for model in models]
         self.covariance = block_diagonal(*(model.covariance for model in models))
         split = models[0].coefficients.size
@@ -26,34 +30,66 @@ class CompetingHazards:
         """Integrate along the second axis, with the integrand taken as 0 at time 0."""
         return (np.cumsum(values, axis=1) - values / 2) * self.times[0]
 
-    def average(self, rows: tuple[Floats, Floats]) -> tuple[Floats, Floats, Floats]:
+    def average(self, rows: Rows) -> tuple[Floats, Floats, Floats]:
         """Return the mean F (causes x times), its gradient, and the mean S, which is exact.
 
         The rule is linear, so the integrands are averaged first and integrated once.
         """
-        n, alive = len(rows[0]), np.zeros(self.times.size)
+        n, few = len(rows[0]), self._stand_ins(rows)
+        sums = None if few is None else self._sums(*few)
+        if sums is None or not np.isfinite(sums[1]).all():
+            sums = self._sums(rows)
+        density, gradient, alive = sums
+        return self._integrate(density / n), self._integrate(gradient / n), alive / n
 
-        def densities(part: slice) -> Iterator[PerPerson]:
-            values = [p.values(r[part]) for p, r in zip(self.predictors, rows, strict=True)]
-            survival = np.exp(-values[0].cumulative - values[1].cumulative)
-            alive[:] += survival.sum(axis=1) / n
-            for cause, own in enumerate(values):
-                density = np.exp(own.log_hazard)
-                density *= survival
+    def _densities(self, rows: Rows, weights: Floats | None = None) -> tuple[Any, Floats, Any]:
+        """Return each model's values, S, and each cause's S h, both times any weights."""
+        values = [p.values(r) for p, r in zip(self.predictors, rows, strict=True)]
+        survival = np.exp(-values[0].cumulative - values[1].cumulative)
+        if weights is not None:
+            survival *= weights
+        return values, survival, (np.exp(own.log_hazard) * survival for own in values)
 
-                def pull(w: Floats, cause: int = cause, density: Floats = density) -> Floats:
-                    # Everybody has the same weight, so it is applied to the sums.
-                    parts = [-v.pull_log(None, density) for v in values]
-                    parts[cause] += values[cause].pull_log(density, None)
-                    return np.hstack(parts) * w[0]
+    def _sums(self, rows: Rows, weights: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """Add up S h, its gradient and S over the people."""
+        total, alive = np.zeros((2, self.times.size)), np.zeros(self.times.size)
+        gradient = np.zeros((*total.shape, len(self.covariance)))
+        for part in people_blocks(len(rows[0]), self.width, "Crude probabilities"):
+            values, survival, densities = self._densities(
+                (rows[0][part], rows[1][part]), None if weights is None else weights[part]
+            )
+            alive += survival.sum(axis=1)
+            for cause, density in enumerate(densities):
+                total[cause] += density.sum(axis=1)
+                gradient[cause] -= np.hstack([v.pull_log(None, density) for v in values])
+                gradient[cause, :, self.own[cause]] += values[cause].pull_log(density, None)
+        return total, gradient, alive
 
-                yield density, pull
+    def _stand_ins(self, rows: Rows) -> tuple[Rows, Floats] | None:
+        """Return a few weighted people whose sums are those of all, if that saves work."""
+        (n, split), steps = rows[0].shape, self.times.size
+        first, second = (model.directions for model in self.models)
+        if np.array_equal(*rows):
+            joint, start, directions = rows[0], 0, np.hstack([first, second])
+        else:
+            joint, start = np.hstack(rows), split
+            directions = np.hstack(
+                [np.pad(first, ((0, len(second)), (0, 0))), np.pad(second, ((split, 0), (0, 0)))]
+            )
 
-        parts = people_blocks(n, self.width, "Crude probabilities")
-        mean, gradient = mean_over_people(densities, np.ones(n), parts)
-        return self._integrate(mean), self._integrate(gradient), alive
+        @functools.cache
+        def coarse() -> CompetingHazards:
+            picked = np.r_[np.geomspace(1, steps, 7), np.linspace(1, steps, 7)].round().astype(int)
+            return CompetingHazards(self.models, self.times[np.unique(picked) - 1])
 
-    def each(self, rows: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        def probe(some: Floats) -> Floats:
+            _, survival, densities = coarse()._densities((some[:, :split], some[:, start:]))
+            return np.vstack([survival, *densities])
+
+        few = condense(joint, np.ones(n), probe, directions, 2 * steps)
+        return None if few is None else ((few[0][:, :split], few[0][:, start:]), few[1])
+
+    def each(self, rows: Rows) -> tuple[Floats, Floats]:
         """Return F (causes x times x people) and its gradient, for a block of people."""
         curves = [p.values(r) for p, r in zip(self.predictors, rows, strict=True)]
         slopes = [c.gradients() for c in curves]

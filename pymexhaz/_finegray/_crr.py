@@ -15,9 +15,9 @@ from survbase._numerics import (
     check_full_rank,
     delta_covariance,
     invert_information,
-    merge_near_ties,
     standardise,
 )
+from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Floats, Ints
 
@@ -25,10 +25,11 @@ from ._estimate import estimate
 from ._inputs import named_columns
 from ._likelihood import PseudoLikelihood
 from ._result import FineGrayFit
-from ._risk import CENSORED, COMPETING, FAILED, WeightedRiskSets
+from ._risk import CENSORED, COMPETING, FAILED, arrange
 
 
 @remembers_call("pymexhaz.crr")
+@with_progress("crr")
 def crr(
     ftime: Any,
     fstatus: Any,
@@ -119,22 +120,24 @@ def crr(
 
     time = as_float(frame.extras["ftime"], "ftime")
     _input.vector("ftime", time, at_least=0, max_size=time.size)
-    (time,) = merge_near_ties(time)
-    order = np.argsort(time)
     status = _status(frame.extras["fstatus"], failcode, cencode)
     group = np.zeros(frame.n, dtype=np.intp)
     if cengroup is not None:
         group = pd.factorize(as_factor(frame.extras["cengroup"]).codes)[0]
-    sets = WeightedRiskSets(time[order], status[order], group[order])
-    x = np.array([frame.extras[label][order] for label in columns])
+    order, sets = arrange(time, status, group)
+    x = np.empty((len(columns), frame.n))
+    for row, label in zip(x, columns, strict=True):
+        frame.extras[label].take(order, out=row, mode="clip")
+    del order, status, group, row
 
     labels, functions = _functions(tf, sets.grid, len(varying))
     names += [f"{a}*{b}" for a, b in zip(varying_names, labels, strict=True)]
     _check_rank(x, functions, names)
     scaled, scaling = standardise(x.T)
+    x = scaled.T
     size = np.sqrt(np.mean(functions**2, axis=1))
     unit = scaling.spread * np.r_[np.ones(len(fixed)), size]
-    likelihood = PseudoLikelihood(sets, scaled.T, functions / size[:, None])
+    likelihood = PseudoLikelihood(sets, x, functions / size[:, None])
 
     start = np.zeros(len(x)) if init is None else _input.vector("init", init)
     if start.size != len(x):
@@ -148,14 +151,14 @@ def crr(
     if variance:
         information = -best.hessian * unit * unit[:, None]
         inverse = invert_information(information, names)
-        influence = likelihood.influence(best.estimate, seen) * unit[:, None]
-        covariance = delta_covariance(inverse, influence @ influence.T)
+        influence = likelihood.influence(best.estimate, seen)
+        covariance = delta_covariance(inverse, influence @ influence.T * unit * unit[:, None])
         residuals = pd.DataFrame((likelihood.observed - seen.mean * sets.count).T * unit)
         residuals.columns = pd.Index(names)
     centre = (beta * scaling.centre)[:, None] * np.vstack(
         [np.ones((len(fixed), sets.grid.size)), functions]
     )
-    null = likelihood.moments(np.zeros(len(x))).total
+    null = sets.sums(sets.size[None])[0]
     return FineGrayFit(
         coef=pd.Series(beta, names),
         loglik=best.value,
@@ -170,11 +173,11 @@ def crr(
         n_missing=_selected(subset, frame.n_total) - frame.n,
         loglik_null=float(-sets.count @ np.log(null)),
         invinf=pd.DataFrame(inverse, names, names),
-        n_events=len(sets.failed),
+        n_events=int(sets.count.sum()),
         _log_jumps=np.log(sets.count / seen.total) - centre.sum(axis=0),
         _columns=(tuple(names[: len(fixed)]), tuple(varying_names)),
-        _end=float(time.max()),
-        _fingerprint=Fingerprint.of(time, status == FAILED),
+        _end=float(sets.time[-1]),
+        _fingerprint=Fingerprint.of(sets.spread(sets.time), sets.spread(sets.status) == FAILED),
     )
 
 
@@ -194,7 +197,9 @@ def _status(values: Any, failcode: Any, cencode: Any) -> Ints:
             f"There are no events: failcode is {failcode!r}, and the causes in fstatus are "
             f"{listing(causes) or 'none'}."
         )
-    return np.select([codes == 0, codes == spelt.index(failure) + 1], [CENSORED, FAILED], COMPETING)
+    meaning = np.full(1 + len(causes), COMPETING, dtype=np.int8)
+    meaning[[0, spelt.index(failure) + 1]] = CENSORED, FAILED
+    return meaning.take(codes)
 
 
 def _functions(tf: Any, grid: Floats, count: int) -> tuple[list[str], Floats]:

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from survbase._parallel import progress
+from survbase._numerics import blocks
+from survbase._progress import counted
 from survbase._types import Floats
 
-from ._risk import CENSORED, CensoringGroup, WeightedRiskSets, remaining, running
+from ._risk import WeightedRiskSets, remaining, running
 from ._separation import Separation
 
 
@@ -34,27 +35,42 @@ class PseudoLikelihood:
         #: The row of `self.functions` that each covariate is multiplied by.
         self.which = np.r_[np.zeros(self.fixed, dtype=int), 1 : len(self.functions)]
         self._separation = Separation(x[self.fixed :]) if len(functions) else None
-        self._with_ones = np.vstack([np.ones(x.shape[1]), x])
-        self._own = x.take(sets.failed, axis=1) * self.functions.take(sets.slot, axis=1)[self.which]
+        failed = sets.tally(x).take(sets.failed, axis=1)
         #: The sum of the covariates of those who fail at each time.
-        self.observed = np.array([np.bincount(sets.slot, row) for row in self._own])
+        self.observed = np.array([np.bincount(sets.slot, row) for row in failed])
+        self.observed *= self.functions[self.which]
+        self._last: tuple[Floats, Floats] | None = None
+
+    def _risk(self, beta: Floats) -> Floats:
+        """Return the part of the relative risk that is constant, which several passes need."""
+        if self._last is None or not np.array_equal(beta, self._last[0]):
+            linear = beta[: self.fixed] @ self.x[: self.fixed]
+            self._last = beta.copy(), np.exp(linear, out=linear)
+        return self._last[1]
 
     def _terms(self, beta: Floats) -> Iterator[tuple[Floats, Any]]:
         """Yield the relative risk as a sum of products a(person) b(time)."""
-        risk = np.exp(beta[: self.fixed] @ self.x[: self.fixed])
+        risk = self._risk(beta)
         if self._separation is None:
-            yield risk, 1.0
+            yield from counted([(risk, 1.0)])
             return
         terms = self._separation.terms(beta[self.fixed :, None] * self.functions[1:])
-        for person, time in progress(terms, "Summing risk sets"):
+        for person, time in counted(terms):
             yield risk * person, time
 
     def moments(self, beta: Floats) -> Moments:
-        sums: Any = sum(self.sets.sums(self._with_ones * a) * b for a, b in self._terms(beta))
+        sets = self.sets
+        sums: Any = sum(sets.sums(sets.tallies(a, self.x)) * b for a, b in self._terms(beta))
         return Moments(sums[0], sums[1:] * self.functions[self.which] / sums[0])
 
     def _exposure(self, beta: Floats, steps: Floats) -> Any:
-        return sum(self.sets.exposure(steps * b) * a for a, b in self._terms(beta))
+        """Add up `steps` times the relative risk over each person's time at risk."""
+        total = None
+        for a, b in self._terms(beta):
+            term = self.sets.spread(self.sets.exposure(steps * b))
+            term *= a
+            total = term if total is None else np.add(total, term, out=total)
+        return total
 
     def __call__(self, beta: Floats) -> tuple[float, Floats, Floats]:
         """Return the value, gradient and Hessian."""
@@ -67,7 +83,9 @@ class PseudoLikelihood:
         steps = self.functions[left] * self.functions[right] * (count / seen.total)
         for a, b, expected in zip(left, right, self._exposure(beta, steps), strict=True):
             rows, columns = self._span(int(a)), self._span(int(b))
-            hessian[rows, columns] -= (self.x[rows] * expected) @ self.x[columns].T
+            for part in blocks(expected.size, min(len(self.x), 32)):
+                x = self.x[:, part]
+                hessian[rows, columns] -= (x[rows] * expected[part]) @ x[columns].T
             hessian[columns, rows] = hessian[rows, columns].T
         return float(value), observed - seen.mean @ count, hessian
 
@@ -79,30 +97,34 @@ class PseudoLikelihood:
         sets, size = self.sets, len(self.functions)
         steps = np.vstack([self.functions, seen.mean]) / seen.total
         passed = self._exposure(beta, steps * sets.count)
-        influence = passed[size:] - self.x * passed[self.which]
-        influence[:, sets.failed] += self._own - seen.mean.take(sets.slot, axis=1)
-        for group in sets.groups:
-            influence[:, group.rows] += self._through_weights(beta, group, steps)
+        own, shared = np.zeros(sets.time.size), self._through_weights(beta, steps)
+        for function, out in zip(self.functions, passed, strict=False):
+            own[sets.failed] = function[sets.slot]
+            out -= sets.spread(own)
+        influence = passed[size:]
+        for j, out in enumerate(influence):
+            shared[j, sets.failed] -= seen.mean[j, sets.slot]
+            out -= self.x[j] * passed[self.which[j]]
+            out += sets.spread(shared[j])
         return influence
 
-    def _through_weights(self, beta: Floats, group: CensoringGroup, steps: Floats) -> Floats:
-        """Return ∫ q(u)/Y(u) dM(u), with M a person's martingale for censoring."""
+    def _through_weights(self, beta: Floats, steps: Floats) -> Floats:
+        """Return ∫ q(u)/Y(u) dM(u) for each row, with M a person's martingale for censoring."""
         sets, size = self.sets, len(self.functions)
-        time, status = sets.time[group.rows], sets.status[group.rows]
-        censored = status == CENSORED
-        when = time[censored]
-        # As in cmprsk, a group's weights are credited with its own failures only.
-        own = np.zeros(len(sets.time), dtype=bool)
-        own[group.rows] = True
-        steps = steps * group.uncensored * np.bincount(sets.slot, own[sets.failed])
-        before, after = sets.time[group.competing].searchsorted(when), sets.grid.searchsorted(when)
-        people = self._with_ones.take(group.competing, axis=1) * group.inverse
-        q = np.zeros((len(self.x), when.size))
+        places = [sets.censorings(group) for group in sets.groups]
+        q = [np.zeros((len(self.x), at.before.size)) for at in places]
         for a, b in self._terms(beta):
-            gone = running(people * a[group.competing]).take(before, axis=1)
-            ahead = remaining(steps * b).take(after, axis=1)
-            q += gone[1:] * ahead[self.which] - gone[0] * ahead[size:]
-        at_risk = time.size - time.searchsorted(when)
-        part = -running(q / at_risk / at_risk).take(when.searchsorted(time, "right"), axis=1)
-        part[:, censored] += q / at_risk
-        return part
+            tallies = sets.tallies(a, self.x)
+            for group, at, total in zip(sets.groups, places, q, strict=True):
+                gone = running(tallies.take(group.competing, axis=1) * group.inverse)
+                gone = gone.take(at.before, axis=1)
+                ahead = remaining(steps * (b * at.credit)).take(at.after, axis=1)
+                total += gone[1:] * ahead[self.which] - gone[0] * ahead[size:]
+        found = np.empty((len(self.x), sets.time.size))
+        for group, at, total in zip(sets.groups, places, q, strict=True):
+            total /= at.at_risk
+            jumps = total * (-sets.size[at.rows] / at.at_risk)
+            for out, passed, own in zip(found, running(jumps), total, strict=True):
+                out[group.rows] = passed[at.passed]
+                out[at.rows] += own
+        return found

@@ -229,12 +229,18 @@ class FineGrayFit(Fit):
             raise ValueError("cov1 and cov2 must have the same number of rows.")
         _input.check_cells("The prediction", self.uftime.size, max(map(len, parts)))
         beta, fixed = self.coef.to_numpy(), len(self._columns[0])
-        linear = parts[0] @ beta[:fixed] + (self.tfs * beta[fixed:]) @ parts[1].T
+        # Every step works in the one array that the limit counts.
+        values = np.empty((self.uftime.size, max(map(len, parts))))
+        varying = np.broadcast_to(parts[1], (values.shape[1], parts[1].shape[1]))
+        np.matmul(self.tfs * beta[fixed:], varying.T, out=values)
+        values += parts[0] @ beta[:fixed]
+        values += self._log_jumps[:, None]
         with np.errstate(over="ignore"):
-            cumulative = np.cumsum(np.exp(linear + self._log_jumps[:, None]), axis=0)
+            np.cumsum(np.exp(values, out=values), axis=0, out=values)
+        np.negative(np.expm1(np.negative(values, out=values), out=values), out=values)
         first = cov1 if fixed else cov2
         rows = first.index if isinstance(first, pd.DataFrame) else None
-        cif = pd.DataFrame(-np.expm1(-cumulative), pd.Index(self.uftime, name="time"), rows)
+        cif = pd.DataFrame(values, pd.Index(self.uftime, name="time"), rows, copy=False)
         return FineGrayPrediction(time=self.uftime, cif=cif, _end=self._end)
 
     def to_frame(self) -> pd.DataFrame:

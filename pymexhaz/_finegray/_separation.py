@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survbase._numerics import distinct_values
 from survbase._types import Floats
 
 
@@ -20,12 +21,20 @@ class Separation:
     _REACH = 3.0
 
     def __init__(self, covariates: Floats) -> None:
-        self.columns, which = np.unique(covariates, axis=0, return_inverse=True)
+        same = [[np.array_equal(a, b) for b in covariates].index(True) for a in covariates]
+        first, which = np.unique(same, return_inverse=True)
+        self.columns = covariates[first]
         #: Adds up the coefficients of columns that repeat, as in cbind(x, x).
-        self.merge = (np.arange(len(self.columns))[:, None] == which.ravel()).astype(float)
-        self.values = [np.unique(column) for column in self.columns]
-        self.patterns, pattern = np.unique(self.columns.T, axis=0, return_inverse=True)
-        self.pattern = pattern.ravel()
+        self.merge = (np.arange(len(self.columns))[:, None] == which).astype(float)
+        self.values, self.pattern = [], np.zeros(covariates.shape[1], dtype=np.intp)
+        for column in self.columns:
+            values, codes = distinct_values(column)
+            self.values.append(values)
+            kinds, self.pattern = distinct_values(
+                (self.pattern * values.size + codes).astype(float)
+            )
+        self.patterns = np.empty((kinds.size, first.size))
+        self.patterns[self.pattern] = self.columns.T
 
     def terms(self, effects: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Yield the products, for `effects` with a row per covariate and a column per time."""

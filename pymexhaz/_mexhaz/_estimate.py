@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from survbase._errors import ConvergenceError
-from survbase._numerics import Maximum, invert_information, maximise, standardise
+from survbase._numerics import Maximum, Scaling, invert_information, maximise, standardise
 from survbase._types import Floats
 
 from ._baseline import Baseline
 from ._exposure import enough_nodes
 from ._frailty import FrailtyLikelihood, Modes
 from ._likelihood import Likelihood, Observations
-from ._terms import Covariates
 
 #: With this many events, a sample and a coarse quadrature bring the search close to the maximum.
 _MANY_EVENTS = 4000
@@ -51,8 +50,11 @@ def estimate(
     max_iter: int,
     trace: Trace | None,
 ) -> Estimate:
-    """Fit the model. If the search from `init` fails, it starts again from a constant hazard."""
-    cohort, to_user, scale = _standardised(baseline, cohort)
+    """Fit the model. If the search from `init` fails, it starts again from a constant hazard.
+
+    The cohort's covariates are standardised in place, which saves a copy of them.
+    """
+    to_user, scale = _standardise(baseline, cohort)
     from_user = np.linalg.inv(to_user)
     search = _Search(baseline, cohort, scale, n_aghq, recurrent, max_iter)
     if trace is not None:
@@ -106,10 +108,18 @@ def _better(first: Maximum | None, second: Maximum) -> Maximum:
     return first if first is not None and first.value > second.value + 1e-6 else second
 
 
-def _standardised(baseline: Baseline, cohort: Observations) -> tuple[Observations, Floats, Floats]:
-    """Return the scaled cohort, the matrix that maps its parameters back, and their reach."""
-    x, x_scaling = standardise(cohort.covariates.x.T)
-    z, z_scaling = standardise(cohort.covariates.z.T)
+def _in_place(rows: Floats) -> Scaling:
+    centre, spread = np.zeros(len(rows)), np.ones(len(rows))
+    for j, row in enumerate(rows):
+        row[:, None], scaling = standardise(row[:, None])
+        centre[j], spread[j] = scaling.centre[0], scaling.spread[0]
+    return Scaling(centre, spread)
+
+
+def _standardise(baseline: Baseline, cohort: Observations) -> tuple[Floats, Floats]:
+    """Scale the cohort. Return the matrix that maps its parameters back, and their reach."""
+    x, z = cohort.covariates.x.T, cohort.covariates.z.T
+    x_scaling, z_scaling = _in_place(x.T), _in_place(z.T)
     p, size = x.shape[1], baseline.size
     end = p + z.shape[1] * size
     to_user = np.eye(end + (cohort.cluster is not None))
@@ -122,8 +132,7 @@ def _standardised(baseline: Baseline, cohort: Observations) -> tuple[Observation
     scale[p:end] = np.repeat(np.maximum(z.max(axis=0), -z.min(axis=0)), size)
     # A step in a logarithm of a shape or of a spread is felt far more than one in a log hazard.
     scale[p if baseline.kind == "weibull" else end :] *= 4
-    covariates = Covariates(x.T, z.T, cohort.covariates.offset)
-    return dataclasses.replace(cohort, covariates=covariates), to_user, scale
+    return to_user, scale
 
 
 class _Search:

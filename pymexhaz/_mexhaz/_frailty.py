@@ -15,6 +15,7 @@ import itertools
 import numpy as np
 
 from survbase._numerics import gauss_hermite
+from survbase._progress import counted
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
@@ -268,7 +269,7 @@ class FrailtyLikelihood:
     def __call__(self, theta: Floats, nodes: int) -> tuple[float, Floats, Floats]:
         value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
         modes = []
-        for block in self.blocks:
+        for block in counted(self.blocks):
             v, g, h, found = block(theta, nodes, self.n_aghq)
             value, gradient, hessian = value + v, gradient + g, hessian + h
             modes.append(found)

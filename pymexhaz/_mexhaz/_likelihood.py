@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from survbase._numerics import blocks
+from survbase._progress import counted
 from survbase._types import Bools, Floats, Ints
 
 from ._baseline import Baseline
@@ -62,7 +63,7 @@ class Likelihood:
         interval += cohort.time >= baseline.breaks[1:][interval]
         order = np.argsort(interval, kind="stable")
         self.blocks = []
-        for rows in blocks(order.size, 1, BLOCK):
+        for rows in counted(blocks(order.size, 1, BLOCK)):
             part = cohort.take(order[rows])
             at_risk = exposure(baseline, part.covariates, part.entry, part.time)
             self.blocks.append((at_risk, *part.log_hazards(baseline)))
@@ -76,7 +77,7 @@ class Likelihood:
         and, where an excess hazard is far from its estimate, gives better steps.
         """
         value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        for at_risk, log_hazards, expected in self.blocks:
+        for at_risk, log_hazards, expected in counted(self.blocks):
             cumulative, events = at_risk(theta, nodes), log_hazards(theta)
             everybody = np.ones(cumulative.value.size)
             if expected is None:

@@ -13,6 +13,7 @@ import pandas as pd
 from survbase import _input
 from survbase._errors import ConvergenceWarning, did_you_mean, listing, warn
 from survbase._numerics import Maximum
+from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
 
@@ -43,6 +44,7 @@ _CODES = {"converged": 1, "stalled": 3, "saddle": 3, "iterations": 4, "runaway":
 
 
 @remembers_call("pymexhaz.mexhaz")
+@with_progress("mexhaz")
 def mexhaz(
     formula: str,
     data: Data = None,

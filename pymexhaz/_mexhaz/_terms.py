@@ -18,6 +18,8 @@ from ._baseline import Baseline
 
 #: A constant gradient is kept between evaluations only if it has this few rows, to bound memory.
 _KEPT_ROWS = 24
+#: Powers of the lengths of stretches are kept for fewer people than this, where that saves time.
+_KEPT_POWERS = 4096
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,17 +63,22 @@ class LogHazards:
     """The log hazards of the people with an event, at their event times."""
 
     def __init__(self, baseline: Baseline, covariates: Covariates, time: Floats) -> None:
-        self.covariates = covariates
         self.weibull = baseline.kind == "weibull"
         self.basis = np.log(time) if self.weibull else _basis_by_pieces(baseline, time)
         self.kept: Floats | None = None
+        p, size = len(covariates.x), baseline.size
+        if not self.weibull and p + len(covariates.z) * size <= _KEPT_ROWS:
+            # The gradient holds x and the basis among its rows, so they need no room of their own.
+            self.kept = covariates.gradient(1.0, self.basis)
+            self.basis = self.kept[p : p + size]
+            covariates = dataclasses.replace(covariates, x=self.kept[:p])
+        self.covariates = covariates
 
     def __call__(self, theta: Floats) -> Term:
         people = self.covariates
         linear, gamma = people.split(theta)
         if not self.weibull:
             gradient = people.gradient(1.0, self.basis) if self.kept is None else self.kept
-            self.kept = gradient if len(gradient) <= _KEPT_ROWS else None
             return Term(linear + gamma.ravel() @ gradient[len(people.x) :], gradient, lambda _: 0.0)
         log_shape = gamma[:, 0] @ people.z
         power = np.exp(log_shape) * self.basis
@@ -132,7 +139,7 @@ class _Piece:
     z: Floats
     #: Where each stretch starts, or None if they all start at 0.
     start: Floats | None
-    #: The powers of each stretch's length, or None if they all fill the interval.
+    #: Each stretch's length, or the powers of that, or None if they all fill the interval.
     length: Floats | None
 
 
@@ -149,7 +156,7 @@ class SplineExposure:
     ) -> None:
         self.baseline, self.covariates = baseline, covariates
         self.pieces: list[_Piece] = []
-        breaks, top = baseline.breaks, 2 * baseline.degree + 1
+        breaks = baseline.breaks
         for j in range(np.searchsorted(breaks[:-1], exit.max())):
             a, b = breaks[j], breaks[j + 1]
             from_start, through = exit > a, exit >= b
@@ -157,18 +164,20 @@ class SplineExposure:
                 from_start &= entry <= a
                 if (mask := (entry > a) & (entry < b)).any():
                     rows = _positions(mask)
-                    length = _powers((np.minimum(exit[rows], b) - entry[rows]) / (b - a), top)
+                    length = (np.minimum(exit[rows], b) - entry[rows]) / (b - a)
                     self._add(j, rows, (entry[rows] - a) / (b - a), length)
             if (mask := from_start & through).any():
                 self._add(j, _positions(mask), None, None)
             if (mask := from_start & ~through).any():
                 rows = _positions(mask)
-                self._add(j, rows, None, _powers((exit[rows] - a) / (b - a), top))
+                self._add(j, rows, None, (exit[rows] - a) / (b - a))
 
     def _add(self, j: int, rows: slice | Ints, start: Floats | None, length: Floats | None) -> None:
         z = self.covariates.z
         # Without nph terms, one integral over a whole interval serves everybody.
         shared = len(z) == 1 and length is None
+        if length is not None and z.shape[1] < _KEPT_POWERS:
+            length = _powers(length, 2 * self.baseline.degree + 1)
         self.pieces.append(
             _Piece(j, rows, np.ones((1, 1)) if shared else z[:, rows], start, length)
         )
@@ -206,7 +215,9 @@ class SplineExposure:
 
 def _moments(coefficients: Floats, level: Floats, piece: _Piece, nodes: int) -> Floats:
     """Return ∫ vᵐ exp(level + polynomial) dv over each stretch, for m up to twice the degree."""
-    degree = len(coefficients) - 1
+    degree, length = len(coefficients) - 1, piece.length
+    if length is not None and length.ndim == 1:
+        length = _powers(length, 2 * degree + 1)
     if piece.start is not None:
         # Expanding about the entry time avoids H(exit) - H(entry): where nobody is at risk a
         # spline is free to be enormous, and that difference would lose every digit.
@@ -217,15 +228,15 @@ def _moments(coefficients: Floats, level: Floats, piece: _Piece, nodes: int) -> 
     shared = coefficients.shape[1] < level.size
     level += coefficients[0]
     coefficients[0] = 0.0 if shared else level
-    if piece.length is not None:
-        coefficients *= piece.length[: degree + 1]
+    if length is not None:
+        coefficients *= length[: degree + 1]
     at_nodes, weighted = _rule(nodes, degree)
     hazard = np.dot(at_nodes, coefficients)
     moments = np.dot(weighted, np.exp(hazard, out=hazard))
     if shared:
         return moments * np.exp(level)
-    if piece.length is not None:
-        moments *= piece.length[1:]
+    if length is not None:
+        moments *= length[1:]
     if piece.start is not None:
         for i in range(2 * degree):
             moments[i + 1 :] += piece.start * moments[i:-1]

@@ -14,7 +14,7 @@ from ._delta import (
     wald_test,
 )
 from ._jets import Jet
-from ._linalg import blocks, check_full_rank, estimable, invert_information, standardise
+from ._linalg import Scaling, blocks, check_full_rank, estimable, invert_information, standardise
 from ._maximise import Maximum, Objective, maximise
 from ._means import PerPerson, mean_over_people, sum_over_people
 from ._panels import halve_panels, to_integral_series, weights_up_to
@@ -50,6 +50,7 @@ __all__ = [
     "Objective",
     "PerPerson",
     "RiskSets",
+    "Scaling",
     "Split",
     "aalen_johansen",
     "as_observed",
