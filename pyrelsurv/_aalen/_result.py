@@ -141,7 +141,7 @@ class AalenFit(Fit):
         new = new_data(newdata, self._design, self._constant)
         times = self.coefficients.iloc[:, 0].to_numpy() if times is None else self._checked(times)
         table, (X, Z), B = new.table, new.matrices, self._at(self.coefficients, times)
-        check_cells("The prediction", 4, table.n, len(times))
+        check_cells("The prediction", 5 if self._recipe is None else 8, table.n, len(times))
         hazard = B[:, 0] + X @ B[:, 1:].T
         if self.gamma is not None:
             hazard += np.outer(Z @ self.gamma["gamma"].to_numpy(), times)

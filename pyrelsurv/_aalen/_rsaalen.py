@@ -10,6 +10,7 @@ from survbase._errors import warn
 from survbase._formula import Formula, formula_table, parse_formula
 from survbase._input import choice, flag
 from survbase._lifetable import RateTable
+from survbase._progress import with_progress
 from survbase._results import remembers_call
 from survbase._types import Data
 
@@ -30,6 +31,7 @@ def _prepare(
 
 
 @remembers_call("pyrelsurv.survaalen")
+@with_progress("survaalen")
 def survaalen(
     formula: str,
     data: Data = None,
@@ -83,6 +85,7 @@ def survaalen(
 
 
 @remembers_call("pyrelsurv.rsaalen")
+@with_progress("rsaalen")
 def rsaalen(
     formula: str,
     data: Data = None,

@@ -3,12 +3,13 @@
 from ._companions import predict_rsadd, residuals_rsadd, rs_surv_rsadd, survfit_rsadd
 from ._curves import PredictedCurves
 from ._epa import SmoothHazard, epa
-from ._residuals import PartialResiduals, package
+from ._residuals import AdditiveMoments, PartialResiduals
 from ._result import AdditiveFit, AdditiveSummary, EMFit, GroupedFit
 from ._rsadd import rsadd
 
 __all__ = [
     "AdditiveFit",
+    "AdditiveMoments",
     "AdditiveSummary",
     "EMFit",
     "GroupedFit",
@@ -16,7 +17,6 @@ __all__ = [
     "PredictedCurves",
     "SmoothHazard",
     "epa",
-    "package",
     "predict_rsadd",
     "residuals_rsadd",
     "rs_surv_rsadd",

@@ -60,7 +60,9 @@ class PredictedCurves(CurveResult):
             return self
         if predictor.X is None:
             raise ValueError("Other times need the covariates, which without_data() has taken out.")
-        times = predictor.model.checked_times(times, len(predictor.X))
+        times = predictor.model.checked_times(
+            times, len(predictor.X), predictor.overall, predictor.se_fit
+        )
         if predictor.people is not None:
             check_reach(predictor.people, times.max())
         return survival_curves(predictor, times)

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survbase._cox import Deaths, PartialLikelihood
-from survbase._numerics import Maximum, invert_information
-from survbase._parallel import progress
+from survbase._numerics import Maximum, counted, invert_information
 from survbase._types import Bools, Floats, Ints
 
 from ._smoothing import Windows
@@ -78,7 +77,7 @@ class EMSearch:
         """Alternate between the baseline and the shares, with the relative risks held fixed."""
         deaths, total = self.deaths, self.deaths.sums(risk)
         own, own_risk = share[deaths.rows], risk[deaths.rows]
-        for _ in range(repeats):
+        for _ in counted(range(repeats)):
             jumps = deaths.total(own) / total
             smooth = jumps / self._gaps if self._smoother is None else self._smoother(jumps)
             excess = smooth[deaths.slot] * own_risk
@@ -122,7 +121,7 @@ class EMSearch:
         risk = np.exp(X @ beta + self._offset)
         baseline = self.update(share, risk, warm_up)
         first = self._loglik(baseline.jumps, risk)
-        for iterations in progress(iter(range(1, max_iter + 1)), "EM iterations"):  # noqa: B007
+        for iterations in range(1, max_iter + 1):  # noqa: B007
             cox = PartialLikelihood(self._excess, X, self._offset, death_weights=baseline.share)
             best = cox.maximum(beta)
             change = np.abs((best.estimate - beta) / spread).max() if self._unknown.any() else 0.0

@@ -6,6 +6,7 @@ a row spends in each interval follows from the interval of its entry and that of
 
 import numpy as np
 
+from survbase._numerics import counted
 from survbase._types import Bools, Floats, Ints
 
 
@@ -17,7 +18,7 @@ def interval_of(cuts: Floats, time: Floats) -> Ints:
 def interval_sums(interval: Ints, size: int, values: Floats) -> Floats:
     """Add up each column of `values` by interval."""
     out = np.zeros((size, values.shape[1]))
-    for j, column in enumerate(values.T):
+    for j, column in counted(enumerate(values.T)):
         out[:, j] = np.bincount(interval, column, size)
     return out
 

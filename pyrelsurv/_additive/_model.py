@@ -40,10 +40,11 @@ class ExcessModel:
     def risk(self, X: Floats, offset: Floats) -> Floats:
         return relative_risk((X - self.centre) @ self.beta + offset)
 
-    def checked_times(self, given: Any, people: int) -> Floats:
+    def checked_times(self, given: Any, people: int, overall: bool, se_fit: bool) -> Floats:
         """Return the days at which to predict, by default the model's own."""
         times = self.times if given is None else vector("times", given, at_least=0)
-        check_cells("The prediction", 5, people, len(times))
+        arrays = 12 if se_fit and not self.steps else 8 if overall else 3
+        check_cells("The prediction", arrays, people, len(times))
         if given is not None:
             check_days(times, "of times")
             rule = (

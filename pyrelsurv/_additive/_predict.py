@@ -72,7 +72,8 @@ def new_patients(
     z_value("conf_int", conf_int)
     conf_type = choice("conf_type", conf_type, ["log", "log-log", "plain", "none"])
     new = new_data(newdata, model.recipe.design)
-    times = model.checked_times(times, new.table.n)
+    se_fit = flag("se_fit", se_fit)
+    times = model.checked_times(times, new.table.n, overall, se_fit)
     people = model.recipe.people(new.table, times.max(), rmap, context) if overall else None
-    options = overall, flag("se_fit", se_fit), conf_type, conf_int
+    options = overall, se_fit, conf_type, conf_int
     return NewPatients(model, new.x, new.offset, new.table.index, people, *options), times

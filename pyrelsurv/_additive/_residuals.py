@@ -7,10 +7,10 @@ population hazard is taken as its mean over the year of follow-up, as in relsurv
 import numpy as np
 import pandas as pd
 
-from survbase._cox import Deaths
+from survbase._cox import Deaths, combination, cross_products
 from survbase._input import check_cells
 from survbase._lifetable import YEAR
-from survbase._numerics import AtRisk
+from survbase._numerics import AtRisk, counted, tick
 from survbase._results import Result, result
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
@@ -44,21 +44,6 @@ class PartialResiduals(Result):
         return self.res.reset_index(allow_duplicates=True)
 
 
-def package(
-    deaths: Deaths, residuals: Floats, variance: Floats, slope: Floats, names: list[str]
-) -> PartialResiduals:
-    """Label the residuals. `variance` and `slope` have one matrix per time of death."""
-    varr, kvarr = (np.moveaxis(x[deaths.slot], 0, -1) for x in (variance, slope))
-    index = pd.Index(deaths.grid[deaths.slot], name="time")
-    return PartialResiduals(
-        res=pd.DataFrame(residuals, index=index, columns=names),
-        varr=varr,
-        varr1=pd.DataFrame(varr.sum(axis=2), index=names, columns=names),
-        kvarr=kvarr,
-        kvarr1=pd.DataFrame(kvarr.sum(axis=2), index=names, columns=names),
-    )
-
-
 class _PopulationSums:
     """Sums over the risk set of each death, weighted by the population hazard per day."""
 
@@ -66,7 +51,7 @@ class _PopulationSums:
         self._deaths, self._years = deaths, []
         year = np.searchsorted(YEAR * np.arange(1, deaths.grid[-1] / YEAR + 1), deaths.grid)
         self._own = np.empty(len(deaths.rows))
-        for k in np.unique(year):
+        for k in counted(np.unique(year)):
             times = deaths.grid[year == k]
             rows = np.flatnonzero((sample.time >= times[0]) & (sample.entry < times[-1]))
             rate = sample.people.take(rows).later(k * YEAR).cumhaz(YEAR) / YEAR
@@ -76,41 +61,94 @@ class _PopulationSums:
 
     def seen(self, values: Floats) -> Floats:
         deaths = self._deaths
-        sums = [at_risk.sums(values[rows] * rate[:, None]) for rows, rate, at_risk in self._years]
-        tied = deaths.total(values[deaths.rows] * self._own[:, None])
-        return np.concatenate(sums)[deaths.slot] - tied[deaths.slot] * deaths.removed[:, None]
+        sums = [at_risk.sums(values[rows] * rate) for rows, rate, at_risk in self._years]
+        tied = deaths.total(values[deaths.rows] * self._own)
+        return np.concatenate(sums)[deaths.slot] - tied[deaths.slot] * deaths.removed
 
 
-def additive_residuals(
-    sample: RegressionRows, deaths: Deaths, beta: Floats, baseline: Floats, names: list[str]
-) -> PartialResiduals:
-    """Compute the residuals. `baseline` is the excess hazard per day at each time of death."""
-    p = len(beta)
-    check_cells("The variances of the residuals", 4 * p, p, len(deaths.rows))
-    centre = sample.X.mean(axis=0)
-    X = sample.X - centre
-    risk = np.exp(sample.X @ beta + sample.offset)[:, None]
-    population = _PopulationSums(sample, deaths)
+class AdditiveMoments:
+    """The risk sets of a fit. `baseline` is the excess hazard per day at each time of death.
 
-    def sums(values: Floats) -> tuple[Floats, Floats]:
-        excess = deaths.seen(values * risk) * baseline[deaths.slot, None]
-        return excess + population.seen(values), excess
+    The methods are those of a Cox model's `Moments`. Here the information of a death, which is
+    minus the derivative of its residual, differs from the covariance of that residual.
+    """
 
-    total, excess_total = sums(np.ones((sample.n, 1)))
+    def __init__(
+        self, sample: RegressionRows, deaths: Deaths, beta: Floats, baseline: Floats
+    ) -> None:
+        self.deaths, self._centre = deaths, sample.X.mean(axis=0)
+        self._X = np.subtract(sample.X, self._centre, order="F")
+        self._risk = np.exp(sample.X @ beta + sample.offset)
+        self._population = _PopulationSums(sample, deaths)
+        excess = deaths.seen(self._risk) * baseline[deaths.slot]
+        self._total = excess + self._population.seen(np.ones(sample.n))
+        self._steps = baseline[deaths.slot] / self._total
+        self._mean, self._excess_mean = np.empty((2, len(deaths.grid), len(beta)))
+        for j, column in enumerate(self._X.T):
+            self._mean[:, j], self._excess_mean[:, j] = self._means(column)
+        # The derivative holds the baseline fixed, so it depends on the origin of the covariates.
+        self._shift = self._excess_mean - self._mean * deaths.mean(excess / self._total)[:, None]
 
-    def means(values: Floats) -> list[Floats]:
-        return [deaths.mean(part / total) for part in sums(values)]
+    def _excess(self, values: Floats) -> Floats:
+        tick()
+        return self.deaths.mean(self.deaths.seen(values * self._risk) * self._steps)
 
-    mean, excess_mean = means(X)
-    variance, slope = np.empty((2, len(deaths.grid), p, p))
-    for j in range(p):
-        for out, second in zip((variance, slope), means(X[:, j:] * X[:, [j]]), strict=True):
-            out[:, j, j:] = out[:, j:, j] = second
-    variance -= mean[:, :, None] * mean[:, None, :]
-    slope -= mean[:, :, None] * excess_mean[:, None, :]
-    # The derivative holds the baseline fixed, so it depends on the origin of the covariates.
-    slope += (excess_mean - mean * deaths.mean(excess_total / total))[:, :, None] * centre
-    diagonal = np.arange(p)
-    for out in (variance, slope):
-        out[:, diagonal, diagonal] = out[:, diagonal, diagonal].clip(0)
-    return package(deaths, X[deaths.rows] - mean[deaths.slot], variance, slope, names)
+    def _means(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the mean at each time of death, and the excess hazard's part of it."""
+        excess = self._excess(values)
+        return excess + self.deaths.mean(self._population.seen(values) / self._total), excess
+
+    def schoenfeld(self) -> Floats:
+        """Return each death's covariates, less their mean over its risk set."""
+        return self._X[self.deaths.rows] - self._mean[self.deaths.slot]
+
+    def variance(self, along: Floats) -> Floats:
+        """Return the variance of x'`along` over the risk set of each death."""
+        second = self._means(combination(self._X, along) ** 2)[0]
+        return (second - combination(self._mean, along) ** 2).clip(0)[self.deaths.slot]
+
+    def information(self) -> Floats:
+        """Return the sum of `informations`, without a matrix for each death."""
+        count = self.deaths.count
+        total = cross_products(self._X, self._risk * self.deaths.received(self._steps))
+        total += np.outer(count @ self._shift, self._centre)
+        total -= (self._mean.T * count) @ self._excess_mean
+        # A death's negative diagonal counts as 0.
+        for j, column in enumerate(self._X.T):
+            own = self._excess(column**2) - self._mean[:, j] * self._excess_mean[:, j]
+            total[j, j] = count @ (own + self._shift[:, j] * self._centre[j]).clip(0)
+        return total
+
+    def informations(self) -> Floats:
+        """Return the information of each death."""
+        return self._matrices()[1][self.deaths.slot]
+
+    def _matrices(self) -> tuple[Floats, Floats]:
+        """Return the covariance and the information at each time of death."""
+        X, mean, p = self._X, self._mean, len(self._centre)
+        variance, slope = np.empty((2, len(self.deaths.grid), p, p))
+        for a, b in zip(*np.triu_indices(p), strict=True):
+            for out, second in zip((variance, slope), self._means(X[:, a] * X[:, b]), strict=True):
+                out[:, a, b] = out[:, b, a] = second
+        variance -= mean[:, :, None] * mean[:, None, :]
+        slope -= mean[:, :, None] * self._excess_mean[:, None, :]
+        slope += self._shift[:, :, None] * self._centre
+        diagonal = np.arange(p)
+        for out in (variance, slope):
+            out[:, diagonal, diagonal] = out[:, diagonal, diagonal].clip(0)
+        return variance, slope
+
+    def labelled(self, names: list[str]) -> PartialResiduals:
+        """Return the residuals with all their matrices."""
+        deaths, p = self.deaths, len(names)
+        matrices = 2 * (len(deaths.rows) + len(deaths.grid))
+        check_cells("The variances of the residuals (rs_br and rs_zph need none)", matrices, p, p)
+        varr, kvarr = (np.moveaxis(x[deaths.slot], 0, -1) for x in self._matrices())
+        index = pd.Index(deaths.grid[deaths.slot], name="time")
+        return PartialResiduals(
+            res=pd.DataFrame(self.schoenfeld(), index=index, columns=names),
+            varr=varr,
+            varr1=pd.DataFrame(varr.sum(axis=2), index=names, columns=names),
+            kvarr=kvarr,
+            kvarr1=pd.DataFrame(kvarr.sum(axis=2), index=names, columns=names),
+        )

@@ -10,16 +10,17 @@ import pandas as pd
 from survbase._cox import Deaths
 from survbase._input import choice, flag, z_value
 from survbase._lifetable import YEAR
+from survbase._progress import with_progress
 from survbase._results import LogLikelihood, Result, format_number, result
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
-from .._regression import LifeTableFit
+from .._regression import LifeTableFit, RegressionRows
 from ._curves import PredictedCurves, survival_curves
 from ._likelihood import interval_of
 from ._model import ExcessModel
 from ._predict import new_patients
-from ._residuals import PartialResiduals, additive_residuals
+from ._residuals import AdditiveMoments, PartialResiduals
 
 
 @stored("pyrelsurv.AdditiveSummary")
@@ -124,14 +125,16 @@ class AdditiveFit(LifeTableFit):
             _notes=self._notes(),
         )
 
+    @with_progress("Residuals")
     def residuals(self, type: str = "schoenfeld") -> PartialResiduals:
         """Return the partial residuals of the deaths. They are the only `type`, as in relsurv."""
         choice("type", type, ["schoenfeld"])
         self._check_covariates("Computing residuals")
-        sample = self._patients("Computing residuals")
+        return self._moments(self._patients("Computing residuals")).labelled(self._names())
+
+    def _moments(self, sample: RegressionRows) -> AdditiveMoments:
         deaths = Deaths(sample.time, sample.dead, sample.late_entry)
-        baseline = self._model().hazard(deaths.grid)
-        return additive_residuals(sample, deaths, self._beta(), baseline, self._names())
+        return AdditiveMoments(sample, deaths, self._beta(), self._model().hazard(deaths.grid))
 
     def predict(
         self,
@@ -147,7 +150,7 @@ class AdditiveFit(LifeTableFit):
         `times` are in days, and default to the fit's. `rmap` replaces that of the fit.
         """
         new, times = new_patients(
-            self._model(), newdata, times, overall=True, rmap=rmap, context=context
+            self._model(), newdata, times, overall=True, rmap=rmap, context=context, se_fit=False
         )
         assert new.people is not None
         columns = {

@@ -11,6 +11,7 @@ from survbase._cox import settings
 from survbase._errors import listing, warn
 from survbase._input import choice, flag, integer, number
 from survbase._lifetable import YEAR, RateTable
+from survbase._progress import with_progress
 from survbase._results import remembers_call
 from survbase._types import Data
 
@@ -23,6 +24,7 @@ _RESULTS = {"max.lik": AdditiveFit, "glm.bin": GroupedFit, "glm.poi": GroupedFit
 
 
 @remembers_call("pyrelsurv.rsadd")
+@with_progress("rsadd")
 def rsadd(
     formula: str,
     data: Data = None,

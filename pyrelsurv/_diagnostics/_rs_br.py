@@ -8,12 +8,13 @@ import pandas as pd
 from survbase._cox import Deaths, ProportionalFit, global_flag
 from survbase._errors import warn
 from survbase._input import choice, flag, number
+from survbase._progress import with_progress
 from survbase._results import PALETTE, Canvas, Result, result, term_panels
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
 from .._additive import AdditiveFit
-from ._residuals import partial_residuals
+from ._residuals import moments_of
 
 #: The 95% and 99% points of the largest absolute value of a Brownian bridge.
 _BOUNDS = {"95% bounds": (1.358, "--"), "99% bounds": (1.628, ":")}
@@ -106,6 +107,7 @@ def _test(test: str, bridges: list[pd.DataFrame]) -> dict[str, Floats]:
     return {test: statistic, "p": kolmogorov(np.pi * np.sqrt(statistic))}
 
 
+@with_progress("rs_br")
 def rs_br(
     fit: ProportionalFit,
     sc: Any = None,
@@ -157,12 +159,15 @@ def rs_br(
     overall = global_flag("rs_br", global_, alias)
     test, rho = choice("test", test, ["max", "cvm"]), number("rho", rho)
     exact, caveat = flag("exact", exact), ""
-    sc, deaths = partial_residuals("rs_br", fit, sc)
-    names, residuals = fit._names(), sc.res.to_numpy()
-    bridges = [_bridge(deaths, residuals[:, j], sc.varr[j, j], rho) for j in range(len(names))]
+    moments = moments_of("rs_br", fit, sc)
+    deaths, names, residuals = moments.deaths, fit._names(), moments.schoenfeld()
+    bridges = [
+        _bridge(deaths, column, moments.variance(along), rho)
+        for column, along in zip(residuals.T, np.eye(len(names)), strict=True)
+    ]
     if overall and len(names) > 1:
         beta = fit._beta()
-        variances = np.einsum("a,abk,b->k", beta, sc.varr, beta)
+        variances = moments.variance(beta)
         combined, ties = residuals @ beta, deaths.count[deaths.slot]
         bridge = _bridge(deaths, combined, variances, rho)
         if not exact and isinstance(fit, AdditiveFit) and ties.max() > 1:

@@ -8,15 +8,15 @@ import pandas as pd
 
 from survbase._cox import ProportionalFit, ScaledResiduals, transformed_times
 from survbase._errors import DroppedRowsWarning, names_its_arguments, warn
-from survbase._input import choice
+from survbase._input import check_cells, choice
+from survbase._progress import with_progress
 from survbase._types import Bools, Floats
 
-from ._residuals import partial_residuals
+from ._residuals import moments_of
 
 
 def _scale_each(residuals: Floats, slopes: Floats) -> tuple[Floats, Floats, Bools]:
     """Scale each residual by its own matrix. Return those that are usable, with the inverses."""
-    slopes = np.moveaxis(slopes, -1, 0)
     unit = np.sqrt(np.abs(np.diagonal(slopes.mean(axis=0))))
     sizes = np.linalg.svd(slopes / np.outer(unit, unit), compute_uv=False)
     usable = sizes[:, -1] > 1e-10 * np.maximum(sizes[:, 0], 1e-2)
@@ -36,6 +36,7 @@ def _scale_each(residuals: Floats, slopes: Floats) -> tuple[Floats, Floats, Bool
 
 
 @names_its_arguments
+@with_progress("rs_zph")
 def rs_zph(
     fit: ProportionalFit,
     sc: Any = None,
@@ -76,14 +77,16 @@ def rs_zph(
     {'sex': 1.1}
     """
     var_type = choice("var_type", var_type, ["sum", "each"])
-    sc, deaths = partial_residuals("rs_zph", fit, sc)
+    moments = moments_of("rs_zph", fit, sc)
+    deaths, residuals = moments.deaths, moments.schoenfeld()
+    times = pd.Index(deaths.grid[deaths.slot], name="time")
     name, x = transformed_times(transform, deaths.grid[deaths.slot], deaths)
-    residuals, times = sc.res.to_numpy(), sc.res.index
     if var_type == "sum":
-        var = np.linalg.inv(sc.kvarr1)
+        var = np.linalg.inv(moments.information())
         scaled = len(residuals) * residuals @ var.T
     else:
-        scaled, var, usable = _scale_each(residuals, sc.kvarr)
+        check_cells("The variances of var_type='each'", 4, *residuals.shape, residuals.shape[1])
+        scaled, var, usable = _scale_each(residuals, moments.informations())
         x, times = x[usable], times[usable]
     return ScaledResiduals(
         x=x,

@@ -6,8 +6,9 @@ import numpy as np
 
 from survbase._cox import CoxRows
 from survbase._errors import listing
+from survbase._input import check_cells
 from survbase._lifetable import YEAR
-from survbase._numerics import TIMEFIX, merge_near_ties
+from survbase._numerics import TIMEFIX, counted, merge_near_ties
 from survbase._storage import stored
 from survbase._types import Bools, Floats, Ints
 
@@ -32,17 +33,23 @@ class Episodes:
         return CoxRows(entry, *parts, source=self.row)
 
 
+def _held(sample: RegressionRows) -> int:
+    """Count the numbers that a fit holds for each episode."""
+    return sample.X.shape[1] + 20
+
+
 def _by_year(sample: RegressionRows) -> tuple[Ints, Floats, Floats, Floats]:
     """Cut follow-up into years, each with its mean population hazard."""
     cuts = YEAR * np.arange(1, sample.time.max() / YEAR + 1)
-    row, year, start, end = episodes(sample.entry, sample.time, cuts)
+    row, year, start, end = episodes(sample.entry, sample.time, cuts, _held(sample))
     return row, start, end, sample.people.take(row).later(year * YEAR).cumhaz(YEAR) / YEAR
 
 
 def _by_cell(sample: RegressionRows) -> tuple[Ints, Floats, Floats, Floats]:
     """Cut follow-up wherever it passes into another cell of the life table."""
     walk = sample.people.walk(sample.time, sample.entry)
-    parts = [(p.person, p.start, p.end, p.rate) for p in walk]
+    parts = [(p.person, p.start, p.end, p.rate) for p in counted(walk)]
+    check_cells("The episodes", sum(len(part[0]) for part in parts), _held(sample))
     row, start, end, rate = map(np.concatenate, zip(*parts, strict=True))
     # A birthday that falls on the day of exit but for rounding must not open another episode.
     start, end = merge_near_ties(start, end, tolerance=TIMEFIX)

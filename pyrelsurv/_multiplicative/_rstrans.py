@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from survbase._lifetable import RateTable
+from survbase._progress import with_progress
 from survbase._results import remembers_call
 from survbase._types import Data
 
@@ -15,6 +16,7 @@ from ._result import CoxFit
 
 
 @remembers_call("pyrelsurv.rstrans")
+@with_progress("rstrans")
 def rstrans(
     formula: str,
     data: Data = None,

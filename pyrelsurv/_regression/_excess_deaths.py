@@ -3,7 +3,7 @@
 import numpy as np
 
 from survbase._lifetable import Grid, Population, sum_from_end
-from survbase._numerics import AtRisk
+from survbase._numerics import AtRisk, counted
 from survbase._types import Bools, Floats
 
 
@@ -18,12 +18,12 @@ class ExcessDeaths:
         self.grid = Grid(points[(points > 0) & (points <= time[dead].max())])
         self.at_risk = AtRisk(self.grid.time, time, entry if entry.any() else None)
         self._entry, self._time, self._people = entry, time, people
-        self._dead, self._step = dead, self.grid.locate(time[dead])
+        self._dead, self._step = np.flatnonzero(dead), self.grid.locate(time[dead])
         self.deaths: Floats = self.grid.total(self._step)
 
     def __call__(self, values: Floats) -> Floats:
         """Weight each person by their row of `values`, and return one row per step."""
-        observed = [self.grid.total(self._step, column) for column in values[self._dead].T]
+        observed = [self.grid.total(self._step, column[self._dead]) for column in values.T]
         return np.column_stack(observed) - self.expected(values)
 
     def expected(self, values: Floats) -> Floats:
@@ -37,7 +37,7 @@ class ExcessDeaths:
             time = np.concatenate([pieces.end, pieces.start])
             step, person = grid.locate(time), np.tile(pieces.person, 2)
             rate, part = np.concatenate([pieces.rate, -pieces.rate]), time - grid.start[step]
-            for j, column in enumerate(values.T):
+            for j, column in counted(enumerate(values.T)):
                 weight = rate * column.take(person)
                 whole[:-1, j] += grid.total(step, weight)
                 sums[:, j] += grid.total(step, weight * part)

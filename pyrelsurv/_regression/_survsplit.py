@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, names_its_arguments, warn
-from survbase._input import as_float, as_table, check_cells, vector, warn_dropped
+from survbase._input import as_float, as_table, vector, warn_dropped
 from survbase._results import check_time_unit
 from survbase._types import Data
 
@@ -82,7 +82,8 @@ def survsplit(
             "censored, take 1 off the column first."
         )
     check_time_unit(cuts, float(np.nanmax(time, initial=0)), name="cut")
-    row, number, begins, ends = episodes(entry, time, cuts)
+    columns = len(table.names) + (0 if interval is None else len(cuts))
+    row, number, begins, ends = episodes(entry, time, cuts, held=2 * columns + 10)
     labels = []
     if interval is not None:
         interval = vector("interval", interval)
@@ -93,7 +94,6 @@ def survsplit(
         labels = interval_labels(interval)
         kept = number < len(cuts)
         row, number, begins, ends = row[kept], number[kept], begins[kept], ends[kept]
-    check_cells("The split data", len(row), len(table.names) + len(labels))
 
     out = table.take(row).to_frame().reset_index(drop=True)
     status = np.where(ends == time[row], status[row], 0)

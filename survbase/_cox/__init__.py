@@ -6,7 +6,7 @@ from ._coxph import basehaz, coxph, coxph_control
 from ._curves import CoxCurves, CoxCurveSummary
 from ._deaths import TIES, Deaths
 from ._estimate import estimate
-from ._likelihood import PartialLikelihood
+from ._likelihood import Moments, PartialLikelihood, combination, cross_products
 from ._model import relative_risk
 from ._proportional import ProportionalFit
 from ._regression import CoxRegression
@@ -27,16 +27,19 @@ __all__ = [
     "CoxphFit",
     "Deaths",
     "HazardSteps",
+    "Moments",
     "PartialLikelihood",
     "ProportionalFit",
     "ProportionalityTest",
     "ScaledResiduals",
     "basehaz",
+    "combination",
     "concordance",
     "cox_settings",
     "cox_zph",
     "coxph",
     "coxph_control",
+    "cross_products",
     "estimate",
     "global_flag",
     "relative_risk",

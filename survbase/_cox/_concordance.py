@@ -11,6 +11,7 @@ from .._errors import names_its_arguments
 from .._formula import per_row
 from .._input import Surv, as_table, choice, flag, integer, number
 from .._nonparametric import unit_codes
+from .._progress import with_progress
 from .._results import Result, result
 from .._storage import patient_data, stored
 from .._types import Data, Floats
@@ -77,6 +78,7 @@ def _of_fits(
 
 
 @names_its_arguments
+@with_progress("concordance")
 def concordance(
     object: str | CoxRegression,
     *more: Any,

@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import names_its_arguments
 from .._input import flag
 from .._numerics import chi_square_p, group_rows, invert_information
+from .._progress import with_progress
 from .._results import result
 from .._storage import stored
 from .._types import Floats, Ints
@@ -83,6 +84,7 @@ def _scaled(
 
 
 @names_its_arguments
+@with_progress("cox_zph")
 def cox_zph(
     fit: CoxRegression,
     transform: str | Callable[[Floats], Any] = "km",

@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import names_its_arguments, warn
 from .._input import choice, flag
 from .._nonparametric import unit_codes
+from .._progress import with_progress
 from .._results import Fingerprint, remembers_call
 from .._types import Data
 from ._deaths import TIES
@@ -23,6 +24,7 @@ from ._settings import cox_settings
 
 
 @remembers_call("survbase.coxph")
+@with_progress("coxph")
 def coxph(
     formula: str,
     data: Data = None,

@@ -102,7 +102,7 @@ def survival_curves(
     who = np.repeat(np.arange(people), len(parts) if stratum is None else 1)
     where = np.tile(np.arange(len(parts)), people) if stratum is None else stratum
     sizes = np.bincount(base.stratum)[where]
-    check_cells("The curves", 12, int(sizes.sum()))
+    check_cells("The curves", 12 if slopes is None else 18, int(sizes.sum()))
     starts = np.cumsum(sizes) - sizes
     at = np.arange(sizes.sum()) + np.repeat(np.searchsorted(base.stratum, where) - starts, sizes)
     hazard, error = np.empty((2, len(at)))

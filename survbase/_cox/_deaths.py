@@ -56,3 +56,9 @@ class Deaths(AtRisk):
             tied = self.total(own if dying is None else (own.T * dying).T)
             sums -= (tied[self.slot].T * self.removed).T
         return sums
+
+    def received(self, per_death: Floats, dying: Floats | float = 1.0) -> Floats:
+        """Add up, for each row, the values of the deaths that see it: the transpose of `seen`."""
+        sums = self.exposure(self.total(per_death))
+        sums[self.rows] -= dying * self.total(per_death * self.removed)[self.slot]
+        return sums

@@ -50,7 +50,7 @@ def expected_survival(
         check_horizon(times, base.time.max(), FLAT)
         grid = times if method == "ederer" else grid[grid <= times[-1] * (1 + 1e-10)]
     shown, groups = grid if times is None else times, frame.groups()
-    check_cells("The expected curves", len(grid), len(groups.labels))
+    check_cells("The expected curves", 4, len(shown), len(groups.labels))
     weights = case_weights(frame.extras.get("weights"), frame.n)
     surv, n_risk = {}, {}
     for label, rows in zip(

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics import Maximum, blocks, maximise
+from .._numerics import Maximum, blocks, counted, maximise
 from .._types import Floats
 from ._deaths import Deaths
 
@@ -68,7 +68,7 @@ class Moments:
 
     def _average(self, X: Floats, times: Floats | float = 1.0) -> Floats:
         weighted, out = self._weighted * times, np.empty((len(self.total), X.shape[1]), order="F")
-        for j, column in enumerate(X.T):
+        for j, column in counted(enumerate(X.T)):
             out[:, j] = self.deaths.seen(column * weighted, self._of.fraction) / self.total
         return out
 
@@ -83,29 +83,31 @@ class Moments:
 
     def expected(self, factor: Floats | float = 1.0) -> Floats:
         """Return each row's weighted expected number of deaths, each counted `factor` times."""
-        deaths, steps = self.deaths, self.steps * factor
-        hazard = deaths.exposure(deaths.total(steps))
-        hazard[deaths.rows] -= self._of.fraction * deaths.total(steps * deaths.removed)[deaths.slot]
-        return self._weighted * hazard
+        return self._weighted * self.deaths.received(self.steps * factor, self._of.fraction)
 
     def information(self, factor: Floats | float = 1.0) -> Floats:
         """Add up the covariances of X over the risk sets, that of each death `factor` times."""
         # Summing second moments by row, not by risk set, needs no array of p × p matrices.
-        second = _cross_products(self._X, self.expected(factor))
-        return second - _cross_products(self.mean, self._of.share * factor)
+        second = cross_products(self._X, self.expected(factor))
+        return second - cross_products(self.mean, self._of.share * factor)
 
     def schoenfeld(self) -> Floats:
         """Return each death's covariates, less their mean over its risk set."""
         return self._X[self.deaths.rows] - self.deaths.mean(self.mean)[self.deaths.slot]
 
-    def covariances(self) -> Floats:
-        """Return the covariance of X over the risk set, one p × p matrix per time of death."""
+    def variance(self, along: Floats) -> Floats:
+        """Return the variance of x'`along` over the risk set of each death."""
+        x, mean = combination(self._X, along), combination(self.mean, along)
+        return self.deaths.mean(self._average(x[:, None], x)[:, 0] - mean**2)[self.deaths.slot]
+
+    def informations(self) -> Floats:
+        """Return the covariance of X over the risk set, one p × p matrix per death."""
         X, mean, p = self._X, self.mean, self._X.shape[1]
         out = np.empty((len(self.deaths.grid), p, p))
         for j in range(p):
             second = self._average(X[:, j:], X[:, j])
             out[:, j, j:] = out[:, j:, j] = self.deaths.mean(second - mean[:, j:] * mean[:, [j]])
-        return out
+        return out[self.deaths.slot]
 
     def score_parts(self) -> tuple[Floats, Floats]:
         """Return the score residuals, per unit of weight, in two parts.
@@ -121,7 +123,7 @@ class Moments:
 
         hazard, hazard_missed = passed(steps)
         censored, dying = np.empty(self._X.shape, order="F"), self.schoenfeld()
-        for j, column in enumerate(self._X.T):
+        for j, column in counted(enumerate(self._X.T)):
             mean, mean_missed = passed(steps * self.mean[:, j])
             censored[:, j] = risk * (mean - column * hazard)
             dying[:, j] += risk[deaths.rows] * (column[deaths.rows] * hazard_missed - mean_missed)
@@ -134,7 +136,14 @@ class Moments:
         return scores
 
 
-def _cross_products(X: Floats, weights: Floats) -> Floats:
+def combination(X: Floats, along: Floats) -> Floats:
+    """Return X @ along, without a pass over X where that is a multiple of one column."""
+    used = np.flatnonzero(along)
+    return X[:, used[0]] * along[used[0]] if len(used) == 1 else X @ along
+
+
+def cross_products(X: Floats, weights: Floats) -> Floats:
+    """Return Σ w x x' over the rows."""
     total = np.zeros((X.shape[1], X.shape[1]))
     for rows in blocks(len(X), min(X.shape[1], 64)):
         total += (X[rows].T * weights[rows]) @ X[rows]

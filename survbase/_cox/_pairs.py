@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import AtRisk, keyed, ratio, running_total
+from .._numerics import AtRisk, counted, keyed, ratio, running_total
 from .._types import Floats, Ints
 from ._rows import CoxRows
 
@@ -25,7 +25,7 @@ def _compare(ranks: Ints, weights: Floats | None, low: Ints, high: Ints, rank: I
         return total[high] - total[low]
 
     below, everybody = np.zeros(len(rank)), high - low if weights is None else between()
-    for bit in reversed(range(int(max(ranks.max(), rank.max())).bit_length())):
+    for bit in counted(reversed(range(int(max(ranks.max(), rank.max())).bit_length()))):
         zero, wanted = ranks >> bit & 1 == 0, rank >> bit & 1 == 1
         zeros = np.zeros(len(ranks) + 1, dtype=np.int32)
         np.cumsum(zero, out=zeros[1:])

@@ -9,6 +9,7 @@ from .._errors import warn
 from .._formula import per_row
 from .._input import as_table, choice, flag, number, to_pandas, z_value
 from .._numerics import chi_square_p
+from .._progress import with_progress
 from .._results import LogLikelihood, lrtest, result
 from .._types import Data, Floats
 from ._estimate import best_loglik
@@ -96,12 +97,14 @@ class CoxRegression(ProportionalFit):
         return rows.labelled(self._predictor(rows))
 
     @property
+    @with_progress("concordance")
     def concordance(self) -> pd.Series:
         """Harrell's C with its standard error, and the counts of pairs behind it."""
         pairs = count_pairs(*self._scored_rows(None)[:2], tolerance=ROUNDING)
         values = [*pairs.counts.sum(axis=0), pairs.concordance, np.linalg.norm(pairs.influence)]
         return pd.Series(values, index=[*KINDS, "concordance", "std"])
 
+    @with_progress("Residuals")
     def residuals(
         self, type: str = "martingale", collapse: Any = None, weighted: bool | None = None
     ) -> pd.Series | pd.DataFrame:
@@ -182,6 +185,7 @@ class CoxRegression(ProportionalFit):
             _heading=self._heading() + ("" if self.converged else "\nThe fit did not converge."),
         )
 
+    @with_progress("Refitting")
     def _refitted(self, what: str, models: list[list[int]]) -> Floats:
         """Return the log-likelihood of each smaller model, given by its columns."""
         rows = self._data(what)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._numerics import counted
 from .._storage import stored
 from .._types import Bools, Floats, Ints
 from ._deaths import Deaths
@@ -42,7 +43,7 @@ class CoxRows:
         """Return a new matrix of the covariates less `centre`, or of some of them."""
         columns = range(len(centre)) if columns is None else columns
         out = np.empty((self.n, len(columns)), order="F")
-        for column, j in zip(out.T, columns, strict=True):
+        for column, j in counted(zip(out.T, columns, strict=True)):
             np.subtract(self.column(j), centre[j], out=column)
         return out
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DroppedRowsWarning
+from .._numerics import counted
 from .._types import Ints
 from ._delimited import BLANKS, SAMPLE_ROWS, split_text, trim_all
 from ._files import check_grid
@@ -79,7 +80,7 @@ class _Body:
             chunksize=max(_PIECE_CELLS // self.width, 1),
             **_EXACT,
         ) as reader:
-            pieces = list(reader)
+            pieces = list(counted(reader))
         return {k: _joined([x[k] for x in pieces], kind, self.kept) for k, kind in kinds.items()}
 
 

@@ -11,6 +11,8 @@ import pandas as pd
 
 from .._errors import did_you_mean, listing, names_its_arguments, shorten, warn
 from .._input import Label, flag, integer
+from .._numerics import counted
+from .._progress import with_progress
 from . import _values
 from ._bulk import BulkSheet
 from ._dates import ORIGINS
@@ -30,6 +32,7 @@ _MAX_LABELS = 200
 
 @names_its_arguments
 @one_at_a_time
+@with_progress("read_cohort")
 def read_cohort(
     path: Any,
     *,
@@ -119,7 +122,7 @@ def read_cohort(
     columns |= _eight_digit_dates(table, columns, missing)
     others = [column for name, column in columns.items() if name not in as_text]
     result = {}
-    for name in names:
+    for name in counted(names):
         column = columns.get(name)
         if column is None:
             result[name] = _as_stored(table.cells[name], missing.get(name, ()))

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .._errors import shorten
 from .._input import Label
+from .._numerics import tick
 from ._files import check_columns, check_grid
 
 #: How many rows are searched for the separator and the header.
@@ -72,6 +73,7 @@ def split_text(
             check_columns(name, width)
             check_grid(name, sum(map(len, counts)), width)
             blocks.append(_as_array(block, counts[-1]))
+            tick()
             size = max(_BLOCK_CELLS // max(width, 1), 1)
     except csv.Error:
         raise ValueError(

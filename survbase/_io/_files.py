@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from .._errors import did_you_mean, shorten, warn
+from .._numerics import tick
 
 #: The largest file, after decompression.
 MAX_BYTES = 2 * 1024**3
@@ -219,6 +220,7 @@ def _read_within(stream: Any, name: str, limit: int, packed: _Metered | None = N
     while part := stream.read(2**24):
         content.write(part.encode() if isinstance(part, str) else part)
         check_size(name, content.tell(), limit)
+        tick()
         # Unpacking up to the limit would take seconds and gigabytes, so the size is forecast
         # from the last 96 MB.
         marks.append(packed.tell() if packed else 0)

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import listing, names_its_arguments, shorten
 from .._input import as_table, choice, flag, number
 from .._lifetable import RateTable, checked
+from .._progress import with_progress
 from ._assemble import assemble
 from ._files import is_file, one_at_a_time, open_file
 from ._hld import one_source
@@ -21,6 +22,7 @@ from ._vocabulary import KINDS, axis_name, role, sex_in, sexes_of, words, year_s
 
 @names_its_arguments
 @one_at_a_time
+@with_progress("read_ratetable")
 def read_ratetable(
     source: Any,
     *,

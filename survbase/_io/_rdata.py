@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import SurvportWarning, listing, names_its_arguments, warn
 from .._input import check_cells
 from .._lifetable import EPOCH_1960, checked, ratetable_from_r
+from .._progress import with_progress
 from ._files import File, one_at_a_time, open_file, unreadable
 from ._rparse import parse
 
@@ -18,6 +19,7 @@ _TYPES_WITH_DATA = {"LGL", "INT", "REAL", "CPLX", "STR", "VEC", "ALTREP", "NILVA
 
 @names_its_arguments
 @one_at_a_time
+@with_progress("load")
 def load(file: Any) -> Any:
     """Read an R file, as R's ``load`` and ``readRDS`` do.
 

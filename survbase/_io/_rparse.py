@@ -1,7 +1,9 @@
 """Parse R's serialisation with the `rdata` package, past a few kinds of object that it lacks."""
 
+import itertools
 from typing import Any
 
+from .._numerics import tick
 from ._files import File
 
 # Objects that rdata does not know, each with a known one that is laid out in the same way. The
@@ -32,6 +34,8 @@ def parse(file: File) -> Any:
 def _parse_with_stand_ins(content: memoryview) -> Any:
     from rdata.parser._xdr import ParserXDR
 
+    objects = itertools.count()
+
     class Parser(ParserXDR):
         flags: int | None = None
 
@@ -42,6 +46,8 @@ def _parse_with_stand_ins(content: memoryview) -> Any:
         def parse_R_object(
             self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
         ) -> Any:
+            if next(objects) % 1000 == 0:
+                tick()
             if info_int not in _WITHOUT_FLAGS:
                 flags = self.parse_int()
                 kind = flags & 0xFF

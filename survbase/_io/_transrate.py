@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import listing, names_its_arguments, shorten, warn
 from .._input import vector
 from .._lifetable import YEAR, Axis, RateTable, check_table_size, checked, new_year
+from .._progress import with_progress
 from .._types import Floats
 from . import _values
 from ._files import is_file, one_at_a_time, open_file
@@ -25,6 +26,7 @@ _SEXES = ("male", "female")
 
 @names_its_arguments
 @one_at_a_time
+@with_progress("transrate_hmd")
 def transrate_hmd(male: Any, female: Any) -> RateTable:
     """Make a life table from the Human Mortality Database's 1x1 period tables.
 
@@ -74,6 +76,7 @@ def transrate_hmd(male: Any, female: Any) -> RateTable:
 
 @names_its_arguments
 @one_at_a_time
+@with_progress("transrate_hld")
 def transrate_hld(file: Any, cut_year: Any = None, race: Iterable[str] | None = None) -> RateTable:
     """Make a life table from files of the Human Life-Table Database.
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import shorten, warn
+from .._numerics import tick
 from . import _numbers
 from ._dates import EIGHT_DIGITS, ORIGINS, Spelling, spelling
 from ._delimited import cell_text, trim_all
@@ -31,6 +32,7 @@ class Column:
 
     def __init__(self, sheet: Sheet, position: int, missing: Iterable[str] = ()) -> None:
         self.sheet, self.name = sheet, str(sheet.cells.columns[position])
+        tick()
         codes, distinct = pd.factorize(sheet.cells.iloc[:, position])
         cells = trim_all(distinct.tolist()) if sheet.typed else distinct.tolist()
         words = list(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import listing
+from .._numerics import blocks
 from ._dates import ORIGINS
 from ._delimited import trim
 from ._files import File, check_grid, unreadable
@@ -87,7 +88,8 @@ class Workbook:
         sheet = self._guarded(self._book.get_sheet_by_name, name)
         check_grid(label, sheet.total_height, sheet.total_width)
         rows = self._guarded(sheet.to_python, False)
-        cells = np.array([list(map(_plain, row)) for row in rows], dtype=object, ndmin=2)
+        plain = [list(map(_plain, x)) for part in blocks(len(rows), 64) for x in rows[part]]
+        cells = np.array(plain, dtype=object, ndmin=2)
         return cells, list(self._remarks(xml, label))
 
     def _remarks(self, xml: bytes, label: str) -> Iterator[str]:

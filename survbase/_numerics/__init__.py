@@ -39,6 +39,7 @@ from ._risk import (
 from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis, quantile_knots
 from ._split import Split, runs, split_follow_up
+from ._ticks import counted, tick
 from ._ties import TIMEFIX, distinct_values, merge_near_ties
 
 __all__ = [
@@ -60,6 +61,7 @@ __all__ = [
     "check_full_rank",
     "chi_square_p",
     "condense",
+    "counted",
     "delta_covariance",
     "delta_variance",
     "deviance_residuals",
@@ -94,6 +96,7 @@ __all__ = [
     "step_values",
     "steps_until",
     "sum_over_people",
+    "tick",
     "to_integral_series",
     "to_legendre_series",
     "two_sided_p",

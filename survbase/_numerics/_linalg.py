@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import ConvergenceWarning, listing, warn
 from .._types import Bools, Floats
+from ._ticks import counted
 
 #: A column is collinear once this share of its variation, or less, is its own.
 _COLLINEAR = 1e-12
@@ -15,7 +16,7 @@ _COLLINEAR = 1e-12
 def blocks(n: int, width: int = 1, cells: int = 1 << 17) -> Iterator[slice]:
     """Cut `n` rows into slices such that a block of `width` columns stays in the cache."""
     size = max(1, cells // max(width, 1))
-    return (slice(start, min(start + size, n)) for start in range(0, n, size))
+    return counted(slice(start, min(start + size, n)) for start in range(0, n, size))
 
 
 def check_full_rank(X: Floats, names: Sequence[str], *, intercept: bool = False) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import ConvergenceError, ConvergenceWarning, listing, warn
 from .._types import Bools, Floats
+from ._ticks import tick
 
 Point = tuple[float, Floats, Floats]
 #: Maps parameters to the value, gradient and Hessian. Outside its domain the value is -inf or
@@ -188,6 +189,7 @@ def _evaluate(
 ) -> tuple[float, Floats, Floats, Point] | None:
     with np.errstate(all="ignore"):
         value, gradient, hessian = objective(theta)
+    tick()
     if not (np.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all()):
         return None
     plain = float(value), gradient, hessian

@@ -56,7 +56,7 @@ def test_value_and_derivatives(seed, n, ties):
     scores, added = model.at(beta).score_parts()
     assert weights @ scores + model.dying @ added == pytest.approx(gradient, abs=1e-9)
     assert model.dying @ model.at(beta).schoenfeld() == pytest.approx(gradient, abs=1e-9)
-    information = np.tensordot(model.deaths.total(model.dying), model.at(beta).covariances(), 1)
+    information = np.tensordot(model.dying, model.at(beta).informations(), 1)
     assert information == pytest.approx(-hessian, abs=1e-9)
     assert model.at(beta).expected().sum() == pytest.approx(weights[dead].sum())
 
