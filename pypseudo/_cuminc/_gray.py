@@ -21,14 +21,13 @@ def incidence_variance(
     """
     size = (just_before(survival, 1.0) / at_risk) ** 2
     slope = ratio(1.0, survival)
-    variance = np.zeros(len(at_risk))
-    for events, jump in ((own, 1.0), (other, 0.0)):
-        weight, level = size * _count_variance(events, at_risk), jump + slope * incidence
-        variance += (
-            np.cumsum(weight * level**2)
-            - 2 * incidence * np.cumsum(weight * level * slope)
-            + incidence**2 * np.cumsum(weight * slope**2)
-        )
+    mine, rest = (size * _count_variance(events, at_risk) for events in (own, other))
+    level = slope * incidence
+    variance = (
+        np.cumsum(mine * (1 + level) ** 2 + rest * level**2)
+        - 2 * incidence * np.cumsum(slope * (mine + (mine + rest) * level))
+        + incidence**2 * np.cumsum((mine + rest) * slope**2)
+    )
     return np.maximum(variance, 0)
 
 

@@ -19,8 +19,8 @@ def test_no_function_with_a_formula_needs_data():
         for name, p in taken.items()
         if {"formula", "data", "context"} <= set(p) and p["data"].default is p["data"].empty
     ]
-    # popEpi's functions read the columns that `lexpand` makes, and `survPen` needs `t1` next.
-    assert set(needy) <= {"relpois_ag", "survPen", "survtab"}
+    # popEpi's functions read the columns that `lexpand` makes.
+    assert set(needy) <= {"relpois_ag", "survtab"}
 
 
 def test_a_fit_keeps_the_labels_and_predicts_from_new_data():
