@@ -198,8 +198,8 @@ def lrtest(*fits: Any) -> LikelihoodRatioTest:
     found = _likelihoods("lrtest", fits, 2)
     if any(likelihood.pseudo for likelihood in found):
         warn(
-            "A weighted or clustered fit maximises a pseudo-likelihood, whose ratio does not "
-            "follow χ². Trust Wald tests with the robust variance instead."
+            "A weighted, clustered or penalised fit maximises a pseudo-likelihood, whose ratio "
+            "does not follow χ². Trust Wald tests, or compare penalised fits by AIC."
         )
     if problem := _other_kinds(found):
         raise ValueError(problem)
