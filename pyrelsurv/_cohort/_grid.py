@@ -30,13 +30,14 @@ def tidy_times(*times: Floats) -> list[Floats]:
 
 def distinct(times: Floats, *extra: Floats) -> Floats:
     """Return the sorted positive `times`, with those `extra` times that are new beyond rounding."""
-    points = np.unique(times)
-    points = points[points > 0]
+    points = times if np.all(times[1:] >= times[:-1]) else np.sort(times)
+    points = points[points > np.append(0.0, points[:-1]).clip(0)]
     for more in extra:
         more = np.unique(more)
         more = more[np.diff(more, prepend=0.0) > ROUNDING]
-        after = np.append(points, np.inf)[np.searchsorted(points, more - ROUNDING)]
-        points = np.union1d(points, more[after > more + ROUNDING])
+        place = np.searchsorted(points, more - ROUNDING)
+        new = np.append(points, np.inf)[place] > more + ROUNDING
+        points = np.insert(points, place[new], more[new])
     return points
 
 

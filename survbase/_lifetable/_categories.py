@@ -45,10 +45,14 @@ def match_category(axis: Axis, values: Any) -> Ints:
     out: Ints = np.empty(len(values), np.int16 if len(axis) < 1 << 14 else np.intp)
     parts = list(blocks(len(values)))
     if isinstance(values, np.ndarray):
-        numbers = pd.Index(np.concatenate([pd.unique(values[rows]) for rows in parts])).unique()
-        position = _match_codes(axis, numbers.to_numpy())
+        seen = []
         for rows in parts:
-            out[rows] = position.take(numbers.get_indexer(pd.Index(values[rows])))
+            out[rows], own = pd.factorize(values[rows])
+            seen.append(own)
+        numbers = np.unique(np.concatenate(seen))
+        position = _match_codes(axis, numbers).astype(out.dtype)
+        for rows, own in zip(parts, seen, strict=True):
+            out[rows] = position.take(numbers.searchsorted(own)).take(out[rows])
         return out
     if not isinstance(values, pd.Categorical):
         values = pd.Categorical(np.where(values.to_numpy(dtype=bool), "TRUE", "FALSE"))

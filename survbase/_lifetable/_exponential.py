@@ -79,9 +79,8 @@ def exponential_sums(blocks: Iterable[Spans], rates: Floats, grid: Grid, sign: i
     # Most pieces are in the lowest band. The rest wait, so that each band's totals are made once.
     waiting: list[Spans] = []
     for spans in blocks:
-        row = bands.rows(spans.cell)
+        row, higher = bands.rows(spans.cell)
         spans = spans._replace(cell=row)
-        higher = np.flatnonzero((bands.band != 0).take(row))
         waiting.append(_take(spans, higher))
         spans.middle[higher] = 0
         lowest.add(spans)
@@ -140,21 +139,25 @@ class _Bands:
 
     def __init__(self, rates: Floats, grid: Grid, sign: int) -> None:
         self._rates, self._grid, self._sign = rates, grid, sign
+        #: Each cell's row in the lowest band, or −2 less its row in another, or −1 if not yet met.
         self._row = np.full(len(rates), -1, dtype=np.int32)
         self._blend = np.zeros((0, len(_NODES)))
         self.band = np.zeros(0)
 
-    def rows(self, cell: Ints) -> Ints:
-        """Return the row of each cell of the life table, adding rows for new ones."""
+    def rows(self, cell: Ints) -> tuple[Ints, Ints]:
+        """Return each cell's row, adding new ones, and which cells lie beyond the lowest band."""
         row = self._row.take(cell)
-        if row.min(initial=0) < 0:
-            unmet = np.flatnonzero(row < 0)
+        odd = np.flatnonzero(row < 0)
+        if (unmet := odd[row[odd] == -1]).size:
             new = np.flatnonzero(np.bincount(cell[unmet]))
-            self._row[new] = len(self.band) + np.arange(len(new))
             band, blend = _blends(self._rates[new], self._grid)
+            added = len(self.band) + np.arange(len(new))
+            self._row[new] = np.where(band == 0, added, -2 - added)
             self.band, self._blend = np.append(self.band, band), np.vstack([self._blend, blend])
             row[unmet] = self._row.take(cell[unmet])
-        return row
+            odd = odd[row[odd] < 0]
+        row[odd] = -2 - row[odd]
+        return row, odd
 
     def by_step(self, values: Floats, step: Ints, row: Ints) -> Floats:
         """Add up, for each step, values times the blends of their rows."""

@@ -20,7 +20,7 @@ from ._population import Population
 from ._walk import Pieces
 
 #: So few people take little memory, and are done before a progress bar would show.
-_QUICK = 1 << 18
+_QUICK = 350_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -219,7 +219,7 @@ class Walker:
                 gained *= rate[out]
                 hazard[:m] += gained
             now = stop[:going]
-        total = np.full_like(hazard, np.nan)
+        total = np.full(len(hazard), np.nan)
         if accumulate:
             total[order] = hazard
         else:
@@ -249,7 +249,7 @@ class Walker:
         """Return the first point of the grid, and its time, at which each change has happened."""
         at = steps.at_or_after(change - TOLERANCE)
         then = steps.time.take(at)
-        if (edge := np.flatnonzero(then < change)).size:
+        if (edge := (then < change).nonzero()[0]).size:
             # On a knife's edge the sum decides, as it does for one who looks up each step.
             for upper, origin in zip(self._upper, origins, strict=True):
                 cut, base = upper.take(spot[edge]), origin[edge]
