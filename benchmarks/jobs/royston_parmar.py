@@ -30,6 +30,12 @@ def modelled_censoring(d: pd.DataFrame) -> Job:
     return lambda: mx.stpm2cr("Surv(years, cause) ~ agecr + sex", d, **options), mx.coef
 
 
+def plain_columns(d: pd.DataFrame) -> pd.DataFrame:
+    """The Python beside conda's R lacks pyarrow, in which pandas may hold the columns' names."""
+    names = pd.Index(["years", "dead", "agecr", "sex", "rate"], dtype=object)
+    return d[names].set_axis(names, axis=1)
+
+
 JOBS = {
     "stpm2 excess": registry_model,
     "fit_cure_model": cure_model,
@@ -40,6 +46,6 @@ PEERS = [
     Peer(
         "stpm2 excess", 100_000, "rstpm2", "rstpm2", 1e-3,
         f"stpm2({REGISTRY}, data = d, df = 4, tvc = list(agecr = 2))",
-        "c(coef(x), sqrt(diag(vcov(x))))",
+        "c(coef(x), sqrt(diag(vcov(x))))", rows=plain_columns,
     ),
 ]  # fmt: skip

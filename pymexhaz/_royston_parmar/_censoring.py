@@ -24,25 +24,37 @@ DEFAULT_CENSDF = 4
 
 @dataclasses.dataclass(frozen=True)
 class CensoringModel:
-    """G(t|x) = exp(−r Λ(t)), with each patient's relative risk r of being censored."""
+    """G(t|x) = exp(−H), where log H = s(log t) + x'β.
+
+    The methods take x'β and log times, which broadcast. Under a closing date the two parts of
+    log H are enormous, so neither is exponentiated alone.
+    """
 
     spline: Spline
     coefficients: Floats
-    risk: Floats
+    #: x'β for each patient.
+    linear: Floats
     #: The largest time, at which the study ends for everybody.
     end: float
 
-    def cumulative(self, log_time: Any) -> Floats:
-        """Return Λ."""
-        return np.exp(self._curve(log_time, 0))
-
-    def slope(self, log_time: Any) -> Floats:
-        """Return dΛ/dlog t."""
-        return self.cumulative(log_time) * self._curve(log_time, 1)
-
-    def _curve(self, log_time: Any, deriv: int) -> Floats:
+    def curve(self, log_time: Any, deriv: int = 0) -> Floats:
+        """Return s, or its derivative."""
         values = self.coefficients @ self.spline.basis(np.ravel(log_time), deriv)
         return values.reshape(np.shape(log_time))
+
+    def cumulative(self, linear: Floats, log_time: Any) -> Floats:
+        """Return H."""
+        return np.exp(np.clip(linear + self.curve(log_time), -300, 300))
+
+    def weight(self, linear: Floats, since: Floats, log_time: Any) -> Floats:
+        """Return G(t|x)/G(T|x), where `since` is log T."""
+        return np.exp(self.cumulative(linear, since) - self.cumulative(linear, log_time))
+
+    def fall(self, linear: Floats, since: Floats, log_time: Any) -> Floats:
+        """Return minus the derivative of that weight in log time."""
+        cumulative = self.cumulative(linear, log_time)
+        weight = np.exp(self.cumulative(linear, since) - cumulative)
+        return weight * cumulative * self.curve(log_time, 1)
 
 
 def censoring_terms(censcov: Any, censdf: Any, cengroup: Any) -> dict[str, Terms]:
@@ -101,7 +113,7 @@ def fit_censoring(
     model = SplineModel(layout, found.coefficients, found.covariance, *watched.span)
     check_hazards(model, watched, "hazard of censoring", "censdf")
     beta, gamma = np.split(found.coefficients, [layout.fixed])
-    return CensoringModel(spline, gamma, np.exp(rows[:, :-1] @ beta), float(time.max()))
+    return CensoringModel(spline, gamma, rows[:, :-1] @ beta, float(time.max()))
 
 
 def check_independent(patients: SortedPatients, names: Sequence[str]) -> None:

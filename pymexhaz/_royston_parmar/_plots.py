@@ -11,6 +11,8 @@ from survbase._input import as_float, as_table
 from survbase._results import Canvas
 from survbase._types import Data, Floats
 
+from ._request import read_times
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -57,7 +59,7 @@ def plot(
     name = _input.choice("type", type or next(iter(self._kinds)), self._kinds)
     asked = {key: options.pop(key) for key in _PREDICT_OPTIONS if key in options}
     if times is None:
-        grid = np.linspace(*self._events_span, 300)[1:]
+        grid = read_times(True, 300, None, self._events_span)
         newdata, times = _one_person(newdata, self._time) or (newdata, grid)
     table = self.predict(newdata, name, times=times, se_fit=True, **asked)
     label = self._kinds[name].label

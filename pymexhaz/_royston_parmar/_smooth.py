@@ -81,10 +81,15 @@ class KnotPlacer:
             if spline is None or len(timed) > 1:
                 raise ValueError(
                     f"{name} holds the term {':'.join(term)}. A term with time in it must have one "
-                    f"of log({self.time}) and ns() or nsx() of that."
+                    f"of log({self.time}) and ns() or nsx() of that. "
+                    "Constant effects can go in the main formula."
                 )
             others = ":".join(v for v in term if v not in timed)
             effects += [(j, spline) for j in (self._columns(others) if others else [0])]
+        if not effects:
+            raise ValueError(
+                f"{name} has no term with log({self.time}) in it. Spell the time as in Surv()."
+            )
         return effects
 
     def _read(self, name: str, node: Node, context: Mapping[str, Any] | None) -> Spline | None:
@@ -166,8 +171,8 @@ def one_spline_each(names: list[str], effects: Effects) -> tuple[tuple[int, Spli
     counts = np.bincount([column for column, _ in effects], minlength=1)
     if not counts[0]:
         raise ValueError(
-            "smooth_formula needs a function of time alone, for the baseline. Time must be spelt "
-            "as in Surv(); for a baseline in each group, write group * nsx(log(time), df = 3)."
+            "smooth_formula needs a function of time alone, for the baseline. For one in each "
+            "group, write group * nsx(log(time), df = 3)."
         )
     if counts.max() > 1:
         raise ValueError(

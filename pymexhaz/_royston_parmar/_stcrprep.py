@@ -180,12 +180,15 @@ def _step_weights(
 def _modelled_weights(
     model: CensoringModel, death: Floats, who: Ints, start: Floats, stop: Floats
 ) -> Floats:
-    level = np.zeros(death.size)
-    level[death > 0] = model.cumulative(np.log(death[death > 0]))
-    nodes = int(np.clip(400 * np.max(stop - start, initial=0) / model.end, 4, 100))
+    longest = np.max(stop - start, initial=0)
+    steps = np.log(np.linspace(0, model.end, 102)[1:])
+    # More nodes for long rows, and for a hazard of censoring that rises steeply.
+    rise = np.median(np.diff(model.curve(steps))) * 100 * longest / model.end
+    nodes = int(np.clip(max(400 * longest / model.end, 4 * rise), 4, 100))
     mean = np.empty(who.size)
     for part in blocks(who.size, 4 * nodes):
         times, widths = legendre_between(start[part], stop[part], nodes)
-        gone = model.cumulative(np.log(times)) - level[who[part], None]
-        mean[part] = (np.exp(-gone * model.risk[who[part], None]) * widths).sum(axis=1)
+        since = np.log(np.maximum(death[who[part], None], 1e-300))
+        weights = model.weight(model.linear[who[part], None], since, np.log(times))
+        mean[part] = (weights * widths).sum(axis=1)
     return mean / (stop - start)

@@ -1,7 +1,7 @@
 """Where a formula speaks of time."""
 
 from survbase._errors import warn
-from survbase._formula import Call, Node, deparse, parse_formula, update_formula
+from survbase._formula import Call, Node, deparse, names_in, parse, parse_formula, update_formula
 
 
 def exit_time(response: Node | None) -> Node | None:
@@ -18,9 +18,8 @@ def exit_time(response: Node | None) -> Node | None:
 
 
 def reads_time(node: Node, time: str) -> bool:
-    """Say whether the expression `time` is part of another."""
-    parts = getattr(node, "arguments", getattr(node, "operands", ()))
-    return deparse(node) == time or any(reads_time(part, time) for part in parts)
+    """Say whether an expression reads any of the names that the expression `time` does."""
+    return not set(names_in(node)).isdisjoint(names_in(parse(time)))
 
 
 def with_constant_effects(formula: str, *smooth: str | None) -> str:
@@ -39,7 +38,7 @@ def with_constant_effects(formula: str, *smooth: str | None) -> str:
 def check_constant(variables: dict[str, Node], time: Node | None) -> None:
     """Warn of covariates that are worked out from the time of exit."""
     for label, node in variables.items():
-        if time is not None and reads_time(node, deparse(time)):
+        if time is not None and set() < set(names_in(time)) <= set(names_in(node)):
             warn(
                 f"{label} is read at each row's exit, as a covariate that was known all along. "
                 "For an effect that changes over time, use tvc or tvc_formula."

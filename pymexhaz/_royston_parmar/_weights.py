@@ -7,9 +7,7 @@ of K at c. Λ is smooth between knots, so that sum needs it at only a few nodes,
 people x times are never built.
 """
 
-import functools
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
@@ -51,8 +49,7 @@ def censoring_groups(patients: SortedPatients) -> list[tuple[Ints, CensoringCurv
 class KeptAtRisk:
     """−Σ_nodes w Λ(η), for people whose deaths from other causes fall in one stretch.
 
-    The weights w are each person's `own` in that stretch, and what `later` gives in the others:
-    one column for everybody, or one each, which is made afresh to save memory.
+    The weights w are each person's `own` at the first nodes, and `shared` at any later ones.
     """
 
     def __init__(
@@ -63,10 +60,10 @@ class KeptAtRisk:
         factor: Floats,
         basis: Floats,
         own: Floats,
-        later: Callable[[], Floats],
+        shared: Floats,
     ) -> None:
         self.layout, self.rows, self.people, self.span = layout, rows, people, slice(None)
-        self.factor, self.basis, self.own, self.later = factor, basis, own, later
+        self.factor, self.basis, self.own, self.shared = factor, basis, own, shared
         self.columns = rows.T[layout.columns] * -factor
         self.functions = np.vstack([np.ones(basis.shape[1]), basis])
         self.function = np.maximum(np.arange(layout.size) - layout.fixed + 1, 0)
@@ -76,10 +73,9 @@ class KeptAtRisk:
         layout = self.layout
         eta = layout.linear(theta, layout.effects_at(theta, self.basis), self.rows)
         cumulative, first, bend = layout.link(eta)
-        later = self.later()
         for values in [first] if first is cumulative else [cumulative, first]:
             values[: len(self.own)] *= self.own
-            values[len(self.own) :] *= later
+            values[len(self.own) :] *= self.shared[:, None]
         return cumulative, first, first * bend if np.ndim(bend) else first
 
     def _by_person(self, weighted: Floats) -> Floats:
@@ -126,8 +122,7 @@ def competing_terms(
                 block = slice(first + part.start, first + part.stop)
                 who, own = people[block], ahead[step[block] - low].T.copy()
                 rows = np.asfortranarray(patients.rows[who])
-                later = functools.partial(np.expand_dims, shared, 1)
-                terms.append(KeptAtRisk(layout, rows, who, factor[block], basis, own, later))
+                terms.append(KeptAtRisk(layout, rows, who, factor[block], basis, own, shared))
             shared = np.r_[ahead[0], shared]
     return terms
 

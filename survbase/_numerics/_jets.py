@@ -14,7 +14,8 @@ class Jet:
 
     value: Floats
     gradient: Floats
-    hessian: Floats | None = None
+    #: None where only gradients are carried.
+    hessian: Any = None
 
     @classmethod
     def variables(cls, values: Any, second: bool = False) -> list["Jet"]:

@@ -1,14 +1,16 @@
 """Exponentiated coefficients, with limits from the profile likelihood.
 
-A fit has a profile if its method `_objective()` returns its log-likelihood.
+A fit has a profile if its method `_objective()` returns its log-likelihood, or if its own `confint`
+takes `parm` and `method="profile"`.
 """
 
-from typing import Any
+import inspect
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from .._errors import ConvergenceError, did_you_mean, names_its_arguments, warn
+from .._errors import ConvergenceError, did_you_mean, listing, names_its_arguments, warn
 from .._input import choice, integer, z_value
 from .._numerics import Objective, maximise
 from .._parallel import progress
@@ -22,7 +24,7 @@ def eform(
     fit: Any,
     parm: Any = None,
     level: float = 0.95,
-    method: str = "Profile",
+    method: str | None = None,
     name: str = "exp(beta)",
 ) -> pd.DataFrame:
     """Return the exponentials of a fit's coefficients with their limits, as rstpm2's `eform`.
@@ -30,13 +32,15 @@ def eform(
     Parameters
     ----------
     fit
-        Any fitted model. Those of `stpm2`, `stpm2cr` and `fit_cure_model` have a profile.
+        Any fitted model.
     parm : str, int or list, optional
         The coefficients, by name or counted from 1. By default all.
     level : float
-    method : {"Profile", "Delta"}
+    method : {"Profile", "Delta"}, optional
         "Profile" finds where the likelihood, maximised over the other coefficients, has fallen by
-        half the χ² quantile. "Delta" gives Wald limits, which a robust fit always gets.
+        half the χ² quantile. "Delta" gives Wald limits, which a robust fit always gets. The
+        default is "Profile" for `stpm2`, `stpm2cr` and `fit_cure_model`, and otherwise, as in R,
+        "Delta". A `glm` has a profile too.
     name : str
         The heading of the first column.
 
@@ -54,27 +58,41 @@ def eform(
     """
     if not isinstance(fit, Fit):
         raise TypeError(f"eform() takes a fitted model, not {type(fit).__name__}.")
-    z, profile = z_value("level", level), choice("method", method, ["Profile", "Delta"]) != "Delta"
-    estimate, covariance = fit._estimates()
+    z, own = z_value("level", level), hasattr(fit, "_objective")
+    method = ("Profile" if own else "Delta") if method is None else method
+    profile = choice("method", method, ["Profile", "Delta"]) == "Profile"
+    estimate = fit._estimates()[0]
     at = _positions(parm, list(estimate.index))
-    table = fit.confint(level).iloc[at].copy()
+    # A subclass's `confint` may be a profile.
+    table = Fit.confint(fit, level).iloc[at].copy()
     if profile and not getattr(fit, "robust", False):
-        if not hasattr(fit, "_objective"):
+        if own:
+            table[:] = _profile(fit, at, z)
+        elif "parm" in inspect.signature(confint := cast(Any, fit).confint).parameters:
+            table = confint(level, parm=list(table.index), method="profile")
+        else:
             raise ValueError(f"A {type(fit).__name__} has no profile limits; use method='Delta'.")
-        axes, vague = covariance_axes(np.asarray(covariance))
-        if vague.any() or not fit._overview()["converged"]:
-            raise ValueError("The fit did not converge, so it has no maximum to profile from.")
-        objective, centre = fit._objective(), estimate.to_numpy()
-        top = objective(centre)[0]
-        table[:] = [
+    table.insert(0, name, estimate.to_numpy()[at])
+    with np.errstate(over="ignore"):
+        return np.exp(table)
+
+
+def _profile(fit: Any, at: list[int], z: float) -> Floats:
+    estimate, covariance = fit._estimates()
+    axes, vague = covariance_axes(np.asarray(covariance))
+    if vague.any() or not fit._overview()["converged"]:
+        raise ValueError("The fit did not converge, so it has no maximum to profile from.")
+    objective, centre = fit._objective(), estimate.to_numpy()
+    top = objective(centre)[0]
+    limits = np.array(
+        [
             [_limit(objective, top, centre, axes, j, side * z) for side in (-1, 1)]
             for j in progress(at, "Profiling")
         ]
-        if lost := table.index[table.isna().any(axis=1)].tolist():
-            warn(f"The profile of {', '.join(lost)} could not be followed to both of its limits.")
-    table.insert(0, name, estimate.to_numpy()[at])
-    with np.errstate(over="ignore"):
-        return np.exp(table)  # type: ignore[return-value]
+    ).reshape(-1, 2)
+    if lost := list(estimate.index[at][np.isnan(limits).any(axis=1)]):
+        warn(f"The profile of {listing(lost)} could not be followed to both of its limits.")
+    return limits
 
 
 def _positions(parm: Any, names: list[str]) -> list[int]:
@@ -102,7 +120,8 @@ def _limit(
     along = axes[:, j] / np.linalg.norm(axes[:, j])
     path = np.sign(z) * along @ axes
     free = np.linalg.svd(along[None])[2][1:] @ axes
-    inside, outside, step, rest = 0.0, np.inf, abs(z), np.zeros(len(free))
+    inside, outside, step = 0.0, np.inf, abs(z)
+    rest: Floats = np.zeros(len(free))
     for _ in range(60):
         origin = centre + step * path
 

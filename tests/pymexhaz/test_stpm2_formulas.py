@@ -60,6 +60,10 @@ def test_terms_without_time_join_the_formula():
     assert gap.item() == pytest.approx(fit.coefficients["sexmale"])
     with pytest.warns(sp.SurvportWarning, match="df=5 is not used"):
         fit.update(df=5, smooth_formula=smooth)
+    with pytest.raises(ValueError, match=r"must have one of log\(time/2\)"):
+        sp.stpm2("Surv(time / 2, code > 0) ~ x", D, tvc_formula="~ x:log(time)")
+    with pytest.raises(ValueError, match="Spell the time as in Surv"):
+        sp.stpm2(LEFT + "x", D.assign(days=D.time * 365), tvc_formula="~ x:log(days)")
     with pytest.warns(sp.SurvportWarning, match="is read at each row's exit"):
         sp.stpm2(LEFT + "x + x:log(time)", D)
 

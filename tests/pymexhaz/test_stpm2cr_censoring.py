@@ -51,6 +51,24 @@ def test_the_fit_is_the_limit_of_ever_shorter_rows(link, pull):
     assert_allclose(fit.std_errors[:6], slow.std_errors, rtol=2e-5)
 
 
+def test_a_closing_date_keeps_people_at_risk_until_that_date():
+    rng = np.random.default_rng(1)
+    year = rng.uniform(0, 10, 500)
+    closes = np.minimum(12 - year, 10)
+    ends = np.array([closes, rng.exponential(8 * np.exp(year / 10)), rng.exponential(10, 500)])
+    d = pd.DataFrame({"year": year, "time": ends.min(axis=0), "cause": ends.argmin(axis=0)})
+    # The spline follows the closing date closely, but not exactly.
+    formula = "Surv(time, cause) ~ year"
+    known = sp.stpm2(
+        "Surv(time, cause == 1) ~ year", d.assign(time=d.time.where(d.cause < 2, closes))
+    )
+    fit = sp.stpm2cr(formula, d, method="weighted", censcov="year")
+    assert_allclose(fit.coefficients[:5], known.coefficients, rtol=1e-3)
+    rows = sp.stcrprep(formula, d, trans=1, censcov="year")
+    at_risk = (rows.weight * (rows.tstop - rows.tstart)).groupby(rows.row).sum()
+    assert_allclose(at_risk[d.cause == 2], closes[d.cause == 2], rtol=0.02)
+
+
 def test_weights_and_missing_values_reach_the_model_of_censoring():
     options = {"method": "weighted", "df": 1, "censcov": "v", "censdf": 1}
     with pytest.warns(sp.DroppedRowsWarning, match="3 of 400"):

@@ -94,6 +94,12 @@ def test_wald_limits(fit):
     assert_allclose(sp.eform(causes, "1:x"), sp.eform(causes, "1:x", method="Delta"), rtol=0.01)
     for other in (fit.without_data(), sp.mexhaz(LEFT + "x", D)):
         with pytest.raises(ValueError, match="method='Delta'"):
-            sp.eform(other)
+            sp.eform(other, method="Profile")
     with pytest.raises(ValueError, match="no coefficient"):
         sp.eform(fit, "y")
+
+
+def test_a_glm_has_wald_limits_unless_asked():
+    fit = sp.glm("w ~ x", data=D[:20], family="poisson")
+    assert_allclose(sp.eform(fit).iloc[:, 1:], np.exp(fit.confint(method="wald")))
+    assert_allclose(sp.eform(fit, "x", method="Profile").iloc[:, 1:], np.exp(fit.confint()[1:]))
