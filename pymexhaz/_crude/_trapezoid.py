@@ -48,7 +48,8 @@ class CompetingHazards:
         survival = np.exp(-values[0].cumulative - values[1].cumulative)
         if weights is not None:
             survival *= weights
-        return values, survival, (np.exp(own.log_hazard) * survival for own in values)
+        hazards = (np.exp(own.log_hazard) for own in values)
+        return values, survival, (np.multiply(h, survival, out=h) for h in hazards)
 
     def _sums(self, rows: Rows, weights: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Add up S h, its gradient and S over the people."""

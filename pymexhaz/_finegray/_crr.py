@@ -116,7 +116,14 @@ def crr(
     rows = pd.DataFrame(
         index=ftime.index if isinstance(ftime, pd.Series) else range(len(extras["ftime"]))
     )
-    frame = model_frame("~ 1", rows, extras=extras | columns, subset=subset, na_action=na_action)
+    frame = model_frame(
+        "~ 1",
+        rows,
+        extras=extras | columns,
+        subset=subset,
+        na_action=na_action,
+        status=lambda: _events(extras["fstatus"], cencode),
+    )
 
     time = as_float(frame.extras["ftime"], "ftime")
     _input.vector("ftime", time, at_least=0, max_size=time.size)
@@ -183,6 +190,18 @@ def crr(
 
 def _selected(subset: Any, n: int) -> int:
     return n if subset is None else int(np.nansum(as_float(as_column(subset, "subset"), "subset")))
+
+
+def _events(values: Any, cencode: Any) -> Floats:
+    """Mark an event of any cause with 1, censoring with 0, and a missing status with NaN."""
+    known, events = ~pd.isna(values), np.full(len(values), np.nan)
+    if isinstance(values, pd.Categorical):
+        events[known] = cause_codes(values[known], "fstatus", cencode)[0] > 0
+    else:
+        # Rows outside the subset may hold codes that `cause_codes` would refuse.
+        code = pd.to_numeric(0 if cencode is DEFAULT_CENCODE else cencode or 0, errors="coerce")
+        events[known] = as_float(values, "fstatus")[known] != code
+    return events
 
 
 def _status(values: Any, failcode: Any, cencode: Any) -> Ints:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing
+from survbase._numerics import blocks
+from survbase._progress import counted, working
 from survbase._results import (
     Canvas,
     CurveResult,
@@ -229,18 +231,18 @@ class FineGrayFit(Fit):
             raise ValueError("cov1 and cov2 must have the same number of rows.")
         _input.check_cells("The prediction", self.uftime.size, max(map(len, parts)))
         beta, fixed = self.coef.to_numpy(), len(self._columns[0])
-        # Every step works in the one array that the limit counts.
         values = np.empty((self.uftime.size, max(map(len, parts))))
-        varying = np.broadcast_to(parts[1], (values.shape[1], parts[1].shape[1]))
-        np.matmul(self.tfs * beta[fixed:], varying.T, out=values)
-        values += parts[0] @ beta[:fixed]
-        values += self._log_jumps[:, None]
-        with np.errstate(over="ignore"):
-            np.cumsum(np.exp(values, out=values), axis=0, out=values)
-        np.negative(np.expm1(np.negative(values, out=values), out=values), out=values)
+        linear, total = parts[0] @ beta[:fixed], np.zeros(values.shape[1])
+        with working("Predicting"), np.errstate(over="ignore"):
+            for rows in counted(blocks(*values.shape)):
+                varying = (self.tfs[rows] * beta[fixed:]) @ parts[1].T
+                jumps = np.exp(linear + varying + self._log_jumps[rows, None])
+                jumps[0] += total
+                total = np.cumsum(jumps, axis=0, out=jumps)[-1]
+                values[rows] = -np.expm1(-jumps)
         first = cov1 if fixed else cov2
-        rows = first.index if isinstance(first, pd.DataFrame) else None
-        cif = pd.DataFrame(values, pd.Index(self.uftime, name="time"), rows, copy=False)
+        labels = first.index if isinstance(first, pd.DataFrame) else None
+        cif = pd.DataFrame(values, pd.Index(self.uftime, name="time"), labels, copy=False)
         return FineGrayPrediction(time=self.uftime, cif=cif, _end=self._end)
 
     def to_frame(self) -> pd.DataFrame:

@@ -93,7 +93,7 @@ class Layout:
 
 def make_layout(frame: ModelFrame, baseline: Baseline, random: str | None) -> tuple[Layout, Floats]:
     """Return the layout of a formula, and the columns that it reads."""
-    design, matrix = frame.design(intercept=True)
+    design, matrix = frame.design(intercept=True, copies=2)
     check_full_rank(matrix, design.names)
     nph, varying = frame.design("nph", intercept=False)
     # The order within an interaction does not matter.

@@ -170,6 +170,7 @@ def mexhaz(
             f"The model has {layout.n_fixed:,} parameters; the limit is {MAX_PARAMETERS:,}. "
             "Use fewer knots or fewer terms in nph()."
         )
+    _check_size(layout, frame.n, int((frame.response.status > 0).sum()))
     cohort, clusters = observe(frame, layout, matrix, time)
     check_events(baseline, cohort.entry, time[cohort.event])
     if len(clusters) == 1:
@@ -223,6 +224,13 @@ def mexhaz(
         _arrays=copy.deepcopy(arrays) if keep_data else None,
         _fingerprint=Fingerprint.of(time, cohort.event, cohort.entry, cohort.expected),
     )
+
+
+def _check_size(layout: Layout, n: int, n_events: int) -> None:
+    """The covariates are held whole and in blocks, and those of events again with their basis."""
+    columns = len(layout.x_columns) + len(layout.z_columns)
+    each = 2 * columns + round((columns + layout.baseline.size) * n_events / n)
+    _input.check_cells("The working arrays of the fit (rows x columns)", n, each)
 
 
 def _label(given: Any, default: str) -> str | None:

@@ -5,16 +5,13 @@ import dataclasses
 import numpy as np
 
 from survbase._formula import new_data
-from survbase._numerics import blocks
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
+from .._hazard import people_blocks
 from ._curves import ConditionalValues, LogHazardValues, SplineGrid, WeibullGrid
 from ._layout import Layout
 from ._mixture import Effect, MixedValues
-
-#: The size of a block of simulated predictions, in numbers.
-_CELLS = 1 << 19
 
 
 @stored("pymexhaz.mexhaz.HazardModel")
@@ -103,7 +100,7 @@ class ModelAtTimes:
         over_time = np.einsum("qn,sqk->kns", people.z, gamma).reshape(-1, n * size)
         log_sd = np.tile(draws[:, -1] - self.model.coefficients[-1], n)
         out = np.empty((2, self.times.size, n * size))
-        for part in blocks(n * size, self.widest, _CELLS):
+        for part in people_blocks(n * size, self.widest, "Simulating"):
             with np.errstate(over="ignore", invalid="ignore"):
                 shapes = self.grid.shapes(over_time[:, part])
                 pair = shapes.log_hazard + linear[part], shapes.cumulative * np.exp(linear[part])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from survbase._numerics import blocks
+from survbase._parallel import progress
 from survbase._types import Floats
 
 from .._residuals import hazard_residuals
@@ -20,7 +21,7 @@ def residuals(type: Any, model: HazardModel, cohort: Observations, shift: Floats
     cumulative, hazard = np.zeros((2, n))
     # As in the likelihood, those at risk in an interval must be one run of rows.
     order = np.argsort(cohort.time)
-    for block in blocks(n, 1, BLOCK):
+    for block in progress(list(blocks(n, 1, BLOCK)), "Residuals"):
         part = cohort.take(rows := order[block])
         at_risk = exposure(baseline, part.covariates, part.entry, part.time)
         cumulative[rows] = at_risk(theta, baseline.n_gleg).value

@@ -202,8 +202,13 @@ class SplineExposure:
             q = len(people.z)
             sums = np.zeros((len(polynomials), 2 * terms - 1, q * q))
             for piece, moment in zip(self.pieces, moments, strict=True):
-                pairs = (piece.z * weights[piece.rows])[:, None] * piece.z
-                sums[piece.interval] += moment @ pairs.reshape(q * q, -1).T
+                weighted = piece.z * weights[piece.rows]
+                # Whichever are fewer, the moments or the columns, meet the columns first.
+                if q > len(moment):
+                    sums[piece.interval] += [((weighted * m) @ piece.z.T).ravel() for m in moment]
+                else:
+                    pairs = weighted[:, None] * piece.z
+                    sums[piece.interval] += moment @ pairs.reshape(q * q, -1).T
             hankel = sums[:, np.add.outer(np.arange(terms), np.arange(terms))]
             half = np.einsum("jmns,jnb->jmsb", hankel, polynomials)
             both = np.tensordot(polynomials, half, axes=([0, 1], [0, 1]))

@@ -10,6 +10,8 @@ from pymexhaz import crr, csprob, mexhaz, predict_prob
 from pymexhaz._crude import _trapezoid
 from pymexhaz._finegray import _risk
 from pymexhaz._mexhaz import _terms
+from survbase._errors import DroppedRowsWarning
+from survbase._input import _checks
 from survbase._numerics import condense
 from tests.pymexhaz.competing import cohort
 
@@ -68,8 +70,8 @@ def test_sums_by_day_are_sums_by_person(options, monkeypatch):
 
 def test_a_prediction_of_crr_holds_the_one_array_that_its_limit_counts():
     fit = crr(D.time, D.code, D.x, D.male, np.log)
-    size = 8 * fit.uftime.size * 1000
-    assert peak(lambda: fit.predict(D[["x"]][:1000], D[["male"]][:1000])) < 1.3 * size
+    size = 8 * fit.uftime.size * len(D)
+    assert peak(lambda: fit.predict(D[["x"]], D[["male"]])) < 1.3 * size
 
 
 def test_powers_made_afresh_are_those_kept(monkeypatch):
@@ -80,3 +82,42 @@ def test_powers_made_afresh_are_those_kept(monkeypatch):
     kept = fit()
     monkeypatch.setattr(_terms, "_KEPT_POWERS", 0)
     assert_allclose(fit(), kept, rtol=1e-12)
+
+
+def test_predictions_of_crr_run_on_from_block_to_block():
+    fit = crr(D.time, D.code, D.x, D.male, np.log)
+    many, one = (fit.predict(d[["x"]], d[["male"]]).cif for d in (D[:500], D[:1]))
+    assert_allclose(many.iloc[:, :1], one, rtol=1e-12)
+
+
+def test_the_limit_of_mexhaz_counts_its_copies(monkeypatch):
+    d, formula = D.assign(region=np.arange(len(D)) % 20), "Surv(time, code > 0) ~ factor(region)"
+    monkeypatch.setattr(_checks, "MAX_CELLS", 65 * len(d))
+    assert mexhaz(formula, d).code == 1
+    for limit, message in [(45, "working arrays"), (30, "working copies")]:
+        monkeypatch.setattr(_checks, "MAX_CELLS", limit * len(d))
+        with pytest.raises(ValueError, match=message):
+            mexhaz(formula, d)
+
+
+def test_many_effects_over_time_have_the_information_of_separate_fits():
+    d = D.assign(region=np.arange(len(D)) % 5)
+    options = {"base": "exp.bs", "degree": 1}
+    joint = mexhaz("Surv(time, code > 0) ~ factor(region) + nph(factor(region))", d, **options)
+    alone = mexhaz("Surv(time, code > 0) ~ 1", d[d.region == 0], **options)
+    assert_allclose(joint.vcov.iloc[:2, :2], alone.vcov, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("status", "options"),
+    [
+        (D.code, {}),
+        (D.code > 0, {}),
+        (D.code.replace(0, 9), {"cencode": 9}),
+        (D.code.map({0: "censored", 1: "cancer"}).fillna("other"), {"failcode": "cancer"}),
+    ],
+)
+def test_crr_counts_the_deaths_that_it_drops(status, options):
+    deaths = (D.code[:50] > 0).sum()
+    with pytest.warns(DroppedRowsWarning, match=rf"Dropped 50 of 4,000 .* {deaths} of them"):
+        crr(D.time, status, D.x.mask(np.arange(len(D)) < 50), **options)
