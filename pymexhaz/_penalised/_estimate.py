@@ -198,9 +198,10 @@ def _step(slopes: Slopes, previous: Floats, how: Search) -> tuple[Floats, Floats
     newton[live] = -vectors @ (gradient[live] @ vectors / np.maximum(np.abs(values), 1e-9))
     step = newton * min(1.0, how.longest_step / np.abs(newton).max())
     # On the way to λ = ∞ the criterion falls as exp(−ρ), and every Newton step is 1.
+    # Aim well past the tolerance, as the corrected AIC settles later than the criterion does.
     tail = (np.abs(newton - 1) < 0.1) & (np.abs(previous - 1) < 0.25) & (np.abs(gradient) < 0.1)
     tail &= (gradient < 0) & (np.abs(gradient + np.diag(hessian)) < -0.2 * gradient)
-    step[tail] = np.clip(np.log(-gradient[tail] / how.tol) + 1, step[tail], how.longest_step)
+    step[tail] = np.clip(np.log(-100 * gradient[tail] / how.tol), step[tail], how.longest_step)
     return step, newton
 
 

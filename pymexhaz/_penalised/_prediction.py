@@ -11,7 +11,8 @@ from survbase._results import Canvas, CurveResult, CurveRows, result
 from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
-from ._predict import Estimates
+from ._model import PenalisedModel
+from ._predict import Points, cumulative_hazard, log_hazard, survival_difference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,23 +21,31 @@ if TYPE_CHECKING:
 Figures = Floats
 
 
-def from_log(found: Estimates, z: float) -> Figures:
-    """Return a hazard or a ratio, from its logarithm."""
-    value, half = np.exp(found.value), z * found.se
-    return np.array(
-        [value, value * found.se, np.exp(found.value - half), np.exp(found.value + half)]
-    )
-
-
-def on_scale(found: Estimates, z: float, scale: str) -> Figures:
-    """Return a quantity whose interval is symmetric on `scale`."""
-    return np.array([*found, *interval(*found, z, scale)])
-
-
-def survival(cumulative: Estimates, z: float) -> Figures:
-    """Return survival, with the interval of the log cumulative hazard."""
-    value, se, low, high = on_scale(cumulative, z, "log")
-    return np.array([np.exp(-value), np.exp(-value) * se, np.exp(-high), np.exp(-low)])
+def figures(
+    model: PenalisedModel,
+    points: Points,
+    reference: Points | None,
+    nodes: int,
+    z: float,
+    mult: bool,
+) -> dict[str, Figures]:
+    """Predict under R's names. Without `nodes`, nothing is integrated."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        log, se = log_hazard(model, points, reference)
+        value, low, high = np.exp([log, log - z * se, log + z * se])
+        own, against = ("ratio", "RR") if mult else ("haz", "HR")
+        found = {own if reference is None else against: np.array([value, value * se, low, high])}
+        if not nodes:
+            return found
+        if reference is not None:
+            gap = survival_difference(model, points, reference, nodes)
+            return found | {"diff.surv": np.array([*gap, *interval(gap.value, gap.se, z)])}
+        value, se = cumulative_hazard(model, points, nodes)
+        low, high = interval(value, se, z, "log")
+        if mult:
+            return found | {"cumul.ratio": np.array([value, se, low, high])}
+        alive, low, high = np.exp([-value, -high, -low])
+        return found | {"surv": np.array([alive, alive * se, low, high])}
 
 
 def _figure(name: str, row: int) -> Any:

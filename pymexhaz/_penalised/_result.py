@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from survbase import _input
-from survbase._errors import did_you_mean, listing
 from survbase._formula import new_table
 from survbase._results import Fit, LogLikelihood, result
 from survbase._storage import stored
@@ -17,9 +16,9 @@ from .._hazard import FittedHazards
 from . import _predict
 from ._factors import Margin
 from ._model import PenalisedModel
-from ._prediction import SurvPenPrediction, from_log, on_scale, survival
+from ._prediction import SurvPenPrediction, figures
 from ._summary import SurvPenSummary, random_effects
-from ._surface import draw_surface, usual_values
+from ._surface import draw_surface, vary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -293,25 +292,13 @@ class SurvPenFit(Fit):
         reference = None
         if kind == "HR":
             reference = _predict.read_reference(model, newdata_ref, points, times is None)
-        first = [["haz", "HR"], ["ratio", "RR"]][mult][kind == "HR"]
-        with np.errstate(over="ignore", invalid="ignore"):
-            figures = {first: from_log(_predict.log_hazard(model, points, reference), z)}
-            if integrate and reference is not None:
-                gap = _predict.survival_difference(model, points, reference, nodes)
-                figures["diff.surv"] = on_scale(gap, z, "plain")
-            elif integrate and mult:
-                figures["cumul.ratio"] = on_scale(
-                    _predict.cumulative_hazard(model, points, nodes), z, "log"
-                )
-            elif integrate:
-                figures["surv"] = survival(_predict.cumulative_hazard(model, points, nodes), z)
         entry = [self.t0_name] if self.t0_name and integrate else []
         return SurvPenPrediction(
             time=points.time.copy(),
             deriv_H=matrix(nodes)
             if _input.flag("get_deriv_H", get_deriv_H) and integrate
             else None,
-            _figures=figures,
+            _figures=figures(model, points, reference, nodes * integrate, z, mult),
             _excess=model.excess,
             _covariates=points.covariates([*model.variables, *entry]),
         )
@@ -353,15 +340,7 @@ class SurvPenFit(Fit):
         times = np.unique(_input.vector("times", times, at_least=0))
         table = new_table(newdata, needs=[other for other in model.variables if other != var])
         if var is not None:
-            if var not in model.variables:
-                raise ValueError(
-                    f"var is {var!r}, but the model's covariates are {listing(model.variables)}."
-                    + did_you_mean(str(var), model.variables)
-                )
-            if table.n > 1:
-                raise ValueError(f"With var, newdata must have one row; it has {table.n:,}.")
-            values = np.ravel(usual_values(model.layout, var) if values is None else values)
-            table = table.take(np.zeros(values.size, dtype=np.intp)).assign({var: values})
+            table, values = vary(model.layout, table, var, values)
         elif values is not None:
             raise ValueError("values are those of var, which is missing; name the covariate.")
         found = self.predict(table, do_surv=name == names[1], exclude_random=True, times=times)

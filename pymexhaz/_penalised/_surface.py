@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from survbase._errors import did_you_mean, listing
 from survbase._formula import Name, deparse
-from survbase._input import is_logical
+from survbase._input import Table, is_logical
 from survbase._results import Canvas
 from survbase._types import Floats
 
@@ -19,7 +20,20 @@ if TYPE_CHECKING:
 _AS_FACTOR = ("factor", "as.factor", "ordered", "as.ordered")
 
 
-def usual_values(layout: Layout, name: str) -> Any:
+def vary(layout: Layout, table: Table, name: str, values: Any) -> tuple[Table, Any]:
+    """Repeat the one row of `table` for each value of a covariate. Return those values too."""
+    if name not in layout.variables:
+        raise ValueError(
+            f"var is {name!r}, but the model's covariates are {listing(layout.variables)}."
+            + did_you_mean(str(name), layout.variables)
+        )
+    if table.n > 1:
+        raise ValueError(f"With var, newdata must have one row; it has {table.n:,}.")
+    values = np.ravel(_usual_values(layout, name) if values is None else values)
+    return table.take(np.zeros(values.size, dtype=np.intp)).assign({name: values}), values
+
+
+def _usual_values(layout: Layout, name: str) -> Any:
     """Return the levels of a covariate, or a grid over its knots or its span in the data."""
     reader, label = layout.readers[0], deparse(Name(name))
     for variable in reader._variables:

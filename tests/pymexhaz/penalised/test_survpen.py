@@ -170,7 +170,7 @@ def test_a_long_fit_shows_its_progress(monkeypatch, capsys):
         ("~ tensor(time, age, knots = c(0, 1, 2))", "knots has 1 entries for 2"),
         ("~ tensor(time, age, df = c(100, 100))", "10,000 columns"),
         ("~ smf(time) - 1", "keep its intercept"),
-        ("~ age + smf(age)", r"parts of 'age', 'smf\(age\)'"),
+        ("~ age + smf(age)", r"parts of .*'age', 'smf\(age\)'"),
         ("~ I(age + 2000) + smf(age)", "cannot tell apart"),
         ("~ smf(time) + tensor(time, age)", r"'smf\(time\)', 'tensor\(time,age\)'"),
         ("~ age + smf(time, by = age)", "cannot tell apart"),
