@@ -8,6 +8,7 @@ markdown_extensions: [tables, fenced_code]
 validation:
   anchors: warn
   omitted_files: warn
+extra_css: [tables.css]
 hooks: [tools/reference.py]
 plugins:
   - search
@@ -29,41 +30,49 @@ plugins:
             separate_signature: true
 nav:
   - index.md
-  - Start:
-      - measures.md
+  - Tutorials:
+      - coming-from-r.md
       - tutorial-cause-of-death.md
       - tutorial-life-table.md
       - tutorial-report.md
       - tutorial-paper.md
-      - coming-from-r.md
-      - differences.md
-  - Input:
+  - Plan an analysis:
+      - measures.md
+      - units.md
+      - results.md
+  - Get data in:
+      - reading-files.md
       - formulas.md
       - life-tables.md
-      - reading-files.md
       - life-table-sources.md
-      - data.md
-  - Analyses:
+  - Estimate:
       - nonparametric.md
       - relative-survival.md
       - years-lost.md
       - person-years.md
+      - report.md
+  - Model:
       - cox.md
       - hazard-models.md
-      - crude-probabilities.md
       - royston-parmar.md
-      - standardisation.md
+      - penalised-models.md
       - excess-regression.md
       - pseudo-observations.md
       - gee.md
-      - report.md
+  - Predict and simulate:
+      - standardisation.md
+      - crude-probabilities.md
       - simulation.md
   - Reference:
+      - names.md
+      - differences.md
+      - limits.md
+      - data.md
       - methods.md
       - simulation-studies.md
       - performance.md
-      - limits.md
       - upgrading.md
+  - Functions and results:
       - api/survbase.md
       - api/pymexhaz.md
       - api/pyrelsurv.md

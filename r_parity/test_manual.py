@@ -1,4 +1,4 @@
-"""The page "Coming from R" says what is true of R."""
+"""The pages for users of R say what is true of R."""
 
 import ast
 import re
@@ -8,13 +8,15 @@ import pytest
 
 from r_parity.compare import assert_close
 
-PAGE = (Path(__file__).parents[1] / "docs" / "coming-from-r.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[1] / "docs"
+PAGE = (DOCS / "coming-from-r.md").read_text(encoding="utf-8")
+NAMES = (DOCS / "names.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("package", ["mexhaz", "relsurv>=2.3.2", "pseudo", "geepack"])
 def test_the_table_lists_every_export(r, package):
     exports = r("sort(getNamespaceExports(name))", [package], name=package.partition(">")[0])
-    cells = re.findall(r"^\| (.*?) \|", PAGE.partition("## Every export")[2], re.MULTILINE)
+    cells = re.findall(r"^\| .*? \| (.*?) \|", NAMES, re.MULTILINE)
     assert set(exports) <= set(re.findall("`(.*?)`", " ".join(cells)))
 
 

@@ -1,5 +1,6 @@
 """Every Python block of the manual and the README runs, page by page."""
 
+import inspect
 import re
 import textwrap
 from pathlib import Path
@@ -32,3 +33,9 @@ def test_every_export_is_in_the_reference_once():
     pages = [(page.stem, page.read_text(encoding="utf-8")) for page in ROOT.glob("docs/api/*.md")]
     text = "".join(reference.with_members(markdown, package) for package, markdown in pages)
     assert sorted(re.findall(r"^::: \w+\.(\w+)$", text, re.MULTILINE)) == sorted(survport.__all__)
+
+
+def test_the_table_of_names_has_every_function():
+    listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "names.md").read_text(encoding="utf-8"))
+    functions = {name for name in survport.__all__ if inspect.isfunction(getattr(survport, name))}
+    assert functions - set(listed) == set()
