@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survbase._cox import ProportionalFit, ScaledResiduals, transformed_times
-from survbase._errors import DroppedRowsWarning, names_its_arguments, warn
+from survbase._errors import DroppedRowsWarning, listing, names_its_arguments, warn
 from survbase._input import check_cells, choice
 from survbase._progress import with_progress
 from survbase._types import Bools, Floats
@@ -18,6 +18,7 @@ from ._residuals import moments_of
 def _scale_each(residuals: Floats, slopes: Floats) -> tuple[Floats, Floats, Bools]:
     """Scale each residual by its own matrix. Return those that are usable, with the inverses."""
     unit = np.sqrt(np.abs(np.diagonal(slopes.mean(axis=0))))
+    unit[unit == 0] = 1
     sizes = np.linalg.svd(slopes / np.outer(unit, unit), compute_uv=False)
     usable = sizes[:, -1] > 1e-10 * np.maximum(sizes[:, 0], 1e-2)
     inverses = np.zeros_like(slopes)
@@ -81,8 +82,14 @@ def rs_zph(
     deaths, residuals = moments.deaths, moments.schoenfeld()
     times = pd.Index(deaths.grid[deaths.slot], name="time")
     name, x = transformed_times(transform, deaths.grid[deaths.slot], deaths)
+    information = moments.information()
+    if (lost := np.diag(information) == 0).any():
+        warn(
+            f"The information on {listing(np.array(fit._names())[lost])} comes out as 0, so its "
+            "residuals mean nothing. If it lies far from 0, centre it and fit again."
+        )
     if var_type == "sum":
-        var = np.linalg.inv(moments.information())
+        var = np.linalg.inv(information)
         scaled = len(residuals) * residuals @ var.T
     else:
         check_cells("The variances of var_type='each'", 4, *residuals.shape, residuals.shape[1])

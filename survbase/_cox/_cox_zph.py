@@ -1,12 +1,13 @@
 """`cox_zph`: score tests of proportional hazards."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import names_its_arguments
+from .._errors import listing, names_its_arguments
 from .._input import flag
 from .._numerics import chi_square_p, group_rows, invert_information
 from .._progress import with_progress
@@ -23,6 +24,9 @@ from ._scaled import ScaledResiduals, transformed_times
 @result
 class ProportionalityTest(ScaledResiduals):
     """Tests of proportional hazards, and the scaled residuals that `plot` draws.
+
+    As in R, `test[1]`, `test["age"]` and `test[[1, 3]]` keep some terms, numbered from 1. A
+    component's name comes before a term's.
 
     Attributes
     ----------
@@ -43,6 +47,24 @@ class ProportionalityTest(ScaledResiduals):
     def time(self) -> Floats:
         """The times of the deaths."""
         return self.y.index.to_numpy()
+
+    def __getitem__(self, key: Any) -> Any:
+        names, wanted = list(self.y), key if isinstance(key, list) else [key]
+        places = {x: j for j, name in enumerate(names) for x in (name, j + 1)}
+        numbers = [x for x in wanted if isinstance(x, int | np.integer)]
+        if bad := [x for x in numbers if x not in places]:
+            raise KeyError(f"There is no term {listing(bad)}; they count from 1 to {len(names)}.")
+        terms = all(isinstance(x, str | int | np.integer) and x in places for x in wanted)
+        if not terms or all(x in self for x in wanted):
+            return super().__getitem__(key)
+        at = [places[x] for x in wanted]
+        return dataclasses.replace(
+            self,
+            table=self.table.iloc[at],
+            y=self.y.iloc[:, at],
+            var=self.var[np.ix_(at, at)],
+            _coefficients=self._coefficients.iloc[at],
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the tests, with the terms in a column."""

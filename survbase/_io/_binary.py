@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import warn
 from .._input import Label
 from ._delimited import cell_text
-from ._files import File, check_encoding, check_grid, unreadable
+from ._files import File, check_encoding, check_grid, extra, parsing
 
 ValueLabels = Mapping[str, Mapping[Any, str]]
 
@@ -49,13 +49,11 @@ def _labelled(column: pd.Series, known: Mapping[Any, str]) -> Any:
 
 def _stata(file: File, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
     # pandas reads it, so that the field's commonest format needs no extra.
-    try:
-        with pd.read_stata(io.BytesIO(file.content), iterator=True) as reader:
-            frame = reader.read(convert_categoricals=False)
-            sets = reader.value_labels()
-            used = zip(frame.columns, reader._lbllist, strict=True)
-    except Exception as error:
-        raise unreadable(file.name, "a Stata file", error) from None
+    stream = io.BytesIO(file.content)
+    with parsing(file.name, "a Stata file"), pd.read_stata(stream, iterator=True) as reader:
+        frame = reader.read(convert_categoricals=False)
+        sets = reader.value_labels()
+        used = zip(frame.columns, reader._lbllist, strict=True)
     meanings: dict[str, Any] = {name: sets[key] for name, key in used if key in sets}
     if int(file.content[28:31] if file.content.startswith(b"<") else 0) >= 118:
         return frame, meanings
@@ -89,22 +87,14 @@ def _stata(file: File, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]
 
 
 def _sas_or_spss(file: File, encoding: str | None) -> tuple[pd.DataFrame, ValueLabels]:
-    try:
-        import pyreadstat
-    except ImportError:
-        raise ImportError(
-            "SAS and SPSS files need pyreadstat: pip install 'survport[sas]'."
-        ) from None
-    readers: dict[str, Any] = {
-        "sas": pyreadstat.read_sas7bdat, "xport": pyreadstat.read_xport, "spss": pyreadstat.read_sav
-    }  # fmt: skip
+    pyreadstat = extra("pyreadstat", "SAS and SPSS files", "pyreadstat", "sas")
+    ending = {"sas": "sas7bdat", "xport": "xport", "spss": "sav"}[file.format]
+    kind = "an SPSS file" if file.format == "spss" else "a SAS data set"
 
     def read(**keywords: Any) -> Any:
-        try:
-            return readers[file.format](io.BytesIO(file.content), encoding=encoding, **keywords)
-        except Exception as error:
-            kind = "an SPSS file" if file.format == "spss" else "a SAS data set"
-            raise unreadable(file.name, f"{kind} in this encoding=", error) from None
+        with parsing(file.name, f"{kind} in this encoding="):
+            reader = getattr(pyreadstat, f"read_{ending}")
+            return reader(io.BytesIO(file.content), encoding=encoding, **keywords)
 
     about = read(metadataonly=True)[1]
     check_grid(file.name, about.number_rows or 0, about.number_columns)
@@ -112,18 +102,12 @@ def _sas_or_spss(file: File, encoding: str | None) -> tuple[pd.DataFrame, ValueL
 
 
 def _parquet(file: File) -> pd.DataFrame:
-    try:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-    except ImportError:
-        raise ImportError("Parquet files need pyarrow: pip install 'survport[parquet]'.") from None
-    try:
+    pa, pq = (
+        extra(x, "Parquet files", "pyarrow", "parquet") for x in ("pyarrow", "pyarrow.parquet")
+    )
+    with parsing(file.name, "a Parquet file"):
         stored = pq.ParquetFile(pa.BufferReader(file.content))
         size = stored.metadata.num_rows, stored.metadata.num_columns
-    except Exception as error:
-        raise unreadable(file.name, "a Parquet file", error) from None
     check_grid(file.name, *size)
-    try:
+    with parsing(file.name, "a Parquet file"):
         return stored.read().to_pandas(date_as_object=False)
-    except Exception as error:
-        raise unreadable(file.name, "a Parquet file", error) from None

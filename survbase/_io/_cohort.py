@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import did_you_mean, listing, names_its_arguments, shorten, warn
+from .._errors import did_you_mean, listing, shorten, warn
 from .._input import Label, flag, integer
 from .._numerics import counted
-from .._progress import with_progress
 from . import _values
 from ._bulk import BulkSheet
 from ._dates import ORIGINS
 from ._delimited import cell_text
-from ._files import one_at_a_time, open_file
+from ._files import open_file, public_reader
 from ._header import Sheet
 from ._numbers import possible_marks, to_number
 from ._sheets import Options, read_sheets
@@ -30,9 +29,7 @@ _LOGICALS = {"true": True, "false": False}
 _MAX_LABELS = 200
 
 
-@names_its_arguments
-@one_at_a_time
-@with_progress("read_cohort")
+@public_reader
 def read_cohort(
     path: Any,
     *,

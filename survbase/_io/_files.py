@@ -1,18 +1,21 @@
 """From a path to bytes, and from bytes to text. Every reader starts here."""
 
 import codecs
+import contextlib
 import functools
+import importlib
 import io
 import os
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, cast
 
-from .._errors import did_you_mean, shorten, warn
+from .._errors import F, did_you_mean, names_its_arguments, shorten, warn
 from .._numerics import tick
+from .._progress import working
 
 #: The largest file, after decompression.
 MAX_BYTES = 2 * 1024**3
@@ -42,20 +45,19 @@ _SIGNATURES = {
     "pdf": rb"%PDF-",
 }
 
-_P = ParamSpec("_P")
-_T = TypeVar("_T")
 _READING = threading.RLock()
 
 
-def one_at_a_time(reader: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Make threads take turns: pandas swaps the warning filters, and two at once corrupt them."""
+def public_reader(reader: F) -> F:
+    """Check a reader's keywords, show its progress, and make threads take turns."""
 
     @functools.wraps(reader)
-    def read(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
-        with _READING:
+    def read(*arguments: Any, **keywords: Any) -> Any:
+        # pandas swaps the warning filters, and two threads at once corrupt them.
+        with _READING, working(reader.__name__):
             return reader(*arguments, **keywords)
 
-    return read
+    return names_its_arguments(cast(F, read))
 
 
 class _TooLargeError(ValueError):
@@ -118,12 +120,26 @@ def check_grid(name: str, rows: int, columns: int) -> None:
         raise ValueError(f"{name} has more than {MAX_FILE_CELLS:,} cells, which is the limit.")
 
 
-def unreadable(name: str, kind: str, error: BaseException) -> ValueError:
-    """Return the error for a file on which another library's parser gave up."""
-    detail = shorten(f"{type(error).__name__}: {error}", 200)
-    return ValueError(
-        f"{name} cannot be read as {kind}; it may be cut short or damaged ({detail})."
-    )
+@contextlib.contextmanager
+def parsing(name: str, kind: str, *ours: type[Exception]) -> Iterator[None]:
+    """Blame the file for whatever another library's parser raises, but let `ours` pass."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit, *ours):
+        raise
+    except BaseException as error:  # A panic in Rust is no Exception.
+        detail = shorten(f"{type(error).__name__}: {error}", 200)
+        raise ValueError(
+            f"{name} cannot be read as {kind}; it may be cut short or damaged ({detail})."
+        ) from None
+
+
+def extra(module: str, files: str, package: str, name: str) -> Any:
+    """Import a module of one of survport's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ImportError(f"{files} need {package}: pip install 'survport[{name}]'.") from None
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -242,7 +258,7 @@ def _decompress(content: bytes, name: str, limit: int) -> bytes:
     import lzma
     import zipfile
 
-    try:
+    with parsing(name, "a compressed file", _TooLargeError):
         if content.startswith(b"PK"):
             archive = zipfile.ZipFile(io.BytesIO(content))
             members = [
@@ -256,7 +272,3 @@ def _decompress(content: bytes, name: str, limit: int) -> bytes:
         module: Any = {0x1F: gzip, ord("B"): bz2, 0xFD: lzma}[content[0]]
         with module.open(packed := _Metered(content)) as stream:
             return _read_within(stream, name, limit, packed)
-    except _TooLargeError:
-        raise
-    except Exception as error:  # Each format has its own errors, and damage brings out others.
-        raise unreadable(name, "a compressed file", error) from None

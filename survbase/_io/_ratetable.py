@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import listing, names_its_arguments, shorten
+from .._errors import listing, shorten
 from .._input import as_table, choice, flag, number
 from .._lifetable import RateTable, checked
-from .._progress import with_progress
 from ._assemble import assemble
-from ._files import is_file, one_at_a_time, open_file
+from ._files import is_file, open_file, public_reader
 from ._hld import one_source
 from ._layouts import Block, Names, blocks, holds_ages, no_such_column, same_name
 from ._rows import periods, read_rows
@@ -20,9 +19,7 @@ from ._sheets import WORKBOOKS, Options, read_sheets, typed_sheet
 from ._vocabulary import KINDS, axis_name, role, sex_in, sexes_of, words, year_span, years_in
 
 
-@names_its_arguments
-@one_at_a_time
-@with_progress("read_ratetable")
+@public_reader
 def read_ratetable(
     source: Any,
     *,

@@ -6,20 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import SurvportWarning, listing, names_its_arguments, warn
+from .._errors import SurvportWarning, listing, warn
 from .._input import check_cells
 from .._lifetable import EPOCH_1960, checked, ratetable_from_r
-from .._progress import with_progress
-from ._files import File, one_at_a_time, open_file, unreadable
+from ._files import File, open_file, parsing, public_reader
 from ._rparse import parse
 
 _SECONDS_A_DAY = 86_400
 _TYPES_WITH_DATA = {"LGL", "INT", "REAL", "CPLX", "STR", "VEC", "ALTREP", "NILVALUE", "NIL"}
 
 
-@names_its_arguments
-@one_at_a_time
-@with_progress("load")
+@public_reader
 def load(file: Any) -> Any:
     """Read an R file, as R's ``load`` and ``readRDS`` do.
 
@@ -56,18 +53,15 @@ def read_r(file: File, *, quiet: bool = False) -> Any:
             "read_ratetable."
         )
     try:
-        parsed = parse(file)
-        reader = _Reader(parsed.extra.encoding, quiet)
-        if file.format == "rds":
-            value = reader.convert(parsed.object, file.name)
-        else:
-            value = {name: reader.convert(x, name) for name, x in reader.pairs(parsed.object)}
+        with parsing(file.name, "an R file", _BadObjectError, SurvportWarning):
+            parsed = parse(file)
+            reader = _Reader(parsed.extra.encoding, quiet)
+            if file.format == "rds":
+                value = reader.convert(parsed.object, file.name)
+            else:
+                value = {name: reader.convert(x, name) for name, x in reader.pairs(parsed.object)}
     except _BadObjectError as error:
         raise ValueError(f"In {file.name}, {error}") from None
-    except SurvportWarning:
-        raise
-    except Exception as error:  # The parser fails with whatever a damaged byte leads it to.
-        raise unreadable(file.name, "an R file", error) from None
     if reader.skipped and not quiet:
         warn(f"{file.name} holds more than data; read as None: {listing(reader.skipped)}.")
     return value

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, names_its_arguments, shorten, warn
+from .._errors import listing, shorten, warn
 from .._input import vector
 from .._lifetable import YEAR, Axis, RateTable, check_table_size, checked, new_year
-from .._progress import with_progress
 from .._types import Floats
 from . import _values
-from ._files import is_file, one_at_a_time, open_file
+from ._files import is_file, open_file, public_reader
 from ._header import Sheet
 from ._layouts import Block, Names, blocks
 from ._rows import ages, periods, sexes
@@ -24,9 +23,7 @@ _NEARLY_CERTAIN = 0.999
 _SEXES = ("male", "female")
 
 
-@names_its_arguments
-@one_at_a_time
-@with_progress("transrate_hmd")
+@public_reader
 def transrate_hmd(male: Any, female: Any) -> RateTable:
     """Make a life table from the Human Mortality Database's 1x1 period tables.
 
@@ -74,9 +71,7 @@ def transrate_hmd(male: Any, female: Any) -> RateTable:
     return _ratetable(np.where(ended, _NEARLY_CERTAIN, q), years[0])
 
 
-@names_its_arguments
-@one_at_a_time
-@with_progress("transrate_hld")
+@public_reader
 def transrate_hld(file: Any, cut_year: Any = None, race: Iterable[str] | None = None) -> RateTable:
     """Make a life table from files of the Human Life-Table Database.
 

@@ -12,7 +12,7 @@ from .._errors import listing
 from .._numerics import blocks
 from ._dates import ORIGINS
 from ._delimited import trim
-from ._files import File, check_grid, unreadable
+from ._files import File, check_grid, extra, parsing
 from ._header import Cells
 
 _CELL = rb'<(?:\w+:)?c\b[^>]*?\br="'
@@ -29,13 +29,10 @@ class Workbook:
             raise ValueError(
                 f"{file.name} is a zip archive of several files, but not a workbook. Unpack it."
             )
-        try:
-            from python_calamine import CalamineWorkbook
-        except ImportError:
-            raise ImportError(
-                "Workbooks need python-calamine: pip install 'survport[excel]'."
-            ) from None
-        self._book = self._guarded(CalamineWorkbook.from_filelike, io.BytesIO(file.content))
+        self._calamine = extra("python_calamine", "Workbooks", "python-calamine", "excel")
+        self._book = self._guarded(
+            self._calamine.CalamineWorkbook.from_filelike, io.BytesIO(file.content)
+        )
         self._settings = b""
         self._parts: dict[str | None, str] = {}
         if b"xl/workbook.xml" in file.content:
@@ -49,13 +46,8 @@ class Workbook:
         self.epoch = ORIGINS["excel"] if early else datetime.datetime(1904, 1, 1)
 
     def _guarded(self, step: Callable[..., Any], *arguments: Any) -> Any:
-        try:
+        with parsing(self._file.name, "a workbook without a password"):
             return step(*arguments)
-        except (KeyboardInterrupt, SystemExit):
-            raise
-        except BaseException as error:  # A panic in Rust is no Exception.
-            kind = "a workbook without a password"
-            raise unreadable(self._file.name, kind, error) from None
 
     def _find_parts(self) -> None:
         import zipfile
@@ -71,13 +63,11 @@ class Workbook:
 
     def names(self, *, hidden: bool) -> list[str]:
         """List the worksheets."""
-        from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
         return [
             sheet.name
             for sheet in self._book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-            and (hidden or sheet.visible == SheetVisibleEnum.Visible)
+            if sheet.typ == self._calamine.SheetTypeEnum.WorkSheet
+            and (hidden or sheet.visible == self._calamine.SheetVisibleEnum.Visible)
         ]
 
     def read(self, name: str, label: str) -> tuple[Cells, list[str]]:

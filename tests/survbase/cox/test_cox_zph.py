@@ -41,3 +41,15 @@ def test_bad_input():
         cox_zph(coxph("Surv(time - 1, dead) ~ x", cohort()), "log")
     with pytest.raises(ValueError, match="with covariates"):
         cox_zph(coxph(RIGHT + "1", cohort()))
+
+
+def test_terms_are_picked_by_number_or_name():
+    test = cox_zph(coxph(RIGHT + "x + kind", cohort()))
+    for one in (test[2], test["kind"]):
+        assert one.table.equals(test.table.loc[["kind"]])
+        assert one.var.tolist() == [[test.var[1, 1]]]
+        assert_allclose(one.plot().lines[1].get_ydata(), test.plot(var=2).lines[1].get_ydata())
+    assert list(test[[2, 1]].y) == ["kind", "x"]
+    assert_allclose(test["x"], test.x)
+    with pytest.raises(KeyError, match="from 1 to 2"):
+        test[0]
