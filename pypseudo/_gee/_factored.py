@@ -70,7 +70,8 @@ class Factored:
         layout, x = self.layout, self.covariates
         moments: Iterable[Floats]
         if len(weights) == 1:
-            everywhere = ((x * weights) @ x.T)[np.ix_(layout.source, layout.source)]
+            moment = x @ x.T * weights if weights.size == 1 else (x * weights) @ x.T
+            everywhere = moment[np.ix_(layout.source, layout.source)]
             return everywhere * (layout.cells @ layout.cells.T)
         if len(x) < len(weights):
             moments = (weights @ self._pairs().T).reshape(-1, len(x), len(x))

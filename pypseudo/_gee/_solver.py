@@ -143,7 +143,8 @@ def iterate(model: Equations, start: Iterate, control: Control) -> Iterate:
                 last, last_gain = step, float(step @ score)
                 # A last step in the ninth digit is not worth another pass over the data.
                 beta = theta[MEAN]
-                slight = size <= 3e-9 * np.abs(beta).max()
+                slight = size <= 3e-9 * min(np.abs(beta).max(), 2)
+                slight &= ASSOCIATION not in model.estimated
                 if settled and slight and abs(last_gain) < 1e-17 * (beta @ information @ beta):
                     continue
             theta, means = _advance(model, part, step, means, theta)
