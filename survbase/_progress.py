@@ -4,17 +4,17 @@ import contextlib
 import functools
 import itertools
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextvars import ContextVar
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
 
 from ._errors import F
+from ._numerics import BAR, counted
 from ._parallel import progress
 
-T = TypeVar("T")
+__all__ = ["counted", "with_progress", "working"]
+
 #: Setting up a bar would cost a shorter call much of its time.
 _QUICK_SECONDS = 0.1
-_BAR: ContextVar[Generator[None, None, None] | None] = ContextVar("bar", default=None)
 
 
 def _bar(description: str, start: float) -> Generator[None, None, None]:
@@ -26,15 +26,15 @@ def _bar(description: str, start: float) -> Generator[None, None, None]:
 @contextlib.contextmanager
 def working(description: str) -> Iterator[None]:
     """Count on one bar all that is `counted` within the block, unless an outer block does."""
-    if _BAR.get() is not None:
+    if BAR.get() is not None:
         yield
         return
     with contextlib.closing(_bar(description, time.monotonic())) as bar:
-        token = _BAR.set(bar)
+        token = BAR.set(bar)
         try:
             yield
         finally:
-            _BAR.reset(token)
+            BAR.reset(token)
 
 
 def with_progress(description: str) -> Callable[[F], F]:
@@ -49,12 +49,3 @@ def with_progress(description: str) -> Callable[[F], F]:
         return shown
 
     return decorate
-
-
-def counted(items: Iterable[T]) -> Iterator[T]:
-    """Pass the items on, and move the bar for each."""
-    bar = _BAR.get()
-    for item in items:
-        yield item
-        if bar is not None:
-            next(bar)

@@ -39,10 +39,11 @@ from ._risk import (
 from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis, quantile_knots
 from ._split import Split, runs, split_follow_up
-from ._ticks import counted, tick
+from ._ticks import BAR, counted, tick
 from ._ties import TIMEFIX, distinct_values, merge_near_ties
 
 __all__ = [
+    "BAR",
     "SCALES",
     "TIMEFIX",
     "AtRisk",
