@@ -8,7 +8,7 @@ markdown_extensions: [tables, fenced_code]
 validation:
   anchors: warn
   omitted_files: warn
-extra_css: [tables.css]
+extra_css: [manual.css]
 hooks: [tools/reference.py]
 plugins:
   - search
@@ -26,6 +26,7 @@ plugins:
             show_source: false
             show_bases: false
             inherited_members: true
+            preload_modules: [survbase]
             filters: ['!^_']
             separate_signature: true
 nav:

@@ -39,3 +39,9 @@ def test_the_table_of_names_has_every_function():
     listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "names.md").read_text(encoding="utf-8"))
     functions = {name for name in survport.__all__ if inspect.isfunction(getattr(survport, name))}
     assert functions - set(listed) == set()
+
+
+def test_the_reference_has_assigned_methods_and_inherited_components():
+    text = reference.with_members("", "pymexhaz")
+    assert f"::: {survport.MexhazFit.predict.__module__}.predict\n" in text
+    assert re.search(r"component of `Stpm2Fit`:.*`link_type`", text)
