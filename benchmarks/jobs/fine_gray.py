@@ -23,9 +23,8 @@ def comprisk(d: pd.DataFrame) -> Job:
 JOBS = {"crr coefficients": coefficients}
 PEERS = [
     Peer("crr coefficients", 100_000, "comprisk", "comprisk", 1e-4, comprisk),
-    # mets breaks ties otherwise.
     Peer(
-        "crr coefficients", 100_000, "mets", "mets", 1e-2,
+        "crr coefficients", 100_000, "mets", "mets", 1e-3,
         "cifreg(Event(years, cause) ~ agecr + sex, d, cause = 1, propodds = NULL)", "c(coef(x))",
     ),
 ]  # fmt: skip

@@ -132,7 +132,7 @@ def crr(
     if cengroup is not None:
         group = pd.factorize(as_factor(frame.extras["cengroup"]).codes)[0]
     order, sets = arrange(time, status, group)
-    x = np.empty((len(columns), frame.n))
+    x: Floats = np.empty((len(columns), frame.n))
     for row, label in zip(x, columns, strict=True):
         frame.extras[label].take(order, out=row, mode="clip")
     del order, status, group, row

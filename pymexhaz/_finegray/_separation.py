@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from survbase._numerics import distinct_values
-from survbase._types import Floats
+from survbase._types import Floats, Ints
 
 
 class Separation:
@@ -26,7 +26,8 @@ class Separation:
         self.columns = covariates[first]
         #: Adds up the coefficients of columns that repeat, as in cbind(x, x).
         self.merge = (np.arange(len(self.columns))[:, None] == which).astype(float)
-        self.values, self.pattern = [], np.zeros(covariates.shape[1], dtype=np.intp)
+        self.values: list[Floats] = []
+        self.pattern: Ints = np.zeros(covariates.shape[1], dtype=np.intp)
         for column in self.columns:
             values, codes = distinct_values(column)
             self.values.append(values)
@@ -41,8 +42,8 @@ class Separation:
         effects = self.merge @ effects
         rules = [self._nodes(v, np.abs(c).max()) for v, c in zip(self.values, effects, strict=True)]
         if math.prod(nodes.size for nodes, _ in rules) >= len(self.patterns):
-            for k, values in enumerate(self.patterns):
-                yield (self.pattern == k).astype(float), np.exp(values @ effects)
+            for k, pattern in enumerate(self.patterns):
+                yield (self.pattern == k).astype(float), np.exp(pattern @ effects)
             return
         for picked in itertools.product(*(np.ndindex(nodes.shape) for nodes, _ in rules)):
             person, values = np.ones(len(self.pattern)), []

@@ -27,6 +27,8 @@ from ._model import HazardModel
 from ._result import MexhazFit
 
 MAX_PARAMETERS = 2000
+#: About the numbers that a fit holds for each row besides its covariates: times, rates, order.
+_VECTORS = 12
 #: Newton's method that has not arrived by now never will.
 _MAX_ITERATIONS = 300
 #: What R passes on to `nlm` and `optim`.
@@ -229,7 +231,7 @@ def mexhaz(
 def _check_size(layout: Layout, n: int, n_events: int) -> None:
     """The covariates are held whole and in blocks, and those of events again with their basis."""
     columns = len(layout.x_columns) + len(layout.z_columns)
-    each = 2 * columns + round((columns + layout.baseline.size) * n_events / n)
+    each = _VECTORS + 2 * columns + round((columns + layout.baseline.size) * n_events / n)
     _input.check_cells("The working arrays of the fit (rows x columns)", n, each)
 
 

@@ -92,7 +92,7 @@ def test_predictions_of_crr_run_on_from_block_to_block():
 
 def test_the_limit_of_mexhaz_counts_its_copies(monkeypatch):
     d, formula = D.assign(region=np.arange(len(D)) % 20), "Surv(time, code > 0) ~ factor(region)"
-    monkeypatch.setattr(_checks, "MAX_CELLS", 65 * len(d))
+    monkeypatch.setattr(_checks, "MAX_CELLS", 77 * len(d))
     assert mexhaz(formula, d).code == 1
     for limit, message in [(45, "working arrays"), (30, "working copies")]:
         monkeypatch.setattr(_checks, "MAX_CELLS", limit * len(d))
