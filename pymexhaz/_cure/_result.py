@@ -193,6 +193,7 @@ class CureFit(Fit):
         return canvas.finish(label, ylim=(0, None) if "haz" in name else (0, 1))
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table of coefficients of `summary`."""
         return self.summary().to_frame()
 
     def _columns(

@@ -51,6 +51,7 @@ class FineGraySummary(Result):
     logtest: pd.Series
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the coefficients, with the limits of their ratios."""
         return pd.concat([self.coef, self.conf_int.iloc[:, 2:]], axis=1).reset_index(names="term")
 
     def _sections(self) -> list[str | pd.DataFrame]:
@@ -92,6 +93,7 @@ class FineGrayPrediction(CurveResult):
         return super().__getitem__(key) if named else np.asarray(self)[key]
 
     def to_frame(self) -> pd.DataFrame:
+        """Return `cif` with a row for each person and time."""
         long = self.cif.melt(ignore_index=False, var_name="row", value_name="cif")
         return long.reset_index()[["row", "time", "cif"]]
 
@@ -246,6 +248,7 @@ class FineGrayFit(Fit):
         return FineGrayPrediction(time=self.uftime, cif=cif, _end=self._end)
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table of coefficients of `summary`."""
         return self.summary().to_frame()
 
     def _sections(self) -> list[str | pd.DataFrame]:

@@ -161,6 +161,7 @@ class RoystonParmarFit(Fit):
         return lrtest(self, *others)
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table of coefficients of `summary`."""
         return self.summary().to_frame()
 
     def _sections(self) -> list[str | pd.DataFrame]:
