@@ -123,9 +123,10 @@ def check_grid(name: str, rows: int, columns: int) -> None:
 @contextlib.contextmanager
 def parsing(name: str, kind: str, *ours: type[Exception]) -> Iterator[None]:
     """Blame the file for whatever another library's parser raises, but let `ours` pass."""
+    passed: tuple[type[BaseException], ...] = (KeyboardInterrupt, SystemExit, *ours)
     try:
         yield
-    except (KeyboardInterrupt, SystemExit, *ours):
+    except passed:
         raise
     except BaseException as error:  # A panic in Rust is no Exception.
         detail = shorten(f"{type(error).__name__}: {error}", 200)
