@@ -35,10 +35,12 @@ bench: rpy2  ## speed and memory beside peers
 	$(PIP) -e ".[bench]"
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)
 
-studies: .venv/demo-ready  ## the three published simulation studies
+studies: .venv/demo-ready  ## the simulation studies; ARGS goes to the three published ones
 	$(ONE_THREAD) $(BIN)/python -m examples.simulation_studies $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m examples.censoring_study
+	$(ONE_THREAD) $(BIN)/python -m examples.influence_coverage
 
-record: rpy2  ## rewrite r_parity/recorded; needs mexhaz, pseudo and relsurv 2.3-2 from CRAN
+record: rpy2  ## rewrite r_parity/recorded; needs the R packages that Debian lacks
 	$(ONE_THREAD) $(BIN)/python -m pytest -q r_parity --record $(ARGS)
 
 rpy2: .venv/dev-ready

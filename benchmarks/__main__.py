@@ -98,10 +98,12 @@ def ten_million(chosen: list[str], saved: Saved) -> None:
 
 
 def single_jobs(saved: Saved) -> bool:
-    """Run the two jobs without a peer, and say whether the refits agree."""
+    """Run the jobs without a peer, and say whether the refits agree."""
+    report = in_python("survival_report", saved(50_000))
+    print(f"\nA report on 50,000 patients: {duration(report.seconds)}, {report.megabytes:,.0f} MB.")
     three = in_python("three causes", saved(159_022))
     print(
-        "\nThree models and standardised years lost with intervals at 50 times, for 159,022 "
+        "Three models and standardised years lost with intervals at 50 times, for 159,022 "
         f"patients: {duration(three.seconds)}, {three.megabytes:,.0f} MB."
     )
     gaps = in_python("refits", saved(1_000_000)).answer
