@@ -24,7 +24,7 @@ def residuals(type: Any, model: HazardModel, cohort: Observations, shift: Floats
     for block in progress(list(blocks(n, 1, BLOCK)), "Residuals"):
         part = cohort.take(rows := order[block])
         at_risk = exposure(baseline, part.covariates, part.entry, part.time)
-        cumulative[rows] = at_risk(theta, baseline.n_gleg).value
+        cumulative[rows] = at_risk(theta, baseline.nodes).value
         hazard[rows[part.event]] = np.exp(part.log_hazards(baseline)[0](theta).value)
     risk = 1.0 if shift is None else np.exp(shift)
     expected = None if cohort.expected is None else cohort.expected[dead]

@@ -64,3 +64,11 @@ def test_what_residuals_need():
             fit.residuals("score")
         with pytest.raises(ValueError, match="data"):
             fit.without_data().residuals()
+
+
+def test_a_linear_spline_is_integrated_as_in_its_fit_whatever_n_gleg():
+    usual, coarse = (
+        sp.mexhaz(FORMULA, D, base="exp.bs", degree=1, knots=[3], n_gleg=n) for n in (20, 1)
+    )
+    assert_allclose(coarse.residuals(), usual.residuals(), atol=1e-10)
+    assert_allclose(coarse.residuals().sum(), 0, atol=1e-5)
