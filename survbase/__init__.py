@@ -24,7 +24,7 @@ from ._errors import (
 )
 from ._follow_up import PersonYears, finegray, lifetab2, pyears, survRate, survSplit
 from ._formula import bs, model_matrix, ns, tcut
-from ._hypotheses import PoissonTest, lincom, linearHypothesis, poisson_test
+from ._hypotheses import lincom, linearHypothesis
 from ._input import Surv
 from ._io import data, load, read_cohort, read_ratetable, transrate_hld, transrate_hmd
 from ._lifetable import YEAR, RateTable, expected_rate, is_ratetable, joinrate, popsurv, transrate
@@ -41,6 +41,7 @@ from ._nonparametric import (
     survexp,
     survfit,
 )
+from ._poisson_test import PoissonTest, poisson_test
 from ._results import (
     AIC,
     BIC,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._cox import Deaths, PartialLikelihood
 from ._lifetable import Locator
-from ._numerics import estimable, maximise, standardise, wald_test
+from ._numerics import chi_square_p, estimable, maximise, standardise, wald_test
 from ._types import Bools, Floats, Ints
 
 _LEVEL = 0.001
@@ -100,11 +100,9 @@ def _by_likelihood_ratio(
     likelihood: PartialLikelihood, null: tuple[float, Floats, Floats]
 ) -> Floats | None:
     """Return each |z| of the fitted model, if its likelihood ratio rejects too."""
-    from scipy.special import chdtrc
-
     start = np.zeros(len(null[1]))
     best = maximise(lambda b: likelihood(b) if b.any() else null, start, scale=1.0, tol=1e-3)
-    if chdtrc(len(start), 2 * (best.value - null[0])) >= _LEVEL:
+    if chi_square_p(2 * (best.value - null[0]), len(start)) >= _LEVEL:
         return None
     error, null_error = (np.sqrt(np.diag(np.linalg.pinv(-h))) for h in (best.hessian, null[2]))
     # Wald's z falls to 0 as a coefficient heads for infinity, as for a group that is never lost.

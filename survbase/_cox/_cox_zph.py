@@ -183,7 +183,7 @@ def cox_zph(
     joined, level = np.zeros((len(beta), len(groups))), np.ones(len(groups))
     for k, at in enumerate(groups.values()):
         joined[at, k], level[k] = (beta[at], 1) if len(at) > 1 else (1, beta[at[0]])
-    stratum = np.zeros(len(x), dtype=np.intp) if rows.stratum is None else rows.stratum[deaths.rows]
+    stratum = rows.stratum_codes()[deaths.rows]
     varies = _varies(rows, list(groups.values()))
     scaled, var = _scaled(residuals @ joined, joined.T @ information @ joined, varies, stratum)
     return ProportionalityTest(

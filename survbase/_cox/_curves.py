@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._input import check_cells
 from .._nonparametric import CurveSummary, SurvivalCurves, confidence_limits
+from .._numerics import runs
 from .._results import CurveRows, result
 from .._storage import stored
 from .._types import Floats, Ints
@@ -104,7 +105,7 @@ def survival_curves(
     sizes = np.bincount(base.stratum)[where]
     check_cells("The curves", 12 if slopes is None else 18, int(sizes.sum()))
     starts = np.cumsum(sizes) - sizes
-    at = np.arange(sizes.sum()) + np.repeat(np.searchsorted(base.stratum, where) - starts, sizes)
+    at = runs(np.searchsorted(base.stratum, where), sizes)[1]
     hazard, error = np.empty((2, len(at)))
     for k in np.unique(where):
         own = np.flatnonzero(where == k)

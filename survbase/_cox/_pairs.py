@@ -59,7 +59,7 @@ def _time_weights(rows: CoxRows, rule: str) -> Floats:
     grid, at = np.unique(keyed(rows.time, rows.stratum), return_inverse=True)
     sets = AtRisk(grid, rows.time, rows.entry, rows.stratum)
     at_risk, dying = sets.sums(rows.weights), np.bincount(at, rows.weighted(rows.dead * 1.0))
-    stratum = np.zeros(rows.n, dtype=np.intp) if rows.stratum is None else rows.stratum
+    stratum = rows.stratum_codes()
     total = np.bincount(stratum, rows.weights)[stratum]
     factors = np.log(np.maximum(1 - dying / at_risk, 1e-300))
     survival = np.exp(running_total(factors, sets.strata) - factors)[at]
@@ -90,7 +90,7 @@ def count_pairs(
     """
     distinct, level = np.unique(risk, return_inverse=True)
     rank = np.append(0, np.cumsum(np.diff(distinct) > tolerance)).astype(np.int32)[level]
-    stratum = np.zeros(rows.n, dtype=np.intp) if rows.stratum is None else rows.stratum
+    stratum = rows.stratum_codes()
     ends = [rows.time] if rows.entry is None else [rows.time, rows.entry]
     keys = np.concatenate([keyed(times, rows.stratum) for times in ends])
     points, place = np.unique(keys, return_inverse=True)

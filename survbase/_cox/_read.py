@@ -15,8 +15,8 @@ from .._formula import (
     parse_formula,
     strata,
 )
-from .._input import Surv, as_float, as_table, flag
-from .._nonparametric import case_weights, tied_times, unit_codes
+from .._input import Surv, as_float, as_table
+from .._nonparametric import case_weights, cluster_codes, tied_times
 from .._types import Data, Ints
 from ._rows import CoxRows
 
@@ -63,7 +63,7 @@ def _outcome(frame: ModelFrame, timefix: bool, any_outcome: bool) -> tuple[Any, 
             "Surv(time, status == 1), or prepare the data with finegray."
         )
     y = frame.surv(negative=True)
-    time, entry = tied_times(y.time, y.entry) if flag("timefix", timefix) else (y.time, y.entry)
+    time, entry = tied_times(y.time, y.entry, timefix)
     return entry, time, y.status > 0
 
 
@@ -94,13 +94,7 @@ def read_rows(
         strata({label: frame.values[label] for label in layers}, short=True) if layers else None
     )
 
-    cluster = unit_codes(frame.extras.get("cluster"))
-    if parsed.parts["cluster"].terms:
-        if cluster is not None:
-            raise ValueError(
-                "cluster is given both as an argument and in the formula; give it once."
-            )
-        cluster = frame.groups("cluster").codes
+    cluster = cluster_codes(frame)
     weights = case_weights(frame.extras["weights"], frame.n) if "weights" in frame.extras else None
     if weights is not None and not weights.all():
         raise ValueError("weights holds 0; give positive weights, and leave rows out with subset.")

@@ -8,7 +8,7 @@ import pandas as pd
 from .._errors import warn
 from .._formula import per_row
 from .._input import as_table, choice, flag, number, to_pandas, z_value
-from .._numerics import chi_square_p
+from .._numerics import chi_square_p, deviance_residuals
 from .._progress import with_progress
 from .._results import LogLikelihood, lrtest, result
 from .._types import Data, Floats
@@ -16,7 +16,7 @@ from ._estimate import best_loglik
 from ._likelihood import Moments
 from ._pairs import KINDS, count_pairs
 from ._proportional import ProportionalFit, chi_square_test
-from ._residuals import BY_DEATH, RESIDUALS, by_row, deviance
+from ._residuals import BY_DEATH, RESIDUALS, by_row
 from ._rows import CoxRows
 from ._summary import CoxSummary
 
@@ -149,7 +149,7 @@ class CoxRegression(ProportionalFit):
             )
             found, events = (x.groupby(groups).sum(min_count=1) for x in (found, events))
         if kind == "deviance":
-            found[:] = deviance(found.to_numpy(), events.to_numpy())
+            found[:] = deviance_residuals(found.to_numpy(), events.to_numpy())
         return found
 
     def summary(self, conf_int: float = 0.95, scale: float = 1) -> CoxSummary:

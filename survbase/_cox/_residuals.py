@@ -15,14 +15,6 @@ def martingale(rows: CoxRows, moments: Moments) -> Floats:
     return rows.dead - moments.expected() / (1.0 if rows.weights is None else rows.weights)
 
 
-def deviance(residual: Floats, deaths: Floats) -> Floats:
-    """Make martingale residuals more symmetric."""
-    log = np.log(
-        (deaths - residual) / np.maximum(deaths, 1), out=np.zeros(len(deaths)), where=deaths > 0
-    )
-    return np.sign(residual) * np.sqrt(np.maximum(-2 * (residual + deaths * log), 0))
-
-
 def by_row(kind: str, rows: CoxRows, moments: Moments, var: Floats) -> Floats:
     """Return the unweighted residuals that each row has. `var` is the model's own variance."""
     if kind in ("martingale", "deviance", "partial"):

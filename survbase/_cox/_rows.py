@@ -36,6 +36,10 @@ class CoxRows:
     def n(self) -> int:
         return len(self.time)
 
+    def stratum_codes(self) -> Ints:
+        """Return each row's stratum, which is 0 without strata."""
+        return np.zeros(self.n, dtype=np.intp) if self.stratum is None else self.stratum
+
     def column(self, j: int) -> Floats:
         return self.X[:, j] if self.source is None else self.X[:, j][self.source]
 

@@ -14,9 +14,10 @@ from .._formula import (
     Terms,
     formula_table,
     model_frame,
+    na_rule,
     parse_formula,
 )
-from .._input import Surv, check_cells, choice, to_pandas
+from .._input import Surv, check_cells, to_pandas
 from .._types import Data, Ints
 
 
@@ -37,8 +38,7 @@ class Carried:
         parsed = parse_formula(formula, specials, table.names)
         used = {label for term in parsed.main.terms for label in term}
         self._nodes = {k: node for k, node in parsed.main.variables.items() if k in used}
-        spelled = "na." + str(na_action or "pass").removeprefix("na.").removeprefix("na_")
-        action = choice("na_action", spelled, ["na.pass", "na.omit", "na.exclude", "na.fail"])
+        action = na_rule(na_action or "pass", "na.pass")
         self._plain = {
             label: node.name
             for label, node in self._nodes.items()

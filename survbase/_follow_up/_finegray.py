@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, names_its_arguments
-from .._input import check_cells, flag, is_missing, r_format, warn_dropped
+from .._input import check_cells, is_missing, r_format, warn_dropped
 from .._nonparametric import (
     CensoringCurve,
     case_weights,
     censoring_curve,
+    successive_rows,
     tied_times,
     unit_codes,
 )
@@ -96,7 +97,7 @@ def finegray(
             f"The outcome, strata, weights or id are missing in {gaps.sum():,} rows. Fill them in, "
             "or give na_action='na.omit'."
         )
-    time, entry = tied_times(y.time, y.entry) if flag("timefix", timefix) else (y.time, y.entry)
+    time, entry = tied_times(y.time, y.entry, timefix)
     strata = frame.groups("strata")
     entered, final = _people(entry, time, y.status, unit_codes(frame.extras.get("id")))
     if entry is None:
@@ -150,9 +151,7 @@ def _people(
         return None, final
     if person is None:
         raise ValueError("Surv(entry, exit, cause) needs id, to tell late entry from later rows.")
-    order = np.lexsort((time, person))
-    same = person[order[:-1]] == person[order[1:]]
-    early, late = order[:-1][same], order[1:][same]
+    early, late = successive_rows(person, time)
     if (status[early] > 0).any():
         raise ValueError("Some values of id have follow-up after an event; end it at the first.")
     if (entry[late] != time[early]).any():

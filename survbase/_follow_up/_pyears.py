@@ -157,10 +157,8 @@ class _Cells:
     """The axes of the table. Cells are numbered with the first axis changing fastest."""
 
     def __init__(self, frame: ModelFrame) -> None:
-        terms = frame.terms().terms
-        if frame.offset is not None or any(len(term) > 1 for term in terms):
-            raise ValueError("pyears takes no interactions or offsets; join the terms with +.")
-        self._values = {label: frame.values[label] for (label,) in terms}
+        frame.check_main_effects("pyears")
+        self._values = {label: frame.values[label] for (label,) in frame.terms().terms}
         if clash := set(self._values) & set(_SUMS):
             raise ValueError(
                 f"The result has its own column {listing(sorted(clash))}; rename yours."

@@ -53,7 +53,7 @@ def survRate(
     {'sex=F': 0.078, 'sex=M': 0.096}
     """
     level = number("conf_level", conf_level, above=0, below=1)
-    frame, groups = _grouped(formula, data, subset, context)
+    frame, groups = _grouped("survRate", formula, data, subset, context)
     y = frame.surv(negative=True)
     exposure = np.bincount(groups.codes, y.time if y.entry is None else y.time - y.entry)
     events = np.bincount(groups.codes[y.status > 0], minlength=len(exposure))
@@ -104,7 +104,7 @@ def lifetab2(
     >>> table["surv"].round(3).to_dict()
     {'0-60': 1.0, '60-120': 0.663, '120-Inf': 0.419}
     """
-    frame, groups = _grouped(formula, data, subset, context)
+    frame, groups = _grouped("lifetab2", formula, data, subset, context)
     y = frame.surv()
     if y.entry is not None and y.entry.any():
         raise ValueError("lifetab2 takes no delayed entry; use survfit or survRate.")
@@ -126,11 +126,10 @@ def lifetab2(
 
 
 def _grouped(
-    formula: str, data: Data, subset: Any, context: Mapping[str, Any] | None
+    function: str, formula: str, data: Data, subset: Any, context: Mapping[str, Any] | None
 ) -> tuple[ModelFrame, Groups]:
     frame = model_frame(formula, data, subset=subset, context=context)
-    if frame.offset is not None or any(len(term) > 1 for term in frame.terms().terms):
-        raise ValueError("The formula may hold no interactions or offsets; join the groups with +.")
+    frame.check_main_effects(function)
     return frame, frame.groups()
 
 

@@ -2,11 +2,11 @@
 
 from ._at import apply_setting, read_at
 from ._bases import bs, ns
-from ._context import formula_table
+from ._context import formula_table, words_in
 from ._crossing import strata
 from ._design import Design, Variable, finite
 from ._evaluator import evaluate
-from ._frame import Groups, ModelFrame, model_frame, model_matrix, per_row
+from ._frame import Groups, ModelFrame, model_frame, model_matrix, na_rule, per_row
 from ._newdata import Missing, check_horizon, complete_rows, new_data, new_table
 from ._operators import Basis
 from ._parts import frame_with_parts
@@ -55,6 +55,7 @@ __all__ = [
     "frame_with_parts",
     "model_frame",
     "model_matrix",
+    "na_rule",
     "names_in",
     "new_data",
     "new_table",
@@ -68,4 +69,5 @@ __all__ = [
     "strata",
     "tcut",
     "update_formula",
+    "words_in",
 ]

@@ -1,7 +1,7 @@
 """The one evaluator of R expressions.
 
-It reads columns of the data, values in `context`, and the functions listed in `functions`, `text`,
-`summaries` and `transforms`. Nothing else can be reached, and no text is ever run as Python.
+It reads columns of the data, values in `context`, and the functions of `FUNCTION_NAMES`. Nothing
+else can be reached, and no text is ever run as Python.
 """
 
 import inspect

@@ -125,6 +125,11 @@ class ModelFrame:
                 f"{listing([self.index[first]])}. Correct those rows or leave them out."
             )
 
+    def check_main_effects(self, function: str) -> None:
+        """Refuse interactions and offsets, for a function that only crosses its terms."""
+        if self.offset is not None or any(len(term) > 1 for term in self.terms().terms):
+            raise ValueError(f"{function} takes no interactions or offsets; join the terms with +.")
+
     def _refuse_time_scales(self) -> None:
         for label in (k for k, value in self.values.items() if isinstance(value, TimeScale)):
             raise ValueError(f"{shorten(label)} is only for pyears; use cut(), or survSplit().")
@@ -266,6 +271,12 @@ def _read_all(
     return values
 
 
+def na_rule(given: Any, *more: str) -> str:
+    """Return R's name for a value of `na_action`. `more` lists further rules that are allowed."""
+    spelled = "na." + str(given).removeprefix("na.").removeprefix("na_")
+    return choice("na_action", spelled, [*more, "na.omit", "na.exclude", "na.fail"])
+
+
 def model_frame(
     formula: str | Formula,
     data: Data,
@@ -288,8 +299,7 @@ def model_frame(
     if not isinstance(formula, Formula):
         formula = parse_formula(formula, specials, table.names)
     if na_action is not None:
-        spelled = "na." + str(na_action).removeprefix("na.").removeprefix("na_")
-        na_action = choice("na_action", spelled, ["na.omit", "na.exclude", "na.fail"])
+        na_action = na_rule(na_action)
     if not table.n:
         raise ValueError(f"{table.name} has no rows.")
     nodes = {k: v for t in (formula.main, *formula.parts.values()) for k, v in t.variables.items()}

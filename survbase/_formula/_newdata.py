@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._errors import DroppedRowsWarning, ExtrapolationWarning, listing, warn
-from .._input import Table, as_table
+from .._errors import ExtrapolationWarning, listing, warn
+from .._input import Table, as_table, warn_dropped
 from .._types import Bools, Data, Floats
 from ._design import Design
 from ._slips import check_spans
@@ -90,10 +90,7 @@ def complete_rows(name: str, *arrays: Floats, missing: Missing = "drop") -> Bool
     elif lost == keep.size:
         raise ValueError(f"No row of {name} has all the covariates of the model.")
     else:
-        warn(
-            f"Dropped {lost:,} of {keep.size:,} rows of {name} for missing covariates.",
-            DroppedRowsWarning,
-        )
+        warn_dropped(~keep, f"of {name} for missing covariates")
     return keep
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import UnitsWarning, did_you_mean, listing, shorten, warn
-from .._input import Column, Dates, Table, Text
+from .._input import DAYS_PER_YEAR, Column, Dates, Table, Text
 from ._syntax import Call, Chain, Name, Node, Number, String, deparse
 
 _EQUALITIES = ("==", "!=", "%in%")
@@ -85,6 +85,6 @@ def _check_numbers(name: str, column: Column, numbers: list[float], op: str, cod
     elif "age" in name.lower() and 10 <= top <= 120 and np.mean(column > 1500) > 0.9:
         warn(
             f"{name} looks like days (its median is {np.nanmedian(column):.0f}), but is set "
-            f"against {top:g}. If that is in years, write {name} / 365.241.",
+            f"against {top:g}. If that is in years, write {name} / {DAYS_PER_YEAR}.",
             UnitsWarning,
         )

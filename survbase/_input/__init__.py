@@ -3,6 +3,7 @@
 from ._checks import MAX_GRID, check_cells, choice, flag, integer, number, vector, z_value
 from ._codes import Label, codes_behind, has_codes, numerals
 from ._columns import (
+    DAYS_PER_YEAR,
     Column,
     Dates,
     Text,
@@ -20,13 +21,14 @@ from ._columns import (
 from ._dropped import warn_dropped
 from ._expected import check_expected
 from ._frames import Table, as_table, to_length
-from ._labels import r_format, r_literal, sort_key
+from ._labels import cell_text, r_format, r_literal, sort_key
 from ._order import check_same_order
 from ._status import means_censored
 from ._surv import Surv
 from ._suspects import UNKNOWN_CODES, check_dates, spells_dates, stand_in_date, unknown_code
 
 __all__ = [
+    "DAYS_PER_YEAR",
     "MAX_GRID",
     "UNKNOWN_CODES",
     "Column",
@@ -39,6 +41,7 @@ __all__ = [
     "as_factor",
     "as_float",
     "as_table",
+    "cell_text",
     "check_cells",
     "check_dates",
     "check_expected",

@@ -22,6 +22,8 @@ from ._labels import r_format, sort_key
 
 Column: TypeAlias = Any
 
+#: The days in a year, as life tables and relsurv count them.
+DAYS_PER_YEAR = 365.241
 _LARGEST_EXACT_INTEGER = 2**53
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._errors import UnitsWarning, listing, warn
 from .._types import Bools, Floats
+from ._columns import DAYS_PER_YEAR
 
 #: Adults' log hazard rises by about this much in a year.
 _AGEING = 0.1
@@ -37,7 +38,7 @@ def check_expected(
         warn(
             f"The rates in {name} imply at least {fewest:,.0f} deaths from other causes, but there "
             f"are {observed:,} deaths in all. They must be hazards in the unit of the follow-up "
-            "time: divide yearly rates by 12 for months, or by 365.241 for days.",
+            f"time: divide yearly rates by 12 for months, or by {DAYS_PER_YEAR} for days.",
             UnitsWarning,
         )
     elif (
@@ -48,6 +49,6 @@ def check_expected(
         warn(
             f"The rates in {name} imply only {most:.2g} of the {observed:,} deaths, and look like "
             f"rates per day, while follow-up ends at {longest:.3g}. They must be in the unit of "
-            "the follow-up time: multiply daily rates by 365.241 for years.",
+            f"the follow-up time: multiply daily rates by {DAYS_PER_YEAR} for years.",
             UnitsWarning,
         )

@@ -3,6 +3,8 @@
 import math
 import unicodedata
 
+import numpy as np
+
 # The order of punctuation in the Unicode collation that R uses in an English locale.
 _PUNCTUATION = "\t\n\r _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
 _UNDECOMPOSED = str.maketrans(
@@ -53,3 +55,8 @@ def r_format(x: object) -> str:
     if isinstance(x, float):
         return str(int(x)) if x.is_integer() and abs(x) < 1e15 else r_literal(x)
     return str(x)
+
+
+def cell_text(cell: object) -> str:
+    """Spell a cell of a file, or a label of a life table. Whole numbers have no decimal point."""
+    return f"{cell:.15g}" if isinstance(cell, float | np.floating) else str(cell)

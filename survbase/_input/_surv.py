@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, warn
-from .._numerics import distinct_values
+from .._numerics import TIME_ROUNDING, distinct_values
 from .._storage import stored
 from .._types import Bools, Floats, Ints
 from ._checks import choice, number
@@ -17,8 +17,6 @@ from ._labels import r_format
 from ._order import check_same_order
 from ._status import check_first_level
 
-#: The relative error that arithmetic on times may have left.
-_ROUNDING = 1e-12
 _NEEDS = {"right": "time, event", "counting": "entry, exit, event"}
 _NEEDS |= {"interval": "time, time2, code", "interval2": "left, right"}
 
@@ -106,7 +104,7 @@ class Surv:
         entry = given[0] if time2 is not None else None
         if entry is not None:
             # Rounding error must not decide whether a row leaves before, when or after it enters.
-            given[1] = np.where(np.isclose(given[1], entry, _ROUNDING, 0), entry, given[1])
+            given[1] = np.where(np.isclose(given[1], entry, TIME_ROUNDING, 0), entry, given[1])
         self._fill(given[-1], entry, *_statuses(event, type == "mstate"), None)
 
     def _fill(self, *values: Any) -> None:
@@ -156,7 +154,7 @@ def _times(values: Any, origin: float) -> Floats:
     times = as_float(column, "The time in Surv()") - origin
     if (negative := times < 0).any():
         scale = np.abs(times[np.isfinite(times)]).max(initial=0)
-        times[negative & (times > -_ROUNDING * scale)] = 0
+        times[negative & (times > -TIME_ROUNDING * scale)] = 0
     return times
 
 
@@ -176,7 +174,7 @@ def _intervals(left: Floats, right: Floats, codes: Floats | None) -> tuple[Float
         right = np.select([codes == 0, codes == 3], [np.inf, right], left)
         left = np.where(codes == 2, 0, left)
         unknown |= np.isnan(left) | np.isnan(right)
-    exact = np.isclose(right, left, _ROUNDING, 0)
+    exact = np.isclose(right, left, TIME_ROUNDING, 0)
     if (bad := (right < left) & ~exact).any():
         raise ValueError(
             f"{bad.sum():,} intervals in Surv() end before they begin, such as "

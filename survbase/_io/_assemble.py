@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import ExtrapolationWarning, listing, warn
 from .._input import Label, has_codes, sort_key
 from .._lifetable import YEAR, Axis, RateTable, check_table_size, checked, new_year, years_lived
+from .._numerics import runs
 from .._types import Floats, Ints
 from ._measures import OLDEST
 from ._rows import Rows
@@ -42,8 +43,7 @@ def assemble(rows: Rows, strata: dict[str, str] | None, allow_gaps: bool) -> Rat
     group = np.ravel_multi_index(codes, shape[1:]) if codes else np.zeros(len(first), np.intp)
     _check_duplicates(rows, axes, first, stop, group, set(strata.values()))
     # A row covers several ages where its age group is wider than those of other years.
-    row = np.repeat(np.arange(len(first)), stop - first)
-    age = np.arange(len(row)) - np.repeat(np.cumsum(stop - first) - stop, stop - first)
+    row, age = runs(first, stop - first)
     source = np.full((len(ages), groups), -1, dtype=np.intp)
     source[age, group[row]] = row
     rates = np.where(source >= 0, rows.table["hazard"].to_numpy()[source], np.nan)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import warn
-from .._input import Label
-from ._delimited import cell_text
+from .._input import Label, cell_text
 from ._files import File, check_encoding, check_grid, extra, parsing
 
 ValueLabels = Mapping[str, Mapping[Any, str]]

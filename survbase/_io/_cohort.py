@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import did_you_mean, listing, shorten, warn
-from .._input import Label, flag, integer
+from .._input import Label, cell_text, flag, integer
 from .._numerics import counted
 from . import _values
 from ._bulk import BulkSheet
 from ._dates import ORIGINS
-from ._delimited import cell_text
 from ._files import open_file, public_reader
 from ._header import Sheet
 from ._numbers import possible_marks, to_number

@@ -46,11 +46,6 @@ def trim_all(cells: list[Any]) -> list[Any]:
     return list(map(str.strip if plain else trim, cells))
 
 
-def cell_text(cell: Any) -> str:
-    """Spell a cell. Whole numbers have no decimal point."""
-    return f"{cell:.15g}" if isinstance(cell, float | np.floating) else str(cell)
-
-
 def is_figure(cell: object) -> bool:
     """Tell whether a cell looks like a number or a date, and so not like a column's name."""
     return bool(_FIGURE.fullmatch(cell.strip())) if isinstance(cell, str) else cell is not None

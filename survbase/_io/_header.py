@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import DroppedRowsWarning, SurvportWarning, listing, shorten, warn
-from ._delimited import BLANKS, SAMPLE_ROWS, cell_text, is_figure
+from .._input import cell_text
+from ._delimited import BLANKS, SAMPLE_ROWS, is_figure
 from ._headings import HeaderTest, find_header, has_figures
 from ._numbers import MISSING
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import warn
-from ._delimited import cell_text
+from .._input import cell_text
 from ._header import Sheet
 from ._values import Column
 from ._vocabulary import KEYS, role

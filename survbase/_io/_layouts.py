@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import did_you_mean, listing, shorten
+from .._input import cell_text
 from . import _vocabulary as vocabulary
-from ._delimited import cell_text
 from ._header import Sheet
 from ._numbers import is_number
 from ._reshape import reshaped

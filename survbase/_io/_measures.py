@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import listing
+from .._input import cell_text
 from .._lifetable import YEAR
 from .._types import Bools, Floats
 from . import _values
-from ._delimited import cell_text
 from ._layouts import Block
 from ._values import Column
 from ._vocabulary import MEASURES, phrase, stated_scale

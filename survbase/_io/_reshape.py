@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input import cell_text
 from . import _vocabulary as vocabulary
-from ._delimited import cell_text
 from ._header import Sheet
 from ._numbers import is_number
 from ._values import Column

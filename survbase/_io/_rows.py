@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input import Label
+from .._input import Label, cell_text
 from .._types import Floats
 from . import _values
 from . import _vocabulary as vocabulary
-from ._delimited import cell_text
 from ._header import Sheet
 from ._layouts import Block, same_name
 from ._measures import hazards, read_measures, with_span

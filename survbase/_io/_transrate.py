@@ -14,6 +14,7 @@ from . import _values
 from ._files import is_file, open_file, public_reader
 from ._header import Sheet
 from ._layouts import Block, Names, blocks
+from ._measures import OLDEST
 from ._rows import ages, periods, sexes
 from ._sheets import Options, read_sheets
 from ._values import Column
@@ -224,7 +225,7 @@ def _matrix(table: pd.DataFrame, years: Any, oldest: int, *, ragged: bool) -> Fl
     return q
 
 
-def _check_young(ended: Any, years: Any, below: float = 85) -> None:
+def _check_young(ended: Any, years: Any, below: float = OLDEST) -> None:
     """Refuse a missing value that R would turn into certain death at every later age."""
     found = np.argwhere(ended)
     if len(found) and (found[0, 0] < min(below, len(ended) - 1) or len(ended) == 1):

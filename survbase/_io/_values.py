@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import shorten, warn
+from .._input import cell_text
 from .._numerics import tick
 from . import _numbers
 from ._dates import EIGHT_DIGITS, ORIGINS, Spelling, spelling
-from ._delimited import cell_text, trim_all
+from ._delimited import trim_all
 from ._header import Sheet
 
 # Eight digits can be a date or an identifier; the column's name decides.

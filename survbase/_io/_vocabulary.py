@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from ._delimited import cell_text, is_figure
+from .._input import cell_text
+from ._delimited import is_figure
 
 #: What a column of values can hold. Probabilities are over the row's age group, unless annual.
 KINDS = (

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
-from .._input import has_codes
+from .._input import DAYS_PER_YEAR, cell_text, has_codes
 from .._storage import stored
 from .._types import Floats, Ints
 
 #: The length of a year in days, as relsurv counts it.
-YEAR = 365.241
+YEAR = DAYS_PER_YEAR
 #: 1 January 1960, from which Stata and R's old `date` class count, in days since 1970.
 EPOCH_1960 = -3653.0
 
@@ -50,11 +50,6 @@ def days_of(values: Any) -> Floats | None:
     return np.asarray(
         (raw.astype("datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
     )
-
-
-def label_text(value: Any) -> str:
-    """Spell a label; whole numbers have no decimal point."""
-    return f"{value:.15g}" if isinstance(value, float | np.floating) else str(value)
 
 
 @stored("survbase.Axis")
@@ -115,7 +110,7 @@ class Axis:
         codes: tuple[float, ...] | None = None if counted else ()
         if has_codes(given):
             codes = tuple(x.codes[0] if len(x.codes) == 1 else np.nan for x in given)
-        return cls(name, "category", tuple(map(label_text, given)), np.empty(0), None, codes)
+        return cls(name, "category", tuple(map(cell_text, given)), np.empty(0), None, codes)
 
     @classmethod
     def continuous(cls, name: str, days: Any, labels: Iterable[Any] | None = None) -> "Axis":
@@ -124,7 +119,7 @@ class Axis:
         if labels is None:
             whole = np.allclose(cuts / YEAR, np.round(cuts / YEAR), rtol=0, atol=0.01)
             labels = np.round(cuts / YEAR, 0 if whole else 4)
-        text = tuple(map(label_text, labels))
+        text = tuple(map(cell_text, labels))
         return cls(name, "continuous", text, cuts, origin_from_labels(text, cuts))
 
     @classmethod
@@ -136,7 +131,7 @@ class Axis:
         if labels is None and np.isfinite(cuts).all():
             years = year_of(cuts)
             labels = years if (new_year(years) == cuts).all() else map(date_text, cuts)
-        text = tuple(map(label_text, cuts if labels is None else labels))
+        text = tuple(map(cell_text, cuts if labels is None else labels))
         return cls(name, "birthday" if birthday else "date", text, cuts, 0.0)
 
     @property

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics import runs
 from .._types import Floats, Ints
 from ._exponential import Spans, Sums, exponential_totals
 from ._grid import Grid
@@ -70,7 +71,6 @@ def _cut(start: Any, end: Any, marks: Any) -> tuple[Ints, Any, Any, Ints]:
     """
     first = np.searchsorted(marks, start, side="right")
     count = np.maximum(np.minimum(np.searchsorted(marks, end) + 1, len(marks)) - first, 0)
-    piece = np.repeat(np.arange(len(start)), count)
-    mark = np.arange(len(piece)) + (first + count - np.cumsum(count)).take(piece)
+    piece, mark = runs(first, count)
     start = np.maximum(start.take(piece), np.append(0, marks).take(mark))
     return piece, start, np.minimum(end.take(piece), marks.take(mark)), mark

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._input import check_cells
-from .._numerics import blocks
+from .._numerics import blocks, runs
 from .._storage import stored
 from .._types import Floats, Ints
 from ._axis import EPOCH_1960, new_year, year_of
@@ -112,9 +112,7 @@ class Population:
         locator = Locator(points)
         for pieces in self.walk(points.max(initial=0)):
             first = locator.right(pieces.start)
-            count = locator.right(pieces.end) - first
-            piece = np.repeat(np.arange(count.size), count)
-            point = np.arange(piece.size) + (first - np.cumsum(count) + count)[piece]
+            piece, point = runs(first, locator.right(pieces.end) - first)
             gained = pieces.rate[piece] * (points[point] - pieces.start[piece])
             out[pieces.person[piece], point] = pieces.cumhaz[piece] + gained
         return out if np.array_equal(points, times) else out[:, column]

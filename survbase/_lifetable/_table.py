@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import UnitsWarning, did_you_mean, listing, names_its_arguments, shorten, warn
-from .._input import Label, number
+from .._input import Label, cell_text, number
 from .._storage import stored
 from .._types import Floats
-from ._axis import KINDS, YEAR, Axis, date_text, days_of, label_text
+from ._axis import KINDS, YEAR, Axis, date_text, days_of
 from ._expectancy import check_plausible, describe_expectancy
 
 #: The most cells and axes in a life table.
@@ -211,7 +211,7 @@ class RateTable:
                     f"It has {listing(self.dimid)}."
                 )
             k = names.index(name)
-            texts = [label_text(value) for value in np.atleast_1d(wanted)]
+            texts = [cell_text(value) for value in np.atleast_1d(wanted)]
             index = pd.Index(axes[k].labels).get_indexer(pd.Index(texts))
             if (index < 0).any():
                 raise ValueError(

@@ -1,6 +1,6 @@
 """Curves without a model: `survfit` and `survexp`."""
 
-from ._arguments import case_weights, tied_times, unit_codes
+from ._arguments import case_weights, cluster_codes, successive_rows, tied_times, unit_codes
 from ._censoring import CensoringCurve, censoring_curve
 from ._cohort_curves import ExpectedSurvival
 from ._curves import Curve, CurveSummary, SurvivalCurves
@@ -29,10 +29,12 @@ __all__ = [
     "case_weights",
     "cause_codes",
     "censoring_curve",
+    "cluster_codes",
     "confidence_limits",
     "curve_fields",
     "follow_up_times",
     "pseudo",
+    "successive_rows",
     "survdiff",
     "survexp",
     "survfit",

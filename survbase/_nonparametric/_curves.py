@@ -16,7 +16,6 @@ from .._storage import stored
 from .._types import Floats
 from . import _layout
 from ._family import Counts, Estimates, Family
-from ._layout import curve_fields as curve_fields
 from ._means import LEVEL, crossing, restricted_mean
 from ._pooled import pooled_fields
 from ._quantiles import Quantiles, quantile_table

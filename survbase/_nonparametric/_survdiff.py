@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import names_its_arguments, warn
 from .._formula import model_frame
-from .._input import check_cells, flag, number
+from .._input import check_cells, number
 from .._numerics import AtRisk, chi_square_p, group_rows, keyed, ratio, running_total
 from .._results import Result, group_columns, group_table, result
 from .._storage import stored
@@ -140,14 +140,13 @@ def survdiff(
         if stratified or len(groups.table.columns):
             raise ValueError("The formula has an offset() and groups or strata; give one or other.")
         return _one_sample(y.status > 0, frame.offset, rho)
-    if any(len(term) > 1 for term in frame.terms().terms):
-        raise ValueError("survdiff takes no interactions; join the groups with +.")
+    frame.check_main_effects("survdiff")
     if not 2 <= k <= _MAX_COMPARED:
         raise ValueError(
             f"The formula makes {'only one group' if k < 2 else f'{k:,} groups'}; the test "
             f"compares from 2 to {_MAX_COMPARED:,}, as in Surv(time, status) ~ sex."
         )
-    time, entry = tied_times(y.time, y.entry) if flag("timefix", timefix) else (y.time, y.entry)
+    time, entry = tied_times(y.time, y.entry, timefix)
     layer = strata.codes if len(strata.labels) > 1 else None
     observed, expected, variance = _scores(time, entry, y.status > 0, groups.codes, layer, rho)
     chisq, df = _statistic((observed - expected).sum(axis=1), variance)

@@ -157,8 +157,7 @@ def survexp(
         exit = np.full(people.n, at[-1])
         if counts_days(people.table):
             check_days(at, "of times")
-    if frame.offset is not None or any(len(term) > 1 for term in frame.terms().terms):
-        raise ValueError("survexp takes no interactions or offsets; join the groups with +.")
+    frame.check_main_effects("survexp")
     groups = frame.groups()
     shown = np.unique(merge_near_ties(exit)[0]) if at is None else at
     check_reach(people, np.minimum(exit, shown[-1]))

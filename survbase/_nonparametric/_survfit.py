@@ -13,10 +13,11 @@ from .._input import choice, flag, integer, number, to_pandas, z_value
 from .._numerics import group_rows, risk_sets
 from .._results import group_table
 from .._types import Bools, Data, Floats, Ints
-from ._arguments import case_weights, tied_times, unit_codes
-from ._curves import SurvivalCurves, curve_fields
+from ._arguments import case_weights, cluster_codes, successive_rows, tied_times, unit_codes
+from ._curves import SurvivalCurves
 from ._estimate import state_curve, survival_curve
 from ._intervals import CONF_TYPES
+from ._layout import curve_fields
 from ._sample import Options, Sample, Source
 from ._states import StateCurves
 
@@ -141,20 +142,13 @@ def survfit(
             "The formula has an offset(), which has no meaning for survfit; remove it."
         )
     surv, groups = mf.surv(causes=True, negative=True), mf.groups()
-    time, entry, status = surv.time, surv.entry, surv.status
-    if flag("timefix", timefix):
-        time, entry = tied_times(time, entry)
+    time, entry = tied_times(surv.time, surv.entry, timefix)
+    status = surv.status
     competing = surv.states is not None
     if competing and (options.stype, options.ctype, options.conf_lower) != (1, 1, "usual"):
         raise ValueError("stype, ctype, type and conf_lower do not apply to competing causes.")
     weight = None if weights is None else case_weights(mf.extras["weights"], mf.n).copy()
-    person, unit = (unit_codes(mf.extras.get(name)) for name in ("id", "cluster"))
-    if mf.terms("cluster").terms:
-        if unit is not None:
-            raise ValueError(
-                "cluster is given both as an argument and in the formula; give it once."
-            )
-        unit = mf.groups("cluster").codes
+    person, unit = unit_codes(mf.extras.get("id")), cluster_codes(mf)
     final = _final_rows(person, groups.codes, entry, time, status, competing)
     options = replace(options, robust=_robust(robust, unit, person, weight, status, competing))
     unit = person if unit is None else unit
@@ -256,9 +250,7 @@ def _final_rows(
     if person is None or entry is None:
         return None
     final = np.ones(len(time), dtype=bool)
-    order = np.lexsort((time, person))
-    same = person[order[:-1]] == person[order[1:]]
-    early, late = order[:-1][same], order[1:][same]
+    early, late = successive_rows(person, time)
     if competing and (status[early] > 0).any():
         raise ValueError(
             "Some values of id have follow-up after an event. survfit handles competing causes, "

@@ -38,7 +38,7 @@ from ._risk import (
 )
 from ._risk_sums import AtRisk, keyed, running_total
 from ._splines import bspline_basis, natural_basis, quantile_knots
-from ._split import Split, runs, split_follow_up
+from ._split import TIME_ROUNDING, Split, runs, split_follow_up
 from ._ticks import BAR, counted, tick
 from ._ties import TIMEFIX, distinct_values, merge_near_ties
 
@@ -46,6 +46,7 @@ __all__ = [
     "BAR",
     "SCALES",
     "TIMEFIX",
+    "TIME_ROUNDING",
     "AtRisk",
     "Jet",
     "Maximum",

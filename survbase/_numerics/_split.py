@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Bools, Floats, Ints
 
 #: The relative error that arithmetic on times may have left.
-_ROUNDING = 1e-12
+TIME_ROUNDING = 1e-12
 
 
 class Split(NamedTuple):
@@ -52,7 +52,7 @@ def split_follow_up(
     for origin, breaks in scales:
         row, start, end, bands = split
         shift = 0.0 if origin is None else origin[row]
-        low, high = (tolerance + _ROUNDING * (np.abs(shift) + np.abs(t)) for t in (start, end))
+        low, high = (tolerance + TIME_ROUNDING * (np.abs(shift) + np.abs(t)) for t in (start, end))
         first = np.searchsorted(breaks, shift + start + low, side="right")
         last = np.maximum(np.searchsorted(breaks, shift + end - high), first)
         last = np.where(end > start, last, first)

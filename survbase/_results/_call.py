@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import re
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import F, listing, names_its_arguments
+from .._formula import words_in
 from .._input import Surv, Table, is_polars
 from .._storage import has_key, patient_data, stored
 from ._base import COPY_ON_WRITE
@@ -71,7 +71,7 @@ def _remember(fitter: Callable[..., Any], given: dict[str, Any]) -> FitCall:
     text = " ".join(
         _texts({name: x for name, x in given.items() if name not in ("data", "context")})
     )
-    words = {*re.findall(r"[\w.]+", text), *re.findall(r"`(.+?)`", text)}
+    words = words_in(text)
     context = given.pop("context", None) or {}
     named = {name: _snapshot(context[name], text) for name in sorted(words) if name in context}
     values = {name: _snapshot(value, text) for name, value in given.items()}

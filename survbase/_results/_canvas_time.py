@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from .._errors import UnitsWarning, warn
-from ._curve_times import DAYS_PER_YEAR, check_time_unit, scaled_unit
+from .._input import DAYS_PER_YEAR
+from ._curve_times import check_time_unit, scaled_unit
 
 
 class TimeAxis(NamedTuple):

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import UnitsWarning, warn
+from .._input import DAYS_PER_YEAR
 from .._types import Ints
-
-#: The days in a year, as life tables count them.
-DAYS_PER_YEAR = 365.241
 
 
 def check_time_unit(

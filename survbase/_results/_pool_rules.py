@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics import interval, two_sided_p
+from .._numerics import chi_square_p, interval, two_sided_p
 from .._types import Floats
 
 _Map = Callable[[Floats], Floats]
@@ -97,7 +97,7 @@ def joint_test(estimate: Floats, within: Floats, between: Floats, m: int) -> tup
 
     It is the D1 of Li, Raghunathan and Rubin (1991).
     """
-    from scipy.special import chdtrc, fdtrc
+    from scipy.special import fdtrc
 
     k, size = len(estimate), np.sqrt(np.diag(within))
     if not (np.isfinite(within).all() and size.all()):
@@ -106,7 +106,7 @@ def joint_test(estimate: Floats, within: Floats, between: Floats, m: int) -> tup
     r = float((1 + 1 / m) * np.trace(between @ inverse) / k)
     statistic, t = float(estimate @ inverse @ estimate / (k * (1 + r))), k * (m - 1)
     if r < 1e-12:
-        return k, statistic, np.inf, float(chdtrc(k, k * statistic))
+        return k, statistic, np.inf, float(chi_square_p(k * statistic, k))
     few = t * (1 + 1 / k) * (1 + 1 / r) ** 2 / 2
     df = 4 + (t - 4) * (1 + (1 - 2 / t) / r) ** 2 if t > 4 else few
     return k, statistic, df, float(fdtrc(k, df, statistic))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing
-from .._input import flag, integer, r_format
+from .._input import DAYS_PER_YEAR, flag, integer, r_format
 from ._curve_rows import CurveRows
 from ._journal import (
     JournalTable,
@@ -148,10 +148,10 @@ def _with_contrasts(keys: pd.DataFrame, table: pd.DataFrame, words: Labels) -> p
 
 def _time_labels(time: Any, unit: str | None) -> list[str]:
     """Name the times. Days that make whole or half years are given as years."""
-    halves = time[np.isfinite(time)] / (365.241 / 2)
+    halves = time[np.isfinite(time)] / (DAYS_PER_YEAR / 2)
     whole = halves.any() and np.allclose(halves, halves.round(), rtol=5e-5, atol=0)
     if whole and unit in (None, "days"):
-        time, unit = (time / (365.241 / 2)).round() / 2, "years"
+        time, unit = (time / (DAYS_PER_YEAR / 2)).round() / 2, "years"
 
     def named(t: float) -> str:
         if not np.isfinite(t):
