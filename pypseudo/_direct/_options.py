@@ -12,7 +12,7 @@ _STRATIFY = "Use strata, or model_censoring='stratified'."
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Options:
+class DirectOptions:
     """The arguments of `pseudoglm` that choose among its methods."""
 
     measure: Measure

@@ -15,7 +15,7 @@ from .._gee import Control
 from ._estimate import check_range, solve_direct
 from ._measures import read_measure
 from ._model import Covariates, MeanStructure
-from ._options import Options
+from ._options import DirectOptions
 from ._patients import Patients
 from ._read import read
 from ._result import DirectFit
@@ -159,7 +159,7 @@ def pseudoglm(
         maxit=integer("maxit", maxit, at_least=1, at_most=10_000),
         jack=flag("jack", jack),
     )
-    options = Options(
+    options = DirectOptions(
         measure=what,
         model_censoring=model_censoring,
         formula_censoring=formula_censoring,

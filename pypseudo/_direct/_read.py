@@ -17,7 +17,7 @@ from survbase._types import Data, Floats, Ints
 from .._gee import checked_weights, cluster_codes
 from .._jackknife import CAUSES, Strata, kept_table
 from ._model import Covariates
-from ._options import Options
+from ._options import DirectOptions
 from ._outcome import Outcome
 
 
@@ -63,7 +63,7 @@ class Frame:
 def read(
     formula: str,
     data: Data,
-    options: Options,
+    options: DirectOptions,
     rmap: Any,
     scale: Any,
     precision: Any,

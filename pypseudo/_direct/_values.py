@@ -9,7 +9,7 @@ from ._assumptions import chance_by_stratum, check_heavy, check_independence
 from ._censoring import AalenCensoring, Censoring, CoxCensoring
 from ._ipcw import weighted_values
 from ._model import MeanStructure
-from ._options import Options
+from ._options import DirectOptions
 from ._outcome import Outcome
 
 
@@ -19,7 +19,7 @@ def pseudo_values(
     causes: list[int],
     x: Floats,
     for_censoring: tuple[list[str], Floats] | None,
-    options: Options,
+    options: DirectOptions,
 ) -> Floats:
     """Return the pseudo-observations, with a row for each cell and a column for each person."""
     measure, times, own = model.measure, model.times, (model.covariates.names[1:], x[:, 1:])

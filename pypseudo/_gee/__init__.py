@@ -16,9 +16,10 @@ from ._inputs import (
     read_contrasts,
     response,
 )
-from ._links import LINKS, VARIANCES, Link, MeanModel, Variance
+from ._links import CANONICAL_LINKS, LINKS, VARIANCES, Link, MeanModel, Variance
 from ._options import geese_control
 from ._ordgee import ordgee
+from ._predict import call_context, new_offset, predict_rows
 from ._pseudo_pred import pseudo_pred
 from ._relrisk import relRisk
 from ._result import Geese, GeeseSummary
@@ -28,6 +29,7 @@ from ._start import first_guess
 from ._zcor import fixed2Zcor, genZcor
 
 __all__ = [
+    "CANONICAL_LINKS",
     "LINKS",
     "QIC",
     "VARIANCES",
@@ -46,6 +48,7 @@ __all__ = [
     "Solution",
     "Variance",
     "block_clusters",
+    "call_context",
     "check_contrasts",
     "checked_weights",
     "cluster_codes",
@@ -57,8 +60,10 @@ __all__ = [
     "geese_control",
     "geese_fit",
     "genZcor",
+    "new_offset",
     "numbers",
     "ordgee",
+    "predict_rows",
     "pseudo_pred",
     "read_contrasts",
     "relRisk",

@@ -13,7 +13,7 @@ from survbase._types import Data, Floats, Ints
 
 from ._anova import nested_tests, sequential_tests
 from ._links import LINKS, VARIANCES
-from ._predict import predict_rows
+from ._predict import call_context, predict_rows
 from ._problem import Problem
 from ._result import GeeFit, Geese, GeeseSummary, describe, wald_columns
 
@@ -245,12 +245,14 @@ class Geeglm(GeeFit):
 
         Returns a Series or, with `se_fit`, a DataFrame of `fit` and `se.fit`, from `vcov()`.
         """
-        if newdata is not None:
-            return self.geese.predict(newdata, type, se_fit, std_err=self.std_err)
-        rows, link = self._data(), self.family["link"]
+        if newdata is None:
+            x, offset, index = self._data().x, self._data().offset, self._index
+        else:
+            table, x, offset = self.geese._new_rows(newdata, call_context(self))
+            index = table.index
         covariance = self.vcov() if flag("se_fit", se_fit) else None
-        beta = self.coefficients
-        return predict_rows(link, rows.x, rows.offset, beta, covariance, type, self._index)
+        link, beta = LINKS[self.family["link"]], self.coefficients
+        return predict_rows(link, x, offset, beta, covariance, type, index)
 
     def residuals(self, type: str = "pearson") -> pd.Series:
         """Return the "pearson", "working" or "response" residuals."""

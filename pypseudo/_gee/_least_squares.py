@@ -21,7 +21,7 @@ from ._solver import MEAN, SCALE, Parameters
 
 
 @dataclasses.dataclass
-class Sums:
+class RowSums:
     """What all the rows add up to at one β, for a scale of 1."""
 
     beta: Floats
@@ -61,7 +61,7 @@ class Sums:
 class Summed:
     """Stands for a block's `BlockMeans`, which are worked out again whenever they are read."""
 
-    sums: Sums
+    sums: RowSums
     block: Block
 
     def __getattr__(self, name: str) -> Any:
@@ -76,7 +76,7 @@ class LeastSquares(MarginalModel):
     steering: Any = 0.0
 
     def means(self, beta: Floats, equations: bool = True) -> list[Any] | None:
-        sums = Sums(beta, self.family)
+        sums = RowSums(beta, self.family)
         for block in counted(self.blocks):
             sums.add(block, equations)
         possible = np.isfinite(sums.plain_squares)

@@ -126,6 +126,13 @@ VARIANCES = {
         Variance("Gamma", 0, 0, 1, 0),
     )
 }
+#: The usual link of each variance function.
+CANONICAL_LINKS = {
+    "gaussian": "identity",
+    "binomial": "logit",
+    "poisson": "log",
+    "Gamma": "inverse",
+}
 
 
 @stored("pypseudo.gee.MeanModel")

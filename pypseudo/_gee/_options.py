@@ -8,12 +8,11 @@ from survbase._errors import did_you_mean, listing, names_its_arguments, shorten
 from survbase._input import choice, flag, integer, number
 
 from ._correlation import STRUCTURES
-from ._links import LINKS, VARIANCES, MeanModel
+from ._links import CANONICAL_LINKS, LINKS, VARIANCES, MeanModel
 from ._solver import Control
 
 MAX_ITERATIONS = 10_000
 
-_DEFAULT_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "Gamma": "inverse"}
 _ALIASES = {"gamma": "Gamma", "quasibinomial": "binomial", "quasipoisson": "poisson"}
 _FAMILY = re.compile(r"(\w+)(?:\((?:(?:link=)?(['\"]?)(\w+)\2)?\))?")
 
@@ -91,11 +90,11 @@ def read_family(family: Any) -> tuple[str, str]:
     found = _FAMILY.fullmatch("".join(family[:200].split())) if isinstance(family, str) else None
     if not found:
         raise ValueError(
-            f"family is {shorten(repr(family))}; use one of {listing(_DEFAULT_LINKS)}, or with a "
+            f"family is {shorten(repr(family))}; use one of {listing(CANONICAL_LINKS)}, or with a "
             "link, as in \"binomial(link = 'probit')\"."
         )
     variance = choice("family", _ALIASES.get(found[1], found[1]), VARIANCES)
-    return variance, choice("The link of family", found[3] or _DEFAULT_LINKS[variance], LINKS)
+    return variance, choice("The link of family", found[3] or CANONICAL_LINKS[variance], LINKS)
 
 
 def _several(name: str, value: Any, options: Iterable[str]) -> list[str]:

@@ -74,7 +74,7 @@ def ordgee(
     int_const : bool
         If False, each wave has intercepts of its own.
     rev : bool
-        Equations P(y ≤ level) instead.
+        Model P(y ≤ level) instead.
     exact : bool
         Weight by the true covariance of the cumulative indicators. geepack's working covariance,
         the default, is not that one when there are more than two levels: its estimates are

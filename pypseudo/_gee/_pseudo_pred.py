@@ -14,6 +14,7 @@ from survbase._numerics import delta_variance, interval, mean_over_people
 from survbase._types import Data, Floats
 
 from ._links import LINKS
+from ._predict import call_context
 from ._result import Geese
 
 
@@ -35,7 +36,7 @@ def pseudo_pred(
     Parameters
     ----------
     fit : result of `geese` or `geeglm`
-        BlockMeans with `jack=True`. Otherwise the sandwich covariance is used, with a warning.
+        Fitted with `jack=True`. Otherwise the sandwich covariance is used, with a warning.
     data : data frame
         One row for each person, with the covariates of the model. Set a column to one value to
         standardise; give one row to predict for one person.
@@ -87,12 +88,13 @@ def pseudo_pred(
         warn("The fit has no jackknife variance (jack=True), so the intervals use the sandwich.")
     covariance = (inner.vbeta_ajs if inner.control["jack"] else inner.vbeta).to_numpy()
     settings = [{time: at} for at in grid] if time and grid is not None else [{}]
-    _, x, offset = inner._new_rows(table.assign(settings[0]), name="data", missing="pass")
+    reading: dict[str, Any] = {"context": call_context(fit), "name": "data", "missing": "pass"}
+    _, x, offset = inner._new_rows(table.assign(settings[0]), **reading)
     table = table.take(complete_rows("data", x, offset))
 
     def predict(_: slice) -> Iterator[tuple[Floats, Any]]:
         for at in settings:
-            _table, x, offset = inner._new_rows(table.assign(at), name="data", missing="pass")
+            _table, x, offset = inner._new_rows(table.assign(at), **reading)
             mean, slope = link.inverse(x @ beta + offset)
             yield mean, lambda w, slope=slope, x=x: (w * slope) @ x
 

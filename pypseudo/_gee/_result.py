@@ -7,14 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from survbase._formula import Design, evaluate, new_data
-from survbase._input import Table, as_float, choice, flag
+from survbase._formula import Design, new_data
+from survbase._input import Table, choice, flag
 from survbase._results import Fit, Result, effect_of_link, result, term_columns, tidy_coefficients
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats, Ints
 
 from ._estimate import Solution
-from ._predict import predict_rows
+from ._links import LINKS
+from ._predict import new_offset, predict_rows
 from ._solver import Control
 
 #: R's names for the kinds of variance, and the endings of their components.
@@ -275,18 +276,15 @@ class Geese(GeeFit):
         """
         covariance = self.vcov(std_err) if flag("se_fit", se_fit) else None
         table, x, offset = self._new_rows(newdata)
-        return predict_rows(self._recipe()[1], x, offset, self.beta, covariance, type, table.index)
+        link = LINKS[self._recipe()[1]]
+        return predict_rows(link, x, offset, self.beta, covariance, type, table.index)
 
-    def _new_rows(self, data: Data, **options: Any) -> tuple[Table, Floats, Floats]:
+    def _new_rows(
+        self, data: Data, context: Any = None, **options: Any
+    ) -> tuple[Table, Floats, Floats]:
         """Read rows to predict for, and return them with their matrix and their whole offset."""
-        if self._offset is True:
-            raise ValueError(
-                "The offset was given as an array, so new rows have none. Fit with a column "
-                "name, or with offset() in the formula."
-            )
         new = new_data(data, self._recipe()[0], **options)
-        more = as_float(evaluate(self._offset, new.table), "offset") if self._offset else 0.0
-        return new.table, new.x, new.offset + more
+        return new.table, new.x, new.offset + new_offset(self._offset, new.table, context)
 
     def _recipe(self) -> tuple[Design, str]:
         """Return the design and the link, where the fit has one of each."""

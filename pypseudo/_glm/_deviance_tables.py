@@ -14,7 +14,7 @@ from survbase._parallel import progress
 from survbase._types import Floats
 
 from ._estimate import score_statistic, with_columns
-from ._likelihood import Rows
+from ._likelihood import GlmRows
 
 
 class Step(NamedTuple):
@@ -22,7 +22,7 @@ class Step(NamedTuple):
 
     df: int
     deviance: float
-    rows: Rows | None
+    rows: GlmRows | None
     columns: Any
     beta: Floats
 
@@ -34,7 +34,7 @@ class Step(NamedTuple):
         return score_statistic(wide, eta)
 
 
-def _refit(rows: Rows, columns: Any, what: str, names: Sequence[str]) -> Step:
+def _refit(rows: GlmRows, columns: Any, what: str, names: Sequence[str]) -> Step:
     fit = with_columns(rows, columns)
     fit.search.check(f"The model {what}", np.asarray(names)[columns][fit.kept].tolist())
     return Step(len(rows.y) - int(fit.kept.sum()), fit.deviance, rows, columns, fit.beta)

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survbase._errors import ConvergenceError
-from survbase._numerics import Maximum, estimable, invert_information, maximise, standardise
+from survbase._numerics import Maximum, estimable, maximise, original_covariance, standardise
 from survbase._types import Bools, Floats
 
 from .._gee import LINKS, Block, MarginalModel, MeanModel, first_guess
-from ._likelihood import Rows
+from ._likelihood import GlmRows
 
 MAX_ITERATIONS = 200
 
 
-class Estimate(NamedTuple):
+class GlmEstimate(NamedTuple):
     """A fit. Coefficients that are not `kept` are aliased with earlier ones, and count as 0."""
 
     beta: Floats
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
     search: Maximum
 
 
-def _standardised(rows: Rows) -> tuple[Rows, Bools, Floats]:
+def _standardised(rows: GlmRows) -> tuple[GlmRows, Bools, Floats]:
     """Return the rows with scaled, independent columns; which those are; and A, for β = Aγ."""
     constant = rows.x.shape[1] > 0 and bool((rows.x[:, 0] == 1).all())
     z, scaling = standardise(rows.x, centre=constant)
@@ -37,7 +37,7 @@ def _standardised(rows: Rows) -> tuple[Rows, Bools, Floats]:
     return dataclasses.replace(rows, x=z if kept.all() else z[:, kept]), kept, back
 
 
-def _start(rows: Rows) -> Floats:
+def _start(rows: GlmRows) -> Floats:
     family, x = rows.family, rows.x
     if not x.shape[1]:
         return np.zeros(0)
@@ -53,7 +53,7 @@ def _start(rows: Rows) -> Floats:
         return first_guess(MarginalModel([block], (), model), (x.T * rows.weights) @ x)[0]
 
 
-def _search(rows: Rows, start: Floats, max_iter: int = MAX_ITERATIONS) -> Maximum:
+def _search(rows: GlmRows, start: Floats, max_iter: int = MAX_ITERATIONS) -> Maximum:
     """Maximise in units of a typical row's deviance, so that the units of y do not matter."""
     family, centre = rows.family, np.asarray(np.average(rows.y, weights=rows.weights))
     with np.errstate(all="ignore"):
@@ -69,7 +69,9 @@ def _search(rows: Rows, start: Floats, max_iter: int = MAX_ITERATIONS) -> Maximu
     return maximise(objective, start, scale=1.0 if unitless else None, max_iter=max_iter, tol=1e-20)
 
 
-def estimate(rows: Rows, start: Floats | None = None, max_iter: int = MAX_ITERATIONS) -> Estimate:
+def estimate(
+    rows: GlmRows, start: Floats | None = None, max_iter: int = MAX_ITERATIONS
+) -> GlmEstimate:
     """Fit rows whose weights are positive."""
     scaled, kept, back = _standardised(rows)
     first = _start(scaled) if start is None else np.linalg.solve(back, start[kept])
@@ -77,19 +79,16 @@ def estimate(rows: Rows, start: Floats | None = None, max_iter: int = MAX_ITERAT
     deviance, _, information = scaled.sums(found.estimate)
     beta = np.zeros(len(kept))
     beta[kept] = back @ found.estimate
-    covariance = invert_information(information, quiet=True)
-    lost = (back != 0) @ np.isnan(np.diag(covariance))
-    covariance = back @ np.nan_to_num(covariance) @ back.T
-    covariance[lost] = covariance[:, lost] = np.nan
-    return Estimate(beta, kept, covariance, max(deviance, 0.0), found)
+    covariance = original_covariance(back, information, (), quiet=True)
+    return GlmEstimate(beta, kept, covariance, max(deviance, 0.0), found)
 
 
-def with_columns(rows: Rows, columns: Any) -> Estimate:
+def with_columns(rows: GlmRows, columns: Any) -> GlmEstimate:
     """Fit some of the columns."""
     return estimate(dataclasses.replace(rows, x=rows.x[:, columns]))
 
 
-def null_deviance(rows: Rows, intercept: bool) -> float:
+def null_deviance(rows: GlmRows, intercept: bool) -> float:
     """Return the deviance with only the offset and any intercept; NaN if it cannot be had."""
     with np.errstate(all="ignore"):
         if intercept and not rows.offset.any():
@@ -101,7 +100,7 @@ def null_deviance(rows: Rows, intercept: bool) -> float:
         return np.nan
 
 
-def expresses(large: Rows, small: Rows) -> bool:
+def expresses(large: GlmRows, small: GlmRows) -> bool:
     """Say whether one model has every linear predictor of another, for the same rows."""
     basis = _standardised(large)[0].x
     wanted = np.column_stack([small.x, small.offset - large.offset])
@@ -109,14 +108,14 @@ def expresses(large: Rows, small: Rows) -> bool:
     return bool((np.abs(missed).max(axis=0) <= 1e-6 * (1 + np.abs(wanted).max(axis=0))).all())
 
 
-def score_statistic(rows: Rows, eta: Floats) -> float:
+def score_statistic(rows: GlmRows, eta: Floats) -> float:
     """Return Rao's statistic for all columns, at a linear predictor that they can express."""
     scaled = dataclasses.replace(_standardised(rows)[0], offset=eta)
     _, score, information = scaled.sums(np.zeros(scaled.x.shape[1]))
     return float(score @ np.linalg.solve(information, score))
 
 
-def profile_limit(rows: Rows, fit: Estimate, j: int, side: int, rise: float) -> float:
+def profile_limit(rows: GlmRows, fit: GlmEstimate, j: int, side: int, rise: float) -> float:
     """Find where, on one side of its estimate, coefficient j raises the deviance by `rise`.
 
     `rows` has the kept columns only. The limit is NaN if the means leave their range first.
@@ -153,7 +152,7 @@ def profile_limit(rows: Rows, fit: Estimate, j: int, side: int, rise: float) -> 
     return np.nan if np.isnan(list(known.values())).any() else side * np.inf
 
 
-def _least(rows: Rows, start: Floats) -> float:
+def _least(rows: GlmRows, start: Floats) -> float:
     """Return the least deviance, sought from `start` or else afresh; NaN if there is none."""
     for afresh in (False, True):
         with contextlib.suppress(ConvergenceError):

@@ -42,7 +42,7 @@ _QUASI = {"constant": "gaussian", "mu(1-mu)": "binomial", "mu": "poisson", "mu^2
 
 @stored("pypseudo.glm.Family")
 @dataclasses.dataclass(frozen=True)
-class Family:
+class GlmFamily:
     """The names of a family, its link and its variance function."""
 
     name: str
@@ -112,7 +112,7 @@ def _log_ratio(y: Floats, mean: Any, gap: Floats) -> Floats:
         return np.where(relative > -0.5, np.log1p(relative), np.log(np.where(y > 0, y / mean, 1)))
 
 
-def read_family(family: Any) -> Family:
+def read_family(family: Any) -> GlmFamily:
     """Read `"poisson"`, `"binomial(link = 'probit')"` or `"quasi(log, 'mu')"`."""
     problem = (
         f"family is {shorten(repr(family))}; use one of {listing(_FAMILIES)}, or with a link, as "
@@ -139,4 +139,4 @@ def read_family(family: Any) -> Family:
             raise ValueError(
                 f"The {key} of family is {shorten(given[key])!r}; use one of {listing(known)}."
             )
-    return Family(name, given.get("link", link), _QUASI.get(given.get("variance", ""), variance))
+    return GlmFamily(name, given.get("link", link), _QUASI.get(given.get("variance", ""), variance))

@@ -9,14 +9,15 @@ import pandas as pd
 from survbase._errors import ConvergenceError, listing, unknown_argument, warn
 from survbase._formula import ModelFrame, model_frame
 from survbase._input import choice, flag, integer, vector
+from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
 
 from .._gee import check_contrasts, numbers, read_contrasts
-from ._estimate import MAX_ITERATIONS, Estimate, estimate, null_deviance
+from ._estimate import MAX_ITERATIONS, GlmEstimate, estimate, null_deviance
 from ._family import read_family
-from ._likelihood import Rows
-from ._model import Model
+from ._likelihood import GlmRows
+from ._model import GlmModel
 from ._response import is_whole, read_rows
 from ._result import Glm
 
@@ -27,6 +28,7 @@ _HINTS = {
 
 
 @remembers_call("pypseudo.glm")
+@with_progress("glm")
 def glm(
     formula: str,
     family: str = "gaussian",
@@ -133,7 +135,7 @@ def glm(
         formula=frame.formula.text,
         iter=fit.search.iterations,
         converged=fit.search.converged,
-        _model=Model(kind, design, fit.beta, fit.kept, covariance, centre, aliases, given),
+        _model=GlmModel(kind, design, fit.beta, fit.kept, covariance, centre, aliases, given),
         _unscaled=fit.unscaled,
         _likelihood=(loglik, kind.name == "binomial" and not is_whole(rows.weights)),
         _events=None if kind.has_dispersion else round(totals[0], 6),
@@ -154,7 +156,7 @@ def _limit(control: Mapping[str, Any] | None, maxit: int | None) -> int:
     return integer("maxit", given, at_least=1)
 
 
-def _starting_values(start: Any, frame: ModelFrame, rows: Rows) -> Floats | None:
+def _starting_values(start: Any, frame: ModelFrame, rows: GlmRows) -> Floats | None:
     eta, mean = (numbers(name, frame.extras.get(name)) for name in ("etastart", "mustart"))
     if start is not None:
         beta = vector("start", start)
@@ -177,7 +179,7 @@ def _starting_values(start: Any, frame: ModelFrame, rows: Rows) -> Floats | None
     return None
 
 
-def _report(fit: Estimate, names: pd.Index, variance: str, singular_ok: bool) -> None:
+def _report(fit: GlmEstimate, names: pd.Index, variance: str, singular_ok: bool) -> None:
     if not fit.kept.all():
         problem = (
             f"glm cannot estimate {listing(names[~fit.kept])}: in these rows it is constant, or a "

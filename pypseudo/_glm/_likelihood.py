@@ -13,17 +13,16 @@ from survbase._numerics import blocks
 from survbase._storage import stored
 from survbase._types import Floats
 
-from ._family import Family
-
-_CANONICAL = {"gaussian": "identity", "binomial": "logit", "poisson": "log", "Gamma": "inverse"}
+from .._gee import CANONICAL_LINKS
+from ._family import GlmFamily
 
 
 @stored("pypseudo.glm.Rows")
 @dataclasses.dataclass(frozen=True, eq=False)
-class Rows:
+class GlmRows:
     """What is fitted. For a binomial response, `y` is a proportion and `weights` count trials."""
 
-    family: Family
+    family: GlmFamily
     x: Floats
     y: Floats
     weights: Floats
@@ -31,19 +30,19 @@ class Rows:
     #: The row sums of `cbind(successes, failures)`.
     trials: Floats | None = None
 
-    def counted(self) -> "Rows":
+    def counted(self) -> "GlmRows":
         """Return the rows whose weights are positive."""
         if (used := self.weights > 0).all():
             return self
         trials = None if self.trials is None else self.trials[used]
         parts = (part[used] for part in (self.y, self.weights, self.offset))
-        return Rows(self.family, np.asfortranarray(self.x[used]), *parts, trials)  # type: ignore[call-arg]
+        return GlmRows(self.family, np.asfortranarray(self.x[used]), *parts, trials)  # type: ignore[call-arg]
 
     def sums(self, beta: Floats, observed: bool = False) -> tuple[float, Floats, Floats]:
         """Return the deviance, the score, and the expected or the observed information."""
         family, p = self.family, len(beta)
         deviance, score, information = 0.0, np.zeros(p), np.zeros((p, p))
-        bends = observed and _CANONICAL[family.variance_name] != family.link_name
+        bends = observed and CANONICAL_LINKS[family.variance_name] != family.link_name
         for at in blocks(len(self.y), max(p, 8)):
             x, y, weights = self.x[at], self.y[at], self.weights[at]
             eta = x @ beta + self.offset[at]

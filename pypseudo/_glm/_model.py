@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import ExtrapolationWarning, warn
-from survbase._formula import Design, finite, new_data, per_row
-from survbase._input import as_float
+from survbase._formula import Design, new_data
 from survbase._numerics import delta_variance
 from survbase._storage import stored
 from survbase._types import Bools, Data, Floats
 
-from ._family import Family
+from .._gee import new_offset
+from ._family import GlmFamily
 
 
 @stored("pypseudo.glm.Model")
 @dataclasses.dataclass(frozen=True, eq=False)
-class Model:
+class GlmModel:
     """The design and the estimates. Aliased columns have a coefficient of 0, with no variance."""
 
-    family: Family
+    family: GlmFamily
     design: Design
     beta: Floats
     kept: Bools
@@ -38,16 +38,8 @@ class Model:
         self, data: Data, context: Mapping[str, Any] | None
     ) -> tuple[Floats, Floats, pd.Index]:
         """Return the matrix, the offset and the labels of new rows."""
-        if self.offset is True:
-            raise ValueError(
-                "The offset was given as an array, so new rows have none. Fit with a column "
-                "name, or with offset() in the formula."
-            )
         new = new_data(data, self.design)
-        x, offset = new.x, new.offset
-        if self.offset:
-            more = per_row("offset", self.offset, new.table, context)
-            offset = offset + finite(as_float(more, "offset"), "offset")
+        x, offset = new.x, new.offset + new_offset(self.offset, new.table, context)
         known, aliased = x[:, self.kept], x[:, ~self.kept]
         slack = 1e-6 * (1 + np.abs(known) @ np.abs(self.aliases))
         if count := (np.abs(aliased - known @ self.aliases) > slack).any(axis=1).sum():
@@ -57,17 +49,6 @@ class Model:
                 ExtrapolationWarning,
             )
         return x, offset, new.table.index
-
-    def predict(self, x: Floats, offset: Floats, response: bool, se_fit: bool) -> dict[str, Floats]:
-        """Return `fit`, which is the linear predictor or the mean, and perhaps `se.fit`."""
-        fit: Floats = x @ self.beta + offset
-        slope: Floats = np.ones(1)
-        if response:
-            with np.errstate(all="ignore"):
-                fit, slope = self.family.link.inverse(fit)
-        if not se_fit:
-            return {"fit": fit}
-        return {"fit": fit, "se.fit": np.abs(slope) * np.sqrt(delta_variance(x, self.covariance))}
 
     def terms(self, x: Floats, index: pd.Index | None) -> dict[str, pd.DataFrame]:
         """Return each term's part of the linear predictor, and its error."""

@@ -9,8 +9,8 @@ from survbase._input import Surv, Text, used_levels
 from survbase._types import Floats
 
 from .._gee import checked_weights, numbers, response
-from ._family import Family
-from ._likelihood import Rows
+from ._family import GlmFamily
+from ._likelihood import GlmRows
 
 _RANGES = {"binomial": "between 0 and 1", "poisson": "that are not negative", "Gamma": "above 0"}
 
@@ -35,7 +35,7 @@ def _successes(y: pd.Categorical) -> Floats:
     return np.asarray(y != levels[0], dtype=float)
 
 
-def read_rows(frame: ModelFrame, x: Floats, family: Family) -> Rows:
+def read_rows(frame: ModelFrame, x: Floats, family: GlmFamily) -> GlmRows:
     """Return the rows to fit, in arrays of their own."""
     binomial, given = family.variance_name == "binomial", frame.response
     if isinstance(given, Surv):
@@ -68,4 +68,4 @@ def read_rows(frame: ModelFrame, x: Floats, family: Family) -> Rows:
         )
     offsets = (frame.offset, numbers("offset", frame.extras.get("offset")))
     offset = sum((part for part in offsets if part is not None), np.zeros(frame.n))
-    return Rows(family, x, np.array(y), weights, offset, trials)
+    return GlmRows(family, x, np.array(y), weights, offset, trials)

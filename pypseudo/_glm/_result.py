@@ -15,10 +15,11 @@ from survbase._results import Fit, LogLikelihood, effect_of_link, result, term_c
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
+from .._gee import call_context, predict_rows
 from ._deviance_tables import Step, anova_table, drop_table, in_turn, without_each
 from ._estimate import estimate, expresses, profile_limit
-from ._likelihood import Rows
-from ._model import Model
+from ._likelihood import GlmRows
+from ._model import GlmModel
 from ._summary import GlmSummary
 
 _TESTS = ["none", "Chisq", "LRT", "Rao", "F"]
@@ -58,14 +59,14 @@ class Glm(Fit):
     formula: str
     iter: int
     converged: bool
-    _model: Model
+    _model: GlmModel
     _unscaled: Floats
     _likelihood: tuple[float, bool]
     _events: float | None
-    _rows: Rows | None = patient_data()
+    _rows: GlmRows | None = patient_data()
     _index: pd.Index | None = patient_data()
 
-    def _data(self) -> Rows:
+    def _data(self) -> GlmRows:
         if self._rows is None:
             raise ValueError("This needs the rows of the fit, which without_data() has removed.")
         return self._rows
@@ -226,13 +227,11 @@ class Glm(Fit):
         if newdata is None:
             x, offset, index = self._data().x, self._data().offset, self._index
         else:
-            x, offset, index = model.read(
-                newdata, self._call.settings.get("context") if self._call else None
-            )
+            x, offset, index = model.read(newdata, call_context(self))
         if kind == "terms":
             return model.terms(x, index) if se_fit else model.terms(x, index)["fit"]
-        table = pd.DataFrame(model.predict(x, offset, kind == "response", se_fit), index)
-        return table if se_fit else table["fit"]
+        covariance = model.covariance if se_fit else None
+        return predict_rows(model.family.link, x, offset, model.beta, covariance, kind, index)
 
     def residuals(self, type: str = "deviance") -> Any:
         """Return the "deviance", "pearson", "working", "response" or "partial" residuals."""

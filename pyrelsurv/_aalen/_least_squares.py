@@ -21,7 +21,7 @@ Increments = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Estimates:
+class AalenEstimates:
     """B and its variance have one row per time; the first column is the intercept."""
 
     cumulative: Floats
@@ -75,7 +75,7 @@ def least_squares(
     increments: Increments,
     variance: str | None,
     further_noise: Increments | None = None,
-) -> Estimates:
+) -> AalenEstimates:
     """Fit the model on the steps that end at `at_risk.grid`, with an intercept added to `X`.
 
     `variance` is None, "dN" to estimate Var dM by dM itself, or "XdB" by its fitted value.
@@ -115,7 +115,7 @@ def least_squares(
     cumulative = np.cumsum(steps, axis=0) @ back.T
     spread = scaling.spread[p:]
     if variance is None:
-        return Estimates(cumulative, None, gamma / spread, None, solved)
+        return AalenEstimates(cumulative, None, gamma / spread, None, solved)
 
     del gram, identity
     if variance == "dN":
@@ -139,6 +139,6 @@ def least_squares(
     shared = np.cumsum(_sandwich(to_b, noise, to_gamma), axis=0)
     total = np.cumsum(np.einsum("tab,tab->ta", to_b @ noise, to_b), axis=0)
     total += (drift * (drift @ gamma_variance - 2 * shared)).sum(axis=2)
-    return Estimates(
+    return AalenEstimates(
         cumulative, total, gamma / spread, gamma_variance / np.outer(spread, spread), solved
     )

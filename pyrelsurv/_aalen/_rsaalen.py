@@ -14,7 +14,7 @@ from survbase._progress import with_progress
 from survbase._results import remembers_call
 from survbase._types import Data
 
-from .._regression import default_table
+from .._cohort import default_table
 from ._estimate import CAVEAT, SPECIALS, AalenJob, level_name
 from ._result import AalenFit, MultiStateAalenFit
 

@@ -29,7 +29,7 @@ class SmoothedBaseline:
 
 
 @dataclass(frozen=True)
-class Solution:
+class EMSolution:
     beta: Floats
     baseline: SmoothedBaseline
     #: At the starting values and at the end, without the cumulative population hazard.
@@ -92,7 +92,7 @@ class EMSearch:
         chance = self._rate * self._gaps[deaths.slot] + jumps[deaths.slot] * risk[deaths.rows]
         return float(np.log(chance).sum() - deaths.exposure(jumps) @ risk)
 
-    def solve_baseline(self, share: Floats, max_iter: int, tol: float) -> Solution:
+    def solve_baseline(self, share: Floats, max_iter: int, tol: float) -> EMSolution:
         """Fit the model that has no covariates."""
         risk = np.exp(self._offset)
         for iterations in range(1, max_iter + 1):  # noqa: B007
@@ -101,7 +101,7 @@ class EMSearch:
             if change < tol:
                 break
         loglik = self._loglik(baseline.jumps, risk)
-        return Solution(np.zeros(0), baseline, (loglik, loglik), iterations, change, None)
+        return EMSolution(np.zeros(0), baseline, (loglik, loglik), iterations, change, None)
 
     def solve(
         self,
@@ -113,7 +113,7 @@ class EMSearch:
         warm_up: int,
         max_iter: int,
         tol: float,
-    ) -> Solution:
+    ) -> EMSolution:
         """Fit the baseline alone `warm_up` times, then everything in turn.
 
         `X` was divided by `spread`, and `tol` applies to the coefficients on their own scale.
@@ -131,7 +131,7 @@ class EMSearch:
             if change < tol or not best.converged:
                 break
         loglik = first, self._loglik(baseline.jumps, risk)
-        return Solution(beta, baseline, loglik, iterations, change, (cox, best))
+        return EMSolution(beta, baseline, loglik, iterations, change, (cox, best))
 
     def choose_bandwidth(self, target: Floats, time: Floats) -> tuple[float, Floats]:
         """Find the factor with which the model without covariates comes closest to `target`.

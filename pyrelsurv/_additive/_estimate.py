@@ -12,15 +12,14 @@ from survbase._lifetable import YEAR
 from survbase._numerics import (
     Maximum,
     Objective,
-    delta_covariance,
-    invert_information,
     maximise,
+    original_covariance,
     standardise,
 )
 from survbase._types import Floats
 
 from .._regression import RegressionRows, interval_labels
-from ._grouped import Cells, GroupedLikelihood, bands, relsurv_ages, tabulate
+from ._grouped import GroupedLikelihood, PatternCells, bands, relsurv_ages, tabulate
 from ._likelihood import Exposure, PiecewiseLikelihood, interval_of
 
 _HINT = (
@@ -132,12 +131,7 @@ class IntervalSearch:
         }
 
     def _estimates(self, best: Maximum, information: Floats) -> tuple[Floats, Floats]:
-        covariance = invert_information(information, self.names, quiet=not best.converged)
-        # A baseline rate of 0 has no variance, and must not take the others' with it.
-        lost = np.isnan(np.diag(covariance))
-        var = delta_covariance(self._unscale, np.nan_to_num(covariance))
-        lost = np.abs(self._unscale) @ lost > 0
-        var[lost] = var[:, lost] = np.nan
+        var = original_covariance(self._unscale, information, self.names, not best.converged)
         return self._unscale @ best.estimate, var
 
     def fit_people(self) -> tuple[Floats, Floats, dict[str, Any]]:
@@ -191,7 +185,7 @@ class IntervalSearch:
         }
         return *self._estimates(best, model.information(best.estimate)), fields
 
-    def _groups(self, cells: Cells) -> pd.DataFrame:
+    def _groups(self, cells: PatternCells) -> pd.DataFrame:
         counts = {
             "nd": cells.deaths,
             "ld": cells.at_risk,

@@ -12,7 +12,7 @@ from survbase._numerics import invert_information, standardise
 from survbase._types import Floats, Ints
 
 from .._regression import ExcessDeaths, RegressionRows
-from ._em import EXCESS, POPULATION, UNKNOWN, EMSearch, Solution, informations
+from ._em import EXCESS, POPULATION, UNKNOWN, EMSearch, EMSolution, informations
 from ._estimate import baseline_at_zero
 
 #: relsurv's limit, which also sets how often the baseline is updated before the coefficients are.
@@ -102,7 +102,7 @@ def estimate_em(
     return beta, var / np.outer(scaling.spread, scaling.spread), fields
 
 
-def _check(found: Solution, terms: list[str], tol: float) -> bool:
+def _check(found: EMSolution, terms: list[str], tol: float) -> bool:
     if found.cox is not None and not found.cox[1].converged:
         found.cox[1].check("rsadd", terms, "A group may have no excess deaths.")
         return False
@@ -121,7 +121,7 @@ def _check(found: Solution, terms: list[str], tol: float) -> bool:
     return bool(found.change < tol)
 
 
-def _variance(found: Solution, terms: list[str], exact: bool) -> tuple[Floats, str]:
+def _variance(found: EMSolution, terms: list[str], exact: bool) -> tuple[Floats, str]:
     """Return the covariance, and a remark for the reader if it is relsurv's."""
     if found.cox is None:
         return np.zeros((0, 0)), ""

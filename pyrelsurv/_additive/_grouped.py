@@ -17,7 +17,7 @@ from ._likelihood import row_derivatives
 
 
 @dataclass(frozen=True)
-class Cells:
+class PatternCells:
     """One entry for each covariate pattern and band of follow-up that has anybody in it."""
 
     #: A row of the sample that has the cell's covariates.
@@ -57,7 +57,9 @@ def _patterns(columns: Floats) -> tuple[Ints, Ints]:
     return codes, order[opens]
 
 
-def tabulate(sample: RegressionRows, edges: Floats, interval: Ints, read_at: Floats) -> Cells:
+def tabulate(
+    sample: RegressionRows, edges: Floats, interval: Ints, read_at: Floats
+) -> PatternCells:
     """Build the cells. The life table is read from `read_at` years on for each band."""
     codes, examples = _patterns(np.column_stack([sample.X, sample.offset]))
     parts = []
@@ -86,13 +88,13 @@ def tabulate(sample: RegressionRows, edges: Floats, interval: Ints, read_at: Flo
                 np.full(len(present), width),
             )
         )
-    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+    return PatternCells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class GroupedLikelihood:
     """The log-likelihood of the cells in (β, α). `X` and `offset` have one row per cell."""
 
-    def __init__(self, cells: Cells, X: Floats, offset: Floats, binomial: bool) -> None:
+    def __init__(self, cells: PatternCells, X: Floats, offset: Floats, binomial: bool) -> None:
         self._cells, self._X, self._binomial = cells, X, binomial
         self._offset = offset + np.log(cells.width if binomial else cells.years)
 

@@ -10,9 +10,9 @@ import pandas as pd
 from survbase._errors import DroppedRowsWarning, listing, warn
 from survbase._types import Floats, Ints
 
-from ._pieces import Pieces
-from ._scales import TOLERANCE, FollowUp
-from ._variables import Variable
+from ._pieces import LexisPieces
+from ._scales import TOLERANCE, LexisRows
+from ._variables import CellVariable
 
 
 class Cells(NamedTuple):
@@ -34,9 +34,9 @@ def nothing_within(breaks: Mapping[str, Floats]) -> ValueError:
 
 
 def add_up(
-    rows: FollowUp,
-    blocks: Iterable[Pieces],
-    variables: Sequence[Variable],
+    rows: LexisRows,
+    blocks: Iterable[LexisPieces],
+    variables: Sequence[CellVariable],
     breaks: Mapping[str, Floats],
     causes: int,
 ) -> Cells:
@@ -84,8 +84,8 @@ def totals(cell: Ints, values: Floats, size: Any = 0) -> Any:
 
 
 def _sums(
-    rows: FollowUp,
-    pieces: Pieces,
+    rows: LexisRows,
+    pieces: LexisPieces,
     cell: Ints,
     breaks: Mapping[str, Floats],
     scale: str | None,

@@ -10,7 +10,7 @@ from survbase._formula import finite, model_frame
 from survbase._input import as_float, as_table
 from survbase._types import Data, Floats, Ints
 
-from ._variables import Variable, coded, cross, labelled
+from ._variables import CellVariable, coded, cross, labelled
 
 
 def amount(column: Any, name: str) -> Floats:
@@ -41,7 +41,7 @@ def read_counts(
 
 def grouped(columns: Mapping[str, Any], n: int) -> tuple[Ints, pd.DataFrame]:
     """Return each row's group, and the values of the groups in order."""
-    variables = {name: Variable(*coded(column)[::-1]) for name, column in columns.items()}
+    variables = {name: CellVariable(*coded(column)[::-1]) for name, column in columns.items()}
     group, example = cross((x.kind for x in variables.values()), n)
     return group, labelled(variables, (x.kind[example] for x in variables.values()), len(example))
 

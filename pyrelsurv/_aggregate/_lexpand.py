@@ -10,20 +10,22 @@ import pandas as pd
 from survbase._errors import UnitsWarning, listing, names_its_arguments, warn
 from survbase._formula import model_frame
 from survbase._input import Table, as_table, check_cells, choice, flag, warn_dropped
+from survbase._progress import with_progress
 from survbase._types import Data, Floats, Ints
 
 from ._cells import Cells, add_up, nothing_within, totals
-from ._pieces import Pieces, cut_up, piece_counts
+from ._pieces import LexisPieces, cut_up, piece_counts
 from ._pophaz import place_rows, read_pophaz, strata_of
-from ._scales import SCALES, TOLERANCE, FollowUp, in_years, read_breaks
+from ._scales import SCALES, TOLERANCE, LexisRows, in_years, read_breaks
 from ._status import read_status, state_names
-from ._variables import Variable, check_free, coded, labelled, read_names, read_variable
+from ._variables import CellVariable, check_free, coded, labelled, read_names, read_variable
 
 _USUAL_STATUS = "status != 0"
 _TYPES = {"unique": False, "non-empty": False, "cartesian": True, "full": True}
 
 
 @names_its_arguments
+@with_progress("Splitting follow-up")
 def lexpand(
     data: Data,
     birth: Any = None,
@@ -150,7 +152,7 @@ def lexpand(
     return _piece_table(rows, blocks, points, ids, states, table.take(at) if merge else None)
 
 
-def _follow_up(status: Ints, birth: Floats, entry: Floats, exit: Floats) -> tuple[FollowUp, Ints]:
+def _follow_up(status: Ints, birth: Floats, entry: Floats, exit: Floats) -> tuple[LexisRows, Ints]:
     ordered, lasting = (birth <= entry) & (entry <= exit + TOLERANCE), exit > entry + TOLERANCE
     if not (kept := np.flatnonzero(ordered & lasting)).size:
         raise ValueError("No row has birth, entry and exit in that order, with some follow-up.")
@@ -167,12 +169,12 @@ def _follow_up(status: Ints, birth: Floats, entry: Floats, exit: Floats) -> tupl
         )
     origins = {"per": entry[kept], "age": (entry - birth)[kept]}
     start, end = np.zeros(len(kept)), (exit - entry)[kept]
-    return FollowUp(np.arange(len(kept)), start, end, status[kept], origins), kept
+    return LexisRows(np.arange(len(kept)), start, end, status[kept], origins), kept
 
 
 def _piece_table(
-    rows: FollowUp,
-    blocks: Iterable[Pieces],
+    rows: LexisRows,
+    blocks: Iterable[LexisPieces],
     breaks: Mapping[str, Floats],
     ids: pd.Series,
     states: pd.Index,
@@ -203,7 +205,7 @@ def _piece_table(
     return pd.concat([front, *middle, back], axis=1)
 
 
-def _every_cell(cells: Cells, variables: Mapping[str, Variable]) -> Cells:
+def _every_cell(cells: Cells, variables: Mapping[str, CellVariable]) -> Cells:
     if not (shape := [len(variable.levels) for variable in variables.values()]):
         return cells
     check_cells("The table of all cells", size := math.prod(shape), len(shape) + 10)
@@ -212,7 +214,9 @@ def _every_cell(cells: Cells, variables: Mapping[str, Variable]) -> Cells:
     return Cells(np.unravel_index(np.arange(size), shape), sums)
 
 
-def _cell_table(cells: Cells, variables: Mapping[str, Variable], states: pd.Index) -> pd.DataFrame:
+def _cell_table(
+    cells: Cells, variables: Mapping[str, CellVariable], states: pd.Index
+) -> pd.DataFrame:
     sums, names = cells.sums, state_names(states)
     exits = {f"from{names[0]}to{name}": k for k, name in enumerate(names)}
     columns = {"pyrs": sums["pyrs"], "at.risk": sums["at.risk"].astype(np.int64)}

@@ -9,19 +9,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from survbase._numerics import split_follow_up
-from survbase._parallel import progress
+from survbase._numerics import counted, split_follow_up
 from survbase._types import Bools, Floats, Ints
 
-from ._pophaz import Hazards
-from ._scales import TOLERANCE, FollowUp
+from ._pophaz import PlacedRates
+from ._scales import TOLERANCE, LexisRows
 
 _BLOCK_PIECES = 1 << 15
 _MOST_PIECES = 5_000_000_000
 
 
 @dataclasses.dataclass(frozen=True)
-class Pieces:
+class LexisPieces:
     """The pieces of some patients. `bands` count the breaks of each scale up to their starts."""
 
     row: Ints
@@ -32,7 +31,7 @@ class Pieces:
     hazard: Floats | None
     weight: Floats | None
 
-    def take(self, kept: Bools) -> "Pieces":
+    def take(self, kept: Bools) -> "LexisPieces":
         """Return the marked pieces."""
         if kept.all():
             return self
@@ -49,7 +48,7 @@ class Pieces:
         return kept
 
 
-def piece_counts(rows: FollowUp, breaks: Mapping[str, Floats]) -> Ints:
+def piece_counts(rows: LexisRows, breaks: Mapping[str, Floats]) -> Ints:
     """Return about how many pieces each row makes."""
     count = np.ones(len(rows.start), dtype=np.intp)
     for name, points in breaks.items():
@@ -59,12 +58,12 @@ def piece_counts(rows: FollowUp, breaks: Mapping[str, Floats]) -> Ints:
 
 
 def cut_up(
-    rows: FollowUp,
+    rows: LexisRows,
     breaks: Mapping[str, Floats],
-    hazards: Hazards | None,
+    hazards: PlacedRates | None,
     weighted: bool,
     drop: bool = True,
-) -> Iterator[Pieces]:
+) -> Iterator[LexisPieces]:
     """Yield the pieces of one block of patients after another."""
     total = np.cumsum(piece_counts(rows, breaks))
     if total[-1] > _MOST_PIECES:
@@ -73,14 +72,18 @@ def cut_up(
         )
     firsts = rows.patient[total.searchsorted(np.arange(0, total[-1], _BLOCK_PIECES))]
     edges = np.unique(np.append(rows.patient.searchsorted(firsts), len(total)))
-    for k in progress(range(len(edges) - 1), "Splitting follow-up"):
+    for k in counted(range(len(edges) - 1)):
         pieces = _block(rows, np.arange(edges[k], edges[k + 1]), breaks, hazards, weighted)
         yield pieces.take(pieces.inside(breaks)) if drop else pieces
 
 
 def _block(
-    rows: FollowUp, at: Ints, breaks: Mapping[str, Floats], hazards: Hazards | None, weighted: bool
-) -> Pieces:
+    rows: LexisRows,
+    at: Ints,
+    breaks: Mapping[str, Floats],
+    hazards: PlacedRates | None,
+    weighted: bool,
+) -> LexisPieces:
     start, end, status, seen = rows.start[at], rows.end[at], rows.status[at], None
     if weighted:
         # Time since diagnosis that the rows leave out still counts towards the weights.
@@ -106,5 +109,5 @@ def _block(
         close = np.where(close < np.inf, close, split.end)
         weight = np.exp(so_far + hazard * (close - split.start) / 2)
     status = status.take(split.row) * split.last
-    pieces = Pieces(row, split.start, split.end, status, bands, hazard, weight)
+    pieces = LexisPieces(row, split.start, split.end, status, bands, hazard, weight)
     return pieces if seen is None else pieces.take(seen.take(split.row))

@@ -21,7 +21,8 @@ from survbase._lifetable import (
 )
 from survbase._types import Floats, Ints
 
-from ._scales import TOLERANCE, FollowUp, as_dates, in_years
+from .._cohort import as_dates
+from ._scales import TOLERANCE, LexisRows, in_years
 
 _SPELLINGS = {"age": ("agegroup", "age"), "per": ("year", "per")}
 
@@ -95,7 +96,7 @@ def _check_unit(hazards: Floats) -> None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Hazards:
+class PlacedRates:
     """Yearly hazards, and where each row of follow-up stands among them at `fot` = 0."""
 
     rates: Floats
@@ -114,9 +115,9 @@ class Hazards:
 def place_rows(
     table: RateTable,
     strata: Mapping[str, Any],
-    rows: FollowUp,
+    rows: LexisRows,
     window: Mapping[str, Floats],
-) -> Hazards:
+) -> PlacedRates:
     """Place the rows, and warn where the table ends before they do and before the `window`."""
     columns, origins, start, end = dict(strata), rows.origins, rows.start, rows.end
     for name, points in window.items():
@@ -141,4 +142,4 @@ def place_rows(
             # Tables in days put whole years a day or two off.
             whole = np.abs(cuts - cuts.round()).max() < 0.01
             moving.append((origin, Locator((cuts.round() if whole else cuts)[1:]), stride))
-    return Hazards(table.rates.ravel() * YEAR, cell, tuple(moving))
+    return PlacedRates(table.rates.ravel() * YEAR, cell, tuple(moving))

@@ -16,22 +16,25 @@ from survbase._formula import (
     parse_formula,
     per_row,
 )
-from survbase._input import Table, as_factor, as_float, as_table, flag
+from survbase._input import Table, as_factor, as_float, flag
 from survbase._numerics import check_full_rank
+from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
 
 from ._counts import amount
-from ._relpois_model import Counts, Model, estimate, with_intervals
+from ._relpois_model import FittedCells, RelpoisModel, estimate, with_intervals
 from ._relpois_result import RelpoisFit
 from ._scales import SCALES, TOLERANCE, read_breaks
+from ._variables import rows_of
 
 
 @remembers_call("pyrelsurv.relpois_ag")
+@with_progress("relpois_ag")
 def relpois_ag(
     formula: str,
-    data: Data,
-    d_exp: Any,
+    data: Data = None,
+    d_exp: Any = None,
     offset: Any = None,
     breaks: Any = None,
     subset: Any = None,
@@ -50,7 +53,7 @@ def relpois_ag(
         Cells, as from `lexpand` with `aggre` and `pophaz`.
     d_exp, offset : column name, R expression or array
         The expected deaths, and the log of the person-years: `offset="log(pyrs)"`, or an
-        `offset()` term. Empty cells are passed over.
+        `offset()` term. With the argument, empty cells are passed over.
     breaks : dict, optional
         For each time scale in the formula, the breaks of `lexpand` or some of them. A plain list
         is taken for those of `fot`.
@@ -83,7 +86,7 @@ def relpois_ag(
     """
     from scipy.special import gammaln, xlogy
 
-    table = as_table(data)
+    table = rows_of(data, context, formula, d_exp, offset)
     parsed = parse_formula(formula, (), table.names)
     if parsed.response is None or d_exp is None:
         raise ValueError("relpois_ag needs the deaths on the left of the ~, and d_exp.")
@@ -116,7 +119,7 @@ def relpois_ag(
     shift = finite((shift + (0.0 if frame.offset is None else frame.offset))[used], "offset")
     if not deaths.any():
         raise ValueError("The response holds no deaths.")
-    cells, names = Counts(x[used], deaths[used], expected[used], shift), list(design.names)
+    cells, names = FittedCells(x[used], deaths[used], expected[used], shift), list(design.names)
     check_full_rank(cells.x, names)
     beta, covariance, search = estimate(cells, design.intercept)
     problem = "" if search.converged else _no_excess(frame, design, deaths, expected)
@@ -137,7 +140,7 @@ def relpois_ag(
         formula=parsed.text,
         iter=search.iterations,
         converged=search.converged,
-        _model=Model(
+        _model=RelpoisModel(
             design,
             points,
             {name: x if isinstance(x, str) else None for name, x in sources.items()},

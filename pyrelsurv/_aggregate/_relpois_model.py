@@ -19,7 +19,7 @@ from ._scales import TOLERANCE
 
 @stored("pyrelsurv.relpois.Counts")
 @dataclasses.dataclass(frozen=True, eq=False)
-class Counts:
+class FittedCells:
     """The cells that are fitted."""
 
     x: Floats
@@ -42,7 +42,7 @@ class Counts:
         return -self.deviances(mean).sum() / 2, slope @ self.x, (self.x.T * bend) @ self.x
 
 
-def estimate(cells: Counts, intercept: bool) -> tuple[Floats, Floats, Maximum]:
+def estimate(cells: FittedCells, intercept: bool) -> tuple[Floats, Floats, Maximum]:
     """Return β, the inverse of its expected information, and the search."""
     z, scaling = standardise(cells.x, centre=intercept)
     back = scaling.matrix(0 if intercept else None)
@@ -75,7 +75,7 @@ def with_intervals(table: Table, breaks: Mapping[str, Floats]) -> Table:
 
 @stored("pyrelsurv.relpois.Model")
 @dataclasses.dataclass(frozen=True, eq=False)
-class Model:
+class RelpoisModel:
     """What prediction needs. `sources` holds the text of `d_exp` and `offset`; None for arrays."""
 
     design: Design

@@ -13,7 +13,7 @@ from survbase._results import Fit, LogLikelihood, Result, result, term_columns
 from survbase._storage import patient_data, stored
 from survbase._types import Data, Floats
 
-from ._relpois_model import Counts, Model, with_intervals
+from ._relpois_model import FittedCells, RelpoisModel, with_intervals
 
 
 @stored("pyrelsurv.RelpoisSummary")
@@ -73,12 +73,12 @@ class RelpoisFit(Fit):
     formula: str
     iter: int
     converged: bool
-    _model: Model
+    _model: RelpoisModel
     _deaths: float
-    _cells: Counts | None = patient_data()
+    _cells: FittedCells | None = patient_data()
     _index: pd.Index | None = patient_data()
 
-    def _data(self) -> Counts:
+    def _data(self) -> FittedCells:
         if self._cells is None:
             raise ValueError("This needs the cells of the fit, which without_data() has removed.")
         return self._cells

@@ -10,7 +10,6 @@ import pandas as pd
 from survbase._errors import listing, shorten
 from survbase._formula import evaluate, finite
 from survbase._input import Dates, as_column, as_float, choice, vector
-from survbase._lifetable import new_year
 from survbase._types import Floats, Ints
 
 SCALES = ("fot", "per", "age")
@@ -21,7 +20,7 @@ _AGE_GROUPS = {"18of5": range(0, 90, 5), "20of5": range(0, 100, 5), "101of1": ra
 
 
 @dataclasses.dataclass(frozen=True)
-class FollowUp:
+class LexisRows:
     """Rows in order of patient and time. `start` and `end` are times since diagnosis."""
 
     patient: Ints
@@ -41,13 +40,6 @@ def in_years(column: Any, name: str) -> Floats:
         except ValueError as error:
             raise ValueError(f"{name} needs dates, or years as numbers. {error}") from None
     return finite(as_float(column, name), name)
-
-
-def as_dates(years: Floats) -> Dates:
-    """Undo `in_years`."""
-    whole = np.floor(years)
-    first = new_year(whole)
-    return Dates(first + (years - whole) * (new_year(whole + 1) - first))
 
 
 def read_breaks(breaks: Any) -> dict[str, Floats]:

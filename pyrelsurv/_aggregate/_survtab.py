@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, names_its_arguments, warn
-from survbase._input import as_table, check_cells, choice, z_value
+from survbase._input import check_cells, choice, z_value
 from survbase._numerics import interval
+from survbase._progress import with_progress
 from survbase._types import Bools, Data, Floats
 
 from ._cells import totals
@@ -16,16 +17,17 @@ from ._life_table import estimates, standardised
 from ._scales import read_breaks
 from ._survtab_input import read_formula, tabulate
 from ._survtab_result import Survtab
-from ._variables import check_free, cross, labelled
+from ._variables import check_free, cross, labelled, rows_of
 from ._weights import combinations, describe, read_weights
 
 _TYPES = ("surv.obs", "surv.rel", "surv.cause", "cif.obs", "cif.rel")
 
 
 @names_its_arguments
+@with_progress("Splitting follow-up")
 def survtab(
     formula: str,
-    data: Data,
+    data: Data = None,
     adjust: Any = None,
     breaks: Mapping[str, Any] | None = None,
     pophaz: Any = None,
@@ -48,7 +50,8 @@ def survtab(
         `Surv(fot, lex.Xst) ~ groups + adjust(variables)`. A status of 0, or its first category,
         is censoring. On the right, `per` or `age` stands for the lower break of that scale.
     data : data frame
-        From `lexpand`. It need not be split, and is fastest if it is not.
+        From `lexpand`. It need not be split, and is fastest if it is not. Without it, its
+        columns are read from `context`.
     adjust : list or dict, optional
         Variables to standardise by, like those in `adjust()`.
     breaks : dict
@@ -109,8 +112,9 @@ def survtab(
     if kind.endswith(".rel") and pophaz is None:
         raise ValueError(f"surv_type={kind!r} needs pophaz. Without it, give surv_type='surv.obs'.")
     life, kind = pophaz if kind.endswith(".rel") else None, method if kind == "surv.rel" else kind
+    table = rows_of(data, context, formula)
     cells, variables, causes = tabulate(
-        as_table(data), status, groups | levels, points, life, kind == "pp", subset, context
+        table, status, groups | levels, points, life, kind == "pp", subset, context
     )
     if actuarial and cells.sums["late"].any():
         raise ValueError(

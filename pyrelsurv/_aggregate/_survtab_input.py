@@ -15,9 +15,9 @@ from survbase._types import Floats, Ints
 from ._cells import Cells, add_up
 from ._pieces import cut_up
 from ._pophaz import place_rows, read_pophaz, strata_of
-from ._scales import TOLERANCE, FollowUp
+from ._scales import TOLERANCE, LexisRows
 from ._status import read_status, state_names
-from ._variables import Variable, coded, read_names, read_variable, scales_in
+from ._variables import CellVariable, coded, read_names, read_variable, scales_in
 
 
 def read_formula(text: str, adjust: Any) -> tuple[Any, dict[str, Any], dict[str, Any]]:
@@ -56,7 +56,7 @@ def tabulate(
     weighted: bool,
     subset: Any,
     context: Mapping[str, Any] | None,
-) -> tuple[Cells, dict[str, Variable], list[str]]:
+) -> tuple[Cells, dict[str, CellVariable], list[str]]:
     """Sum by the variables and then by `fot`. Also return the variables, and the causes."""
     life = None if pophaz is None else read_pophaz(pophaz, table)
     scales = [name for name in ("per", "age") if name in breaks or life is not None]
@@ -73,7 +73,7 @@ def tabulate(
     codes, states = read_status(frame.extras["the status"])
     order, patient = _patients(table, frame.rows, start, start + length, codes)
     origins = {name: (x - start)[order] for name, x in zip(scales, now, strict=True)}
-    rows = FollowUp(patient, start[order], (start + length)[order], codes[order], origins)
+    rows = LexisRows(patient, start[order], (start + length)[order], codes[order], origins)
     hazards = None
     if life is not None:
         strata = {name: frame.extras[name][order] for name in strata_of(life)}

@@ -9,11 +9,24 @@ import numpy as np
 import pandas as pd
 
 from survbase._errors import listing, shorten
-from survbase._formula import Name, Node, deparse, names_in, parse, per_row
+from survbase._formula import Name, Node, deparse, formula_table, names_in, parse, per_row
 from survbase._input import Table, Text, as_table, check_cells, is_logical, is_missing, to_pandas
-from survbase._types import Floats, Ints
+from survbase._types import Data, Floats, Ints
 
 from ._scales import SCALES
+
+
+def rows_of(data: Data, context: Mapping[str, Any] | None, *expressions: Any) -> Table:
+    """Wrap `data`. Without it, the columns are the values in `context` with one for each row."""
+    table = formula_table(data, context, *expressions)
+    if data is not None or context is None:
+        return table
+    return table.assign({k: x for k, x in context.items() if _length(x) == table.n})
+
+
+def _length(value: Any) -> int | None:
+    flat = isinstance(value, list | tuple | range) or len(getattr(value, "shape", ())) == 1
+    return len(value) if flat else None
 
 
 def read_names(argument: str, given: Any) -> dict[str, Any]:
@@ -71,7 +84,7 @@ def cross(codes: Iterable[Ints], n: int) -> tuple[Ints, Ints]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Variable:
+class CellVariable:
     """A piece has the level `lookup[kind of its row, its interval on each of the scales]`."""
 
     levels: pd.Series
@@ -109,12 +122,12 @@ def read_variable(
     rows: Ints,
     breaks: Mapping[str, Floats],
     context: Mapping[str, Any] | None,
-) -> Variable:
+) -> CellVariable:
     """Evaluate a variable for some rows. In it, a time scale stands for its lower break."""
     scales, node = scales_in(source, table), as_node(source, table)
     if node is None or not scales:
         codes, levels = coded(per_row(name, source, table, context)[rows])
-        return Variable(levels, codes)
+        return CellVariable(levels, codes)
     if lacking := [scale for scale in scales if scale not in breaks]:
         raise ValueError(
             f"{shorten(deparse(node))} groups by the time scale {lacking[0]!r}, so breaks must "
@@ -129,10 +142,10 @@ def read_variable(
     grid = {x: column[example[which]] for x, column in columns.items()}
     grid |= {scale: breaks[scale][band] for scale, band in zip(scales, bands, strict=True)}
     codes, levels = coded(per_row(name, node, as_table(grid), context))
-    return Variable(levels, kind, scales, codes.reshape(shape))
+    return CellVariable(levels, kind, scales, codes.reshape(shape))
 
 
-def labelled(variables: Mapping[str, Variable], codes: Iterable[Ints], n: int) -> pd.DataFrame:
+def labelled(variables: Mapping[str, CellVariable], codes: Iterable[Ints], n: int) -> pd.DataFrame:
     """Return the values that the codes of `n` cells stand for."""
     pairs = zip(variables.items(), codes, strict=True)
     columns = {name: x.levels.take(code).reset_index(drop=True) for (name, x), code in pairs}

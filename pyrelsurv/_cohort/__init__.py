@@ -5,10 +5,9 @@ from ._grid import ROUNDING, check_steps, daily_grid, distinct, subdivide, tidy_
 from ._groups import by_group, groups_of, map_groups, within
 from ._hazards import StepHazards, WeightedHazards, cause_hazards, table_hazards, weighted_hazards
 from ._influence import Influence, influence
-from ._prepare import check_added, prepare, with_potential_times
+from ._prepare import as_dates, check_added, default_table, prepare, with_potential_times
 from ._standards import (
     Standard,
-    bands,
     empty_bands,
     filled_bands,
     read_standard,
@@ -26,12 +25,13 @@ __all__ = [
     "StepHazards",
     "Tally",
     "WeightedHazards",
-    "bands",
+    "as_dates",
     "by_group",
     "cause_hazards",
     "check_added",
     "check_steps",
     "daily_grid",
+    "default_table",
     "distinct",
     "empty_bands",
     "filled_bands",

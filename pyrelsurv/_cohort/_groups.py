@@ -11,6 +11,7 @@ from survbase._lifetable import (
     YEAR,
 )
 from survbase._parallel import parallel_map
+from survbase._progress import working
 
 from ._cohort import Cohort
 from ._grid import are_whole
@@ -57,7 +58,8 @@ def map_groups(
 ) -> list[T]:
     """Estimate for each labelled group. Starting the parallel map costs more than a lone curve."""
     if len(tasks) == 1 and n_jobs is None:
-        return [function(tasks[0])]
+        with working(description):
+            return [function(tasks[0])]
     return parallel_map(function, tasks, n_jobs=n_jobs, description=description)
 
 

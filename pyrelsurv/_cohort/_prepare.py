@@ -27,6 +27,11 @@ from ._cohort import Cohort
 from ._grid import tidy_times
 
 
+def default_table(ratetable: RateTable | None) -> RateTable:
+    """Return the life table, which is Slovenia's unless one is given, as in relsurv."""
+    return shipped("slopop") if ratetable is None else ratetable
+
+
 def prepare(
     formula: str,
     data: Data,
@@ -56,7 +61,7 @@ def prepare(
     frame, population = population_frame(
         formula,
         data,
-        shipped("slopop") if ratetable is None else ratetable,
+        default_table(ratetable),
         rmap,
         extras={"weights": weights, **(extras or {})},
         specials=specials,
@@ -100,6 +105,13 @@ def _weights(column: Any) -> Floats:
     if (bad := ~np.isfinite(weight) | (weight < 0)).any():
         raise ValueError(f"weights holds {weight[bad][0]:g}; give finite, non-negative weights.")
     return weight
+
+
+def as_dates(years: Floats) -> Dates:
+    """Turn calendar years with a fraction, such as 2001.5, into dates."""
+    whole = np.floor(years)
+    first = new_year(whole)
+    return Dates(first + (years - whole) * (new_year(whole + 1) - first))
 
 
 def diagnosis_dates(population: Population, needed_by: str) -> Floats:

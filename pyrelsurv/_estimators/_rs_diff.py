@@ -10,7 +10,7 @@ import pandas as pd
 from survbase._errors import names_its_arguments, warn
 from survbase._input import check_cells, number
 from survbase._lifetable import Grid, RateTable, survival_sums
-from survbase._numerics import ratio
+from survbase._numerics import chi_square_p, ratio
 from survbase._parallel import progress
 from survbase._results import Result, group_columns, group_table, result
 from survbase._storage import stored
@@ -125,8 +125,6 @@ def rs_diff(
     >>> round(test.p_value, 3)
     0.817
     """
-    from scipy.special import chdtrc
-
     precision = number("precision", precision, at_least=0)
     frame, cohort = prepare(
         formula, data, ratetable, rmap, na_action=na_action, context=context, specials=["strata"]
@@ -181,7 +179,7 @@ def rs_diff(
         zh=pd.Series(score[:-1], index=labels[:-1]),
         covmat=pd.DataFrame(covariance[:-1, :-1], index=labels[:-1], columns=labels[:-1]),
         test_stat=statistic,
-        p_value=float(chdtrc(size - 1, statistic)),
+        p_value=float(chi_square_p(statistic, size - 1)),
         df=size - 1,
         _groups=group_table(groups),
         _table=pd.DataFrame(table).iloc[np.argsort(list(names))].reset_index(drop=True),

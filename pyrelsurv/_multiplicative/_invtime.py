@@ -11,7 +11,8 @@ from survbase._lifetable import YEAR, RateTable, check_reach, place
 from survbase._results import Result, result
 from survbase._storage import patient_data, stored
 
-from .._regression import MAX_YEARS, default_table
+from .._cohort import default_table
+from .._regression import MAX_YEARS
 
 
 @stored("pyrelsurv.InverseTime")

@@ -10,13 +10,12 @@ import pandas as pd
 from survbase._errors import UnitsWarning, listing, warn
 from survbase._formula import Design, ModelFrame, Node, formula_table
 from survbase._input import vector, warn_dropped
-from survbase._io import data as shipped
 from survbase._lifetable import YEAR, Population, RateTable, check_reach, place, population_frame
 from survbase._numerics import as_observed, check_full_rank
 from survbase._storage import stored
 from survbase._types import Bools, Data, Floats, Ints
 
-from .._cohort import tidy_times
+from .._cohort import default_table, tidy_times
 
 MAX_YEARS = 300
 MAX_INTERVALS = 1_000
@@ -90,11 +89,6 @@ class Recipe:
         )
         check_reach(people, until)
         return people
-
-
-def default_table(ratetable: RateTable | None) -> RateTable:
-    """Return the life table, which is Slovenia's unless one is given, as in relsurv."""
-    return shipped("slopop") if ratetable is None else ratetable
 
 
 def years_argument(value: Any) -> Floats | None:

@@ -8,10 +8,11 @@ import pandas as pd
 from survbase._errors import names_its_arguments
 from survbase._input import Dates, Table, as_float, as_table, flag, integer, number
 from survbase._io import read_ratetable
-from survbase._lifetable import YEAR, RateTable, check_ratetable, new_year
+from survbase._lifetable import YEAR, RateTable, check_ratetable
 from survbase._parallel import spawn_seeds
 from survbase._types import Data
 
+from .._cohort import as_dates
 from ._baseline import GeneralisedWeibull
 from ._scenario import Scenario
 
@@ -169,12 +170,10 @@ def _rmap(people: Table, table: RateTable) -> dict[str, Any]:
 
 
 def _dates(year: Any) -> Dates:
-    """Turn calendar years with a fraction, such as 2001.5, into dates."""
+    """Read the column `year`, which holds dates or calendar years."""
     if isinstance(year, Dates):
         return year
     year = as_float(year, "year")
     if (bad := ~((year >= 1700) & (year <= 2500))).any():
         raise ValueError(f"year holds {year[bad][0]:g}; give calendar years, such as 2001.5.")
-    whole = np.floor(year)
-    start = new_year(whole)
-    return Dates(start + (year - whole) * (new_year(whole + 1) - start))
+    return as_dates(year)

@@ -11,7 +11,6 @@ from survbase._bootstrap import MAX_SAMPLES, bootstrap
 from survbase._errors import ExtrapolationWarning, names_its_arguments, warn
 from survbase._formula import ModelFrame
 from survbase._input import choice, flag, integer, number, vector, warn_dropped, z_value
-from survbase._io import data as shipped_data
 from survbase._lifetable import (
     Grid,
     Population,
@@ -23,7 +22,7 @@ from survbase._lifetable import (
 from survbase._numerics import TIMEFIX, merge_near_ties
 from survbase._types import Bools, Data, Floats
 
-from .._cohort import ROUNDING, Cohort, check_added, check_steps, distinct
+from .._cohort import ROUNDING, Cohort, check_added, check_steps, default_table, distinct
 from ._measures import MEASURES, Columns, area_at_exits, greenwood_errors, resampled, until_gap
 from ._result import LifeYears
 
@@ -119,7 +118,7 @@ def years(
         )
         variance = "none"
 
-    table = shipped_data("slopop") if ratetable is None else ratetable
+    table = default_table(ratetable)
     frame, people = population_frame(
         formula, data, table, rmap, na_action=na_action, context=context, reach=False
     )

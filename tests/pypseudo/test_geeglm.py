@@ -3,10 +3,11 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pypseudo import geeglm
+from pypseudo import geeglm, pseudo_pred
 from tests.pypseudo.gee_data import panel
 
 TIGHT = {"epsilon": 1e-11, "maxit": 200}
@@ -86,3 +87,10 @@ def test_no_label_stays_without_the_data(d):
     named = d.assign(id="person" + d.id.astype(str)).set_axis("person" + d.index.astype(str))
     fit = geeglm("gaussian ~ x", data=named)
     assert b"person" in pickle.dumps(fit) and b"person" not in pickle.dumps(fit.without_data())
+
+
+def test_new_rows_take_the_constants_of_an_offset_from_the_context():
+    d = pd.DataFrame({"y": [1, 3, 2, 6, 4, 5], "t": [1.0, 2, 3, 4, 5, 6], "id": range(6)})
+    fit = geeglm("y ~ 1", "poisson", d, offset="log(t / k)", context={"k": 12}, std_err="jack")
+    np.testing.assert_allclose(fit.predict(d, "response"), d.t, rtol=1e-6)
+    np.testing.assert_allclose(pseudo_pred(fit, d)["cpd"], d.t.mean(), rtol=1e-6)

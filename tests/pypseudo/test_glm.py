@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import survport as sp
 from pypseudo._glm._family import read_family
-from pypseudo._glm._likelihood import Rows
+from pypseudo._glm._likelihood import GlmRows
 
 TWO = pd.DataFrame({"g": ["a", "b"], "events": [10, 30], "rest": [40, 20], "time": [100.0, 150.0]})
 
@@ -39,7 +39,7 @@ def test_an_odds_ratio_and_a_rate_ratio_by_hand():
 def test_derivatives(link, variance):
     rng, family = np.random.default_rng(2), read_family(f"quasi({link}, '{variance}')")
     offset = family.link.link(rng.uniform(0.3, 0.7, 20))
-    some = Rows(family, rng.normal(size=(20, 2)), rng.random(20), rng.random(20), offset)
+    some = GlmRows(family, rng.normal(size=(20, 2)), rng.random(20), rng.random(20), offset)
     _, score, information = some.sums(np.zeros(2), observed=True)
     for j, step in enumerate(1e-6 * np.eye(2)):
         up, down = some.sums(step), some.sums(-step)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survport as sp
-from pyrelsurv._aggregate._relpois_model import Counts
+from pyrelsurv._aggregate._relpois_model import FittedCells
 
 CELLS = pd.DataFrame(
     {
@@ -27,7 +27,7 @@ def excess(right="fot + g", d=CELLS, **more):
 
 def test_derivatives():
     x = np.random.default_rng(1).normal(size=(6, 2))
-    cells = Counts(x, *CELLS[["d", "e", "fot"]].to_numpy().T)
+    cells = FittedCells(x, *CELLS[["d", "e", "fot"]].to_numpy().T)
     _, gradient, hessian = cells(np.zeros(2))
     for j, step in enumerate(1e-6 * np.eye(2)):
         up, down = cells(step), cells(-step)
@@ -134,3 +134,17 @@ def test_the_who_standard_has_its_published_shares():
         {"k": range(18), "d": 1, "y": 9}, "d", "y", adjust="k", weights="world_2000_18of5"
     )
     assert (100 * found.weights["weights"]).round(2)[:3].tolist() == [8.86, 8.69, 8.6]
+
+
+def test_the_columns_may_all_be_in_the_context():
+    d = {"fot": [0, 1], "d": [50, 20], "e": [10, 8], "pyrs": [400, 300]}
+    options = {"d_exp": "e", "offset": "log(pyrs)", "breaks": [0, 1, 2]}
+    fit = sp.relpois_ag("d ~ fot", context=d, **options)
+    np.testing.assert_allclose(np.exp(fit.coefficients), [0.1, 0.4])
+
+    d = {"born": 1940, "diag": 2000, "end": [2000.5, 2001.5, 2003, 2004], "arm": [1, 2, 1, 2]}
+    x = sp.lexpand(d, "born", "diag", "end", status=[1, 0, 1, 0])
+    options = {"breaks": {"fot": [0, 2, 4]}, "surv_type": "surv.obs"}
+    formula = "Surv(fot, lex.Xst) ~ I(arm > k)"
+    found = sp.survtab(formula, context={**x, "k": 1}, **options)
+    assert found.table.equals(sp.survtab(formula, x, context={"k": 1}, **options).table)

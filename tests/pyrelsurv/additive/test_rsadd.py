@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pyrelsurv import RateTable, data, rs_surv_rsadd, rsadd, survfit_rsadd
-from pyrelsurv._additive._grouped import Cells, GroupedLikelihood
+from pyrelsurv._additive._grouped import GroupedLikelihood, PatternCells
 from pyrelsurv._additive._likelihood import Exposure, PiecewiseLikelihood, interval_of
 from survbase import AIC, lrtest
 from survbase._cox import Deaths, PartialLikelihood
@@ -96,7 +96,7 @@ def test_piecewise_likelihood_against_split_rows(seed, late):
 def test_grouped_derivatives(binomial):
     rng = np.random.default_rng(0)
     counts = rng.integers(0, 5, 8) * 1.0, rng.uniform(5, 9, 8)
-    cells = Cells(np.arange(8), np.arange(8) % 2, *counts, *rng.uniform(0.5, 1, (4, 8)))
+    cells = PatternCells(np.arange(8), np.arange(8) % 2, *counts, *rng.uniform(0.5, 1, (4, 8)))
     model = GroupedLikelihood(cells, rng.normal(size=(8, 1)), rng.normal(size=8), binomial)
     check_derivatives(model, np.array([0.2, -1.0, -0.5]))
 
