@@ -28,8 +28,8 @@ def expected_survival(
     times: Floats | None,
     method: str,
     scale: float,
-) -> ExpectedSurvival | pd.Series:
-    """Average the curves of each group of the frame, or give each row its own value."""
+) -> ExpectedSurvival | Floats:
+    """Average the curves of each group of the frame, or give each row its cumulative hazard."""
     table, base = frame.table, model.baseline
     given = parse_arguments(rmap, "rmap") if isinstance(rmap, str) else dict(rmap or {})
     if unknown := [name for name in given if name not in model.variables()]:
@@ -40,9 +40,7 @@ def expected_survival(
     risk = model.risk(new.X, new.offset)
     if exit is not None and method.startswith("individual"):
         check_horizon(exit, base.time.max(), FLAT)
-        hazard = over_follow_up(model, new.X, risk, new.stratum, None, exit, None)[0]
-        values = hazard if method == "individual.h" else np.exp(-hazard)
-        return pd.Series(values, index=frame.index, name=method)
+        return over_follow_up(model, new.X, risk, new.stratum, None, exit, None)[0]
 
     grid = np.unique(base.time[base.n_event > 0])
     if times is not None:

@@ -91,6 +91,7 @@ def survexp(
         Expected curves have no standard error; True gets a warning.
     model, x, y : bool, default False
         Keep the model frame, each person's group or each person's follow-up in the result.
+        They apply to a life table only.
     context : mapping, optional
         Values that the formula or `rmap` use and `data` does not hold.
 
@@ -114,50 +115,44 @@ def survexp(
     at = None if times is None else vector("times", times, at_least=0)
     if at is not None and (np.diff(at) < 0).any():
         raise ValueError("times must be in increasing order.")
+    how: dict[str, Any] = {"subset": subset, "na_action": na_action, "context": context}
+    how["extras"], people = {"weights": weights}, None
     if hasattr(ratetable, "_expected_survival"):
-        selection = {"subset": subset, "na_action": na_action}
-        frame = model_frame(
-            formula, data, extras={"weights": weights}, context=context, **selection
+        frame = model_frame(formula, data, **how)
+    else:
+        frame, people = population_frame(
+            formula, data, ratetable, rmap, like_relsurv=False, reach=False, **how
         )
-        exit = _follow_up(frame)
-        method = _method(method, flag("cohort", cohort), flag("conditional", conditional), exit)
-        return ratetable._expected_survival(frame, rmap, context, exit, at, method, scale)
-    frame, people = population_frame(
-        formula,
-        data,
-        ratetable,
-        rmap,
-        extras={"weights": weights},
-        subset=subset,
-        na_action=na_action,
-        context=context,
-        like_relsurv=False,
-        reach=False,
-    )
-    if weights is not None and (np.asarray(frame.extras["weights"]) != 1).any():
-        warn("weights are ignored: as in R, a life table's expected survival is not weighted.")
+        if weights is not None and (np.asarray(frame.extras["weights"]) != 1).any():
+            warn("weights are ignored: as in R, a life table's expected survival is not weighted.")
     if flag("se_fit", se_fit):
         warn("se_fit is ignored: the life table is taken as known, without standard errors.")
     exit = _follow_up(frame)
-    if exit is not None and not isinstance(frame.response, Surv) and counts_days(people.table):
+    bare = not isinstance(frame.response, Surv)
+    if people is not None and exit is not None and bare and counts_days(people.table):
         check_follow_up(people, exit)
     method = _method(method, flag("cohort", cohort), flag("conditional", conditional), exit)
 
     if exit is not None and method.startswith("individual"):
         if at is not None:
             warn(f"times is ignored: method={method!r} reports at each person's own time.")
-        check_reach(people, exit)
-        hazard = people.cumhaz(exit)
+        if people is None:
+            hazard = ratetable._expected_survival(frame, rmap, context, exit, at, method, scale)
+        else:
+            check_reach(people, exit)
+            hazard = people.cumhaz(exit)
         values = hazard if method == "individual.h" else np.exp(-hazard)
         return _by_row(frame, values, method, padded="exclude" in str(na_action))
 
+    frame.check_main_effects("survexp")
+    if people is None:
+        return ratetable._expected_survival(frame, rmap, context, exit, at, method, scale)
     if exit is None:
         if at is None:
             raise ValueError("Give times, or follow-up times on the left of the formula's ~.")
         exit = np.full(people.n, at[-1])
         if counts_days(people.table):
             check_days(at, "of times")
-    frame.check_main_effects("survexp")
     groups = frame.groups()
     shown = np.unique(merge_near_ties(exit)[0]) if at is None else at
     check_reach(people, np.minimum(exit, shown[-1]))

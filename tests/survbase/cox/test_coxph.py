@@ -121,6 +121,23 @@ def test_survexp_is_the_mean_of_the_curves():
         survexp("~ 1", d, ratetable=fit, times=40)
 
 
+def test_survexp_reads_its_arguments_as_for_a_life_table():
+    d, fit = cohort(), coxph(RIGHT + "x + high", cohort())
+    expected = fit.predict(d, "expected").mask(d.index == 3)
+    gap = d.assign(time=d.time.mask(d.index == 3))
+    with pytest.warns(DroppedRowsWarning):
+        own = survexp("time ~ 1", gap, ratetable=fit, method="individual.h", na_action="na.exclude")
+    assert own.index.equals(d.index)
+    assert_allclose(own, expected)
+    for right in ("sex:high", "sex + offset(x)"):
+        with pytest.raises(ValueError, match="no interactions or offsets"):
+            survexp(f"~ {right}", d, ratetable=fit, times=2)
+    with pytest.warns(SurvportWarning, match="se_fit is ignored"):
+        survexp("~ 1", d, ratetable=fit, times=2, se_fit=True)
+    with pytest.warns(SurvportWarning, match="times is ignored"):
+        survexp("time ~ 1", d, ratetable=fit, times=2, method="individual.s")
+
+
 def test_a_model_without_covariates_is_the_nelson_aalen_estimate():
     fit = coxph(RIGHT + "strata(sex)", cohort(), ties="breslow")
     plain = survfit(RIGHT + "sex", cohort(), stype=2)
