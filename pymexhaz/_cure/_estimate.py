@@ -1,23 +1,20 @@
 """Maximising the likelihood of a cure model, and checking that the data show a plateau."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from survbase import _input
 from survbase._errors import ConvergenceError, ExtrapolationWarning, warn
 from survbase._numerics import (
     Maximum,
     block_diagonal,
-    maximise,
     original_covariance,
     standardise,
 )
-from survbase._parallel import progress
 from survbase._types import Floats
 
+from .._hazard import check_init, maximise_scaled
 from ._likelihood import Likelihood, Patients
 from ._model import CureModel, Layout
 
@@ -36,16 +33,10 @@ def estimate(layout: Layout, patients: Patients, init: Any) -> tuple[CureModel, 
             for d, span in zip(layout.designs, layout.spans, strict=True)
         )
     )
-
-    def objective(gamma: Floats) -> tuple[float, Floats, Floats]:
-        value, gradient, hessian = likelihood(A @ gamma)
-        return value, gradient @ A, A.T @ hessian @ A
-
-    steps, found = progress(itertools.repeat(None), "Fitting the cure model"), []
+    found = []
     for start in _starts(layout, patients, sample) if init is None else [_given(init, layout)]:
-        gamma = np.linalg.solve(A, start)
         try:
-            found.append(maximise(objective, gamma, scale=1.0, trace=lambda *_: next(steps)))
+            found.append(maximise_scaled(likelihood, A, start))
         except ConvergenceError:
             continue
         if found[-1].converged:
@@ -80,10 +71,7 @@ def _starts(layout: Layout, patients: Patients, sample: Floats) -> Iterator[Floa
 
 def _given(init: Any, layout: Layout) -> Floats:
     nested = isinstance(init, list | tuple) and all(np.ndim(part) == 1 for part in init)
-    start = _input.vector("init", np.concatenate(init) if nested and init else init)
-    if start.size != len(layout.names):
-        raise ValueError(f"init has {start.size} values; the model has {len(layout.names)}.")
-    return start
+    return check_init(np.concatenate(init) if nested and init else init, layout.names)
 
 
 def _check_plateau(model: CureModel, best: Maximum, sample: Floats) -> None:

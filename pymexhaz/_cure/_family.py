@@ -115,7 +115,7 @@ def make_family(type: Any, dist: Any, link: Any, link_mix: Any) -> Family:
     )
 
 
-class Curves:
+class CureCurves:
     """cuRe's quantities at some times, with derivatives in the linear predictors.
 
     A mixture has S = π + (1 − π) G and h = (1 − π) g/S; otherwise S = π^(1 − G) and h = −g log π.

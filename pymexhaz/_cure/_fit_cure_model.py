@@ -10,6 +10,7 @@ from survbase._errors import shorten
 from survbase._formula import ModelFrame, Terms, frame_with_parts, parse_formula
 from survbase._input import as_float, check_expected, warn_dropped
 from survbase._numerics import check_full_rank
+from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data
 
@@ -21,6 +22,7 @@ from ._result import CureFit
 
 
 @remembers_call("pymexhaz.fit_cure_model")
+@with_progress("fit_cure_model")
 def fit_cure_model(
     formula: str,
     data: Data = None,

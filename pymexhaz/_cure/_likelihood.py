@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from survbase._numerics import Jet, blocks
+from survbase._progress import counted
 from survbase._types import Bools, Floats
 
-from ._family import Curves
+from ._family import CureCurves
 from ._model import Layout
 
 #: The number of people in a block. Its arrays then stay in the processor's cache.
@@ -27,7 +28,7 @@ class Patients:
     expected: Floats | None
 
 
-def _death(curves: Curves, expected: Floats | None) -> Jet:
+def _death(curves: CureCurves, expected: Floats | None) -> Jet:
     log_hazard = curves.loghazard
     if expected is not None:
         total = np.logaddexp(log_hazard.value, np.log(expected))
@@ -41,7 +42,7 @@ class Likelihood:
 
     def __init__(self, layout: Layout, patients: Patients) -> None:
         self._layout = layout
-        kinds: list[tuple[Bools, Floats, Callable[[Curves, Floats | None], Jet]]] = [
+        kinds: list[tuple[Bools, Floats, Callable[[CureCurves, Floats | None], Jet]]] = [
             (patients.dead, patients.time, _death),
             (~patients.dead, patients.time, lambda curves, _: -curves.cumhaz),
         ]
@@ -58,9 +59,9 @@ class Likelihood:
     def __call__(self, theta: Floats) -> tuple[float, Floats, Floats]:
         layout, spans = self._layout, list(enumerate(self._layout.spans))
         value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        for rows, time, expected, term in self._blocks:
+        for rows, time, expected, term in counted(self._blocks):
             found = term(
-                Curves(layout.family, layout.predictors(theta, rows), time, True), expected
+                CureCurves(layout.family, layout.predictors(theta, rows), time, True), expected
             )
             assert found.hessian is not None
             value += found.value.sum()

@@ -1,7 +1,6 @@
 """A cure model at the level of arrays. It holds no patient's data."""
 
 import dataclasses
-import itertools
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from survbase._numerics import Jet
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
-from ._family import Curves, Family
+from .._hazard import consecutive, variables_read
+from ._family import CureCurves, Family
 
 
 @stored("pymexhaz.cure.Layout")
@@ -25,8 +25,7 @@ class Layout:
     @property
     def spans(self) -> list[slice]:
         """Where the columns, and so the coefficients, of each linear predictor lie."""
-        ends = np.cumsum([0, *(len(design.names) for design in self.designs)]).tolist()
-        return list(itertools.starmap(slice, itertools.pairwise(ends)))
+        return consecutive(len(design.names) for design in self.designs)
 
     @property
     def owners(self) -> Ints:
@@ -70,7 +69,7 @@ class CureModel:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(v for design in self.layout.designs for v in design.variables))
+        return variables_read(self.layout.designs)
 
     @property
     def directions(self) -> Floats:
@@ -94,10 +93,10 @@ class CureModel:
                 "no plateau; another link keeps the fraction inside."
             )
 
-    def curves(self, rows: Floats, times: Floats) -> Curves:
+    def curves(self, rows: Floats, times: Floats) -> CureCurves:
         """Return the curves as times x people. `times` is a column, or a row with one for each."""
         etas = self.layout.predictors(self.coefficients, rows)
-        return Curves(self.layout.family, etas[:, None], times)
+        return CureCurves(self.layout.family, etas[:, None], times)
 
     def on(self, times: Floats) -> "CureAtTimes":
         return CureAtTimes(self, times)
@@ -116,7 +115,7 @@ class CureAtTimes:
 class CureValues:
     """The `hazard` and `cumulative` hazard of a block of people, as times x people."""
 
-    def __init__(self, layout: Layout, curves: Curves, rows: Floats) -> None:
+    def __init__(self, layout: Layout, curves: CureCurves, rows: Floats) -> None:
         with np.errstate(all="ignore"):
             self._layout, self._rows, self._jets = layout, rows, (curves.hazard, curves.cumhaz)
         self.hazard, self.cumulative = (jet.value for jet in self._jets)

@@ -21,6 +21,7 @@ from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Floats, Ints
 
+from .._hazard import check_init
 from ._estimate import estimate
 from ._inputs import named_columns
 from ._likelihood import PseudoLikelihood
@@ -146,9 +147,7 @@ def crr(
     unit = scaling.spread * np.r_[np.ones(len(fixed)), size]
     likelihood = PseudoLikelihood(sets, x, functions / size[:, None])
 
-    start = np.zeros(len(x)) if init is None else _input.vector("init", init)
-    if start.size != len(x):
-        raise ValueError(f"init has {start.size} values, but the model has {len(x)} coefficients.")
+    start = np.zeros(len(x)) if init is None else check_init(init, names, "coefficients")
     best = estimate(likelihood, start * unit, unit, gtol, maxiter)
     if maxiter:
         best.check("crr", names, "Raise maxiter." if best.status == "iterations" else "")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from survbase._errors import ConvergenceError
-from survbase._numerics import Maximum, Scaling, invert_information, maximise, standardise
+from survbase._numerics import Maximum, Scaling, maximise, original_covariance, standardise
 from survbase._types import Floats
 
 from ._baseline import Baseline
@@ -93,15 +93,8 @@ def estimate(
         evaluations=search.evaluations,
         drift=np.sign(moving) * (np.abs(moving * np.diag(from_user)) * scale > 1e-2),
     )
-    return Estimate(to_user @ start, maximum, _covariance(found.hessian, to_user), modes)
-
-
-def _covariance(hessian: Floats, to_user: Floats) -> Floats:
-    inner = invert_information(-hessian, quiet=True)
-    lost = (to_user != 0) @ np.isnan(np.diag(inner))
-    covariance = to_user @ np.nan_to_num(inner) @ to_user.T
-    covariance[lost] = covariance[:, lost] = np.nan
-    return (covariance + covariance.T) / 2
+    covariance = original_covariance(to_user, -found.hessian, (), quiet=True)
+    return Estimate(to_user @ start, maximum, covariance, modes)
 
 
 def _better(first: Maximum | None, second: Maximum) -> Maximum:

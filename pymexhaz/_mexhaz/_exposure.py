@@ -10,7 +10,7 @@ from survbase._numerics import legendre_between
 from survbase._types import Floats
 
 from ._baseline import Baseline
-from ._terms import Covariates, SplineExposure, Term, WeibullExposure, assemble
+from ._terms import Contributions, Covariates, SplineExposure, WeibullExposure, assemble
 
 #: Chebyshev points in each interval between knots.
 _POINTS = 24
@@ -48,7 +48,7 @@ class ProportionalExposure:
     def each(self) -> SplineExposure:
         return SplineExposure(self.baseline, self.covariates, None, self.exit)
 
-    def __call__(self, theta: Floats, nodes: int) -> Term:
+    def __call__(self, theta: Floats, nodes: int) -> Contributions:
         people = self.covariates
         linear, gamma = people.split(theta)
         base = self.at_points(gamma[0], nodes)
@@ -72,7 +72,7 @@ class ProportionalExposure:
             over_time = base.curvature((sums @ _TRANSFORM.T).ravel())
             return assemble(people, weights, gradient, over_time)
 
-        return Term(value, gradient, curvature)
+        return Contributions(value, gradient, curvature)
 
 
 def _chebyshev(v: Floats) -> Floats:

@@ -22,7 +22,7 @@ from survbase._types import Floats, Ints
 from ._baseline import Baseline
 from ._exposure import exposure
 from ._likelihood import Observations
-from ._terms import Term
+from ._terms import Contributions
 
 #: About how many people are in a block of clusters.
 BLOCK = 20_000
@@ -72,15 +72,15 @@ class Integrand:
     def __init__(
         self,
         log_sd: float,
-        cumulative: Term,
+        cumulative: Contributions,
         people: _Members,
         plain: Ints | int = 0,
-        excess: tuple[Term, _Members, Floats] | None = None,
+        excess: tuple[Contributions, _Members, Floats] | None = None,
     ) -> None:
         self.log_sd, self.precision = log_sd, np.exp(-2 * log_sd)
         self.cumulative, self.people, self.plain = cumulative, people, plain
         excess = excess or (
-            Term(np.zeros(0), cumulative.gradient[:, :0], lambda _: 0.0),
+            Contributions(np.zeros(0), cumulative.gradient[:, :0], lambda _: 0.0),
             _Members(np.zeros(0, dtype=int), people.counts.size),
             np.zeros(0),
         )

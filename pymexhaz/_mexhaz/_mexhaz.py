@@ -17,6 +17,7 @@ from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
 
+from .._hazard import check_init
 from ._baseline import BASES, MAX_NODES, check_events, make_baseline
 from ._cohort import exit_times, observe, read_frame
 from ._estimate import Estimate, Trace, estimate
@@ -244,13 +245,7 @@ def _label(given: Any, default: str) -> str | None:
 def _starting_values(init: Any, names: list[str]) -> Floats:
     if isinstance(init, Mapping | pd.Series) and set(init.keys()) == set(names):
         init = [init[name] for name in names]
-    values = _input.vector("init", init)
-    if values.size != len(names):
-        raise ValueError(
-            f"init has {values.size} values, but the model has {len(names)} parameters: "
-            f"{listing(names, 30)}."
-        )
-    return values
+    return check_init(init, names)
 
 
 def _printer(layout: Layout, every: int) -> Trace:

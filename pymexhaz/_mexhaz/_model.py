@@ -8,7 +8,7 @@ from survbase._formula import new_data
 from survbase._storage import stored
 from survbase._types import Data, Floats
 
-from .._hazard import people_blocks
+from .._hazard import people_blocks, variables_read
 from ._curves import ConditionalValues, LogHazardValues, SplineGrid, WeibullGrid
 from ._layout import Layout
 from ._mixture import Effect, MixedValues
@@ -45,7 +45,7 @@ class HazardModel:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(v for design in self.layout.designs for v in design.variables))
+        return variables_read(self.layout.designs)
 
     @property
     def directions(self) -> Floats:

@@ -8,7 +8,7 @@ from survbase._numerics import blocks
 from survbase._parallel import progress
 from survbase._types import Floats
 
-from .._residuals import hazard_residuals
+from .._hazard import hazard_residuals
 from ._exposure import exposure
 from ._likelihood import BLOCK, Observations
 from ._model import HazardModel

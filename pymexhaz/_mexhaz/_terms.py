@@ -51,7 +51,7 @@ class Covariates:
 
 
 @dataclasses.dataclass(frozen=True)
-class Term:
+class Contributions:
     """A value and a gradient for each person. Hessians come only as a weighted sum."""
 
     value: Floats
@@ -74,12 +74,14 @@ class LogHazards:
             covariates = dataclasses.replace(covariates, x=self.kept[:p])
         self.covariates = covariates
 
-    def __call__(self, theta: Floats) -> Term:
+    def __call__(self, theta: Floats) -> Contributions:
         people = self.covariates
         linear, gamma = people.split(theta)
         if not self.weibull:
             gradient = people.gradient(1.0, self.basis) if self.kept is None else self.kept
-            return Term(linear + gamma.ravel() @ gradient[len(people.x) :], gradient, lambda _: 0.0)
+            return Contributions(
+                linear + gamma.ravel() @ gradient[len(people.x) :], gradient, lambda _: 0.0
+            )
         log_shape = gamma[:, 0] @ people.z
         power = np.exp(log_shape) * self.basis
 
@@ -89,7 +91,7 @@ class LogHazards:
             return hessian
 
         value = linear + log_shape + power - self.basis
-        return Term(value, people.gradient(1.0, 1 + power[None]), curvature)
+        return Contributions(value, people.gradient(1.0, 1 + power[None]), curvature)
 
 
 def _basis_by_pieces(baseline: Baseline, time: Floats) -> Floats:
@@ -110,7 +112,7 @@ class WeibullExposure:
         ends = [(1.0, exit)] if entry is None else [(1.0, exit), (-1.0, entry)]
         self.ends = [(sign * (t > 0), np.log(np.where(t > 0, t, 1.0))) for sign, t in ends]
 
-    def __call__(self, theta: Floats, nodes: int) -> Term:
+    def __call__(self, theta: Floats, nodes: int) -> Contributions:
         people = self.covariates
         linear, gamma = people.split(theta)
         shape = np.exp(gamma[:, 0] @ people.z)
@@ -127,7 +129,7 @@ class WeibullExposure:
             over_time = (people.z * (weights * second)) @ people.z.T
             return assemble(people, weights, gradient, over_time)
 
-        return Term(value, gradient, curvature)
+        return Contributions(value, gradient, curvature)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -182,7 +184,7 @@ class SplineExposure:
             _Piece(j, rows, np.ones((1, 1)) if shared else z[:, rows], start, length)
         )
 
-    def __call__(self, theta: Floats, nodes: int) -> Term:
+    def __call__(self, theta: Floats, nodes: int) -> Contributions:
         people, polynomials = self.covariates, self.baseline.polynomials
         terms = polynomials.shape[1]
         linear, gamma = people.split(theta)
@@ -215,7 +217,7 @@ class SplineExposure:
             over_time = both.reshape(-1, q, q, gamma.shape[1]).transpose(1, 0, 2, 3)
             return assemble(people, weights, gradient, over_time.reshape(gamma.size, -1))
 
-        return Term(value, gradient, curvature)
+        return Contributions(value, gradient, curvature)
 
 
 def _moments(coefficients: Floats, level: Floats, piece: _Piece, nodes: int) -> Floats:

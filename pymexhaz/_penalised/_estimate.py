@@ -1,7 +1,6 @@
 """The coefficients for given smoothing parameters, and the search for those."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +46,7 @@ class Estimate:
 class Problem:
     """A study in the coefficients γ, in which every penalty is diagonal."""
 
-    def __init__(
-        self, study: Study, nodes: int, max_iter: int, tick: Callable[[], object] = lambda: None
-    ) -> None:
+    def __init__(self, study: Study, nodes: int, max_iter: int) -> None:
         from scipy.linalg import block_diag
 
         parts, layout = study.parts, study.layout
@@ -58,9 +55,7 @@ class Problem:
         check_cells("The derivatives of the fit", 4 * len(self.names), *layout.to_raw.shape)
         #: R, such that β = Rγ.
         self.rotation = block_diagonal(*(part.rotation for part in parts))
-        self.likelihood = Likelihood(
-            layout, study.patients, nodes, layout.to_raw @ self.rotation, tick
-        )
+        self.likelihood = Likelihood(layout, study.patients, nodes, layout.to_raw @ self.rotation)
         norm, self._gram = self.likelihood.at_exits()
         self.scales = norm**2 / np.concatenate([part.norms for part in parts])
         self.diagonals = norm**2 * block_diag(*(part.diagonals for part in parts))

@@ -13,6 +13,7 @@ from survbase._numerics import legendre_between
 from survbase._storage import stored
 from survbase._types import Floats, Ints
 
+from .._hazard import variables_read
 from ._block import Block, Group
 from ._factors import Factor, row_kronecker
 
@@ -63,7 +64,7 @@ class Layout:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for reader in self.readers for name in reader.variables))
+        return variables_read(self.readers)
 
     @functools.cached_property
     def to_raw(self) -> Floats:

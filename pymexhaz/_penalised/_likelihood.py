@@ -10,12 +10,12 @@ u = h/(h + μ) and v = u(1 − u), is −δu, −δv, −δv(1 − 2u) and −δ
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from survbase._numerics import blocks
+from survbase._numerics import blocks, tick
 from survbase._types import Bools, Floats
 
 from ._block import Block
@@ -66,16 +66,9 @@ class _Rows:
 class Likelihood:
     """ℓ as a function of γ, where `to_raw` @ γ are the coefficients of the raw columns."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        patients: Patients,
-        nodes: int,
-        to_raw: Floats,
-        tick: Callable[[], object] = lambda: None,
-    ) -> None:
+    def __init__(self, layout: Layout, patients: Patients, nodes: int, to_raw: Floats) -> None:
         self._layout, self._patients, self._nodes = layout, patients, nodes
-        self._to_raw, self._tick = to_raw, tick
+        self._to_raw = to_raw
         # In order of their levels, the rows of a block need only a few of a factor's columns.
         levels = {f for t in layout.terms for f in t.factors if isinstance(f, Indicators)}
         keys = sorted((f.width, f.at) for f in levels if not f.moving)
@@ -87,7 +80,7 @@ class Likelihood:
         self._last: tuple[Floats, tuple[float, Floats, Floats]] | None = None
 
     def _rows(self) -> Iterator[_Rows]:
-        self._tick()
+        tick()
         yield from self._kept
         p = self._patients
         for rows in self._blocks[len(self._kept) :]:

@@ -19,7 +19,7 @@ from ._model import PenalisedModel
 
 
 @dataclasses.dataclass(frozen=True)
-class Points:
+class Targets:
     """People, and the times at which to predict for them."""
 
     table: Table
@@ -56,7 +56,7 @@ def _times(table: Table, name: str) -> Floats:
 
 def read_points(
     model: PenalisedModel, data: Data, entry_name: str | None, times: Floats | None, integrate: bool
-) -> Points:
+) -> Targets:
     """Read `newdata`, whose rows hold their own time unless each is wanted at all of `times`."""
     layout = model.layout
     table = new_table(data, needs=[*layout.variables, *[layout.time] * (times is None)])
@@ -80,10 +80,10 @@ def read_points(
         check_start(model.min_time, model.max_time)
     gaps = np.where(new.complete, 0, np.nan)[who]
     known = complete_rows(table.name, gaps, entry, time, missing="keep")
-    return Points(table, new.x.T, new.offset, who, entry, time, known)
+    return Targets(table, new.x.T, new.offset, who, entry, time, known)
 
 
-def read_reference(model: PenalisedModel, data: Data, points: Points, own_time: bool) -> Points:
+def read_reference(model: PenalisedModel, data: Data, points: Targets, own_time: bool) -> Targets:
     """Read `newdata_ref`: one row, or one for each of `newdata`, whose time it may take."""
     layout = model.layout
     table = new_table(data, "newdata_ref")
@@ -100,7 +100,7 @@ def read_reference(model: PenalisedModel, data: Data, points: Points, own_time: 
         check_horizon(time[time != points.time], model.max_time)
     gaps = np.where(new.complete, 0, np.nan)[who]
     known = complete_rows(table.name, gaps, np.where(points.known, time, 0), missing="keep")
-    return Points(table, new.x.T, new.offset, who, points.entry, time, known)
+    return Targets(table, new.x.T, new.offset, who, points.entry, time, known)
 
 
 def _parts(model: PenalisedModel, known: Bools, nodes: int) -> Iterator[Ints]:
@@ -109,7 +109,7 @@ def _parts(model: PenalisedModel, known: Bools, nodes: int) -> Iterator[Ints]:
     return (rows[part] for part in people_blocks(rows.size, width, "Predicting"))
 
 
-def _log_hazard(model: PenalisedModel, points: Points, rows: Ints) -> tuple[Floats, Floats]:
+def _log_hazard(model: PenalisedModel, points: Targets, rows: Ints) -> tuple[Floats, Floats]:
     who = points.who[rows]
     block = model.layout.block(points.readings[:, who], points.time[None, rows])
     x = block.by_row(np.ones((1, rows.size)), model.layout.to_raw)
@@ -117,7 +117,7 @@ def _log_hazard(model: PenalisedModel, points: Points, rows: Ints) -> tuple[Floa
 
 
 def _cumulative(
-    model: PenalisedModel, points: Points, rows: Ints, count: int
+    model: PenalisedModel, points: Targets, rows: Ints, count: int
 ) -> tuple[Floats, Floats]:
     who = points.who[rows]
     nodes, weights = model.layout.nodes(points.entry[rows], points.time[rows], count)
@@ -126,7 +126,7 @@ def _cumulative(
     return shares.sum(axis=0), block.by_row(shares, model.layout.to_raw)
 
 
-def design_matrix(model: PenalisedModel, points: Points, nodes: int | None = None) -> Floats:
+def design_matrix(model: PenalisedModel, points: Targets, nodes: int | None = None) -> Floats:
     """Return the design, or with `nodes` the gradient of the cumulative hazard."""
     check_cells("The matrix", points.time.size, model.coefficients.size)
     found = np.full((points.time.size, model.coefficients.size), np.nan)
@@ -138,7 +138,9 @@ def design_matrix(model: PenalisedModel, points: Points, nodes: int | None = Non
     return found
 
 
-def log_hazard(model: PenalisedModel, points: Points, reference: Points | None = None) -> Estimates:
+def log_hazard(
+    model: PenalisedModel, points: Targets, reference: Targets | None = None
+) -> Estimates:
     """Return log h, less that of the `reference` if there is one."""
     found = np.full((2, points.time.size), np.nan)
     for rows in _parts(model, points.known & (reference or points).known, 0):
@@ -150,7 +152,7 @@ def log_hazard(model: PenalisedModel, points: Points, reference: Points | None =
     return Estimates(*found)
 
 
-def cumulative_hazard(model: PenalisedModel, points: Points, nodes: int) -> Estimates:
+def cumulative_hazard(model: PenalisedModel, points: Targets, nodes: int) -> Estimates:
     """Return H from each point's entry."""
     found = np.full((2, points.time.size), np.nan)
     for rows in _parts(model, points.known, nodes):
@@ -160,7 +162,7 @@ def cumulative_hazard(model: PenalisedModel, points: Points, nodes: int) -> Esti
 
 
 def survival_difference(
-    model: PenalisedModel, points: Points, reference: Points, nodes: int
+    model: PenalisedModel, points: Targets, reference: Targets, nodes: int
 ) -> Estimates:
     """Return S less the S of the reference, both at the times of `points`."""
     found = np.full((2, points.time.size), np.nan)

@@ -12,7 +12,7 @@ from survbase._storage import patient_data, stored
 from survbase._types import Floats
 
 from ._model import PenalisedModel
-from ._predict import Points, cumulative_hazard, log_hazard, survival_difference
+from ._predict import Targets, cumulative_hazard, log_hazard, survival_difference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,8 +23,8 @@ Figures = Floats
 
 def figures(
     model: PenalisedModel,
-    points: Points,
-    reference: Points | None,
+    points: Targets,
+    reference: Targets | None,
     nodes: int,
     z: float,
     mult: bool,

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from survbase._errors import listing, shorten
 from survbase._formula import ModelFrame, formula_table, model_frame, parse
@@ -26,7 +25,6 @@ class Study:
     patients: Patients
     layout: Layout
     parts: list[Penalised]
-    index: pd.Index
 
 
 def read_study(
@@ -70,7 +68,7 @@ def read_study(
     columns = Columns(frame, terms, time)
     offset = np.zeros(frame.n) if frame.offset is None else frame.offset
     patients = Patients(columns.readings[0], entry, y.time, dead, offset, rate, multiplies)
-    return Study(patients, columns.layout, columns.parts, frame.index)
+    return Study(patients, columns.layout, columns.parts)
 
 
 def _outcome(frame: ModelFrame) -> Surv:

@@ -1,7 +1,5 @@
 """Hazard models with penalised splines."""
 
-import contextlib
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +8,7 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing
-from survbase._parallel import progress
+from survbase._progress import with_progress
 from survbase._results import Fingerprint, remembers_call
 from survbase._types import Data, Floats
 
@@ -22,6 +20,7 @@ from ._study import read_study
 
 
 @remembers_call("pymexhaz.survPen")
+@with_progress("survPen, passes over the data")
 def survPen(
     formula: str,
     data: Data = None,
@@ -127,25 +126,23 @@ def survPen(
     study = read_study(formula, data, t1, extras, kind == "mult", context)
     layout, patients = study.layout, study.patients
 
-    passes: Any = progress(itertools.count(), "survPen, passes over the data")
-    with contextlib.closing(passes):
-        problem = Problem(study, nodes, max_it_beta, passes.__next__)
-        start = problem.start()
-        if beta_ini is not None:
-            start = np.linalg.solve(problem.rotation, _each("beta_ini", beta_ini, layout.names))
-        if lambda_ is not None or not problem.names:
-            given = 0 if lambda_ is None else lambda_
-            lambdas = _each("lambda_", given, problem.names, at_least=0, at_most=1e100)
-            estimate = at_given(problem, lambdas, start)
-        elif layout.steps is not None:
-            raise ValueError(
-                "With pwcst(), smoothing parameters are not estimated. Give lambda_, or use "
-                f"smf({t1}) for the baseline."
-            )
-        else:
-            given = -1 if rho_ini is None else rho_ini
-            rho = _each("rho_ini", given, problem.names, at_least=-100, at_most=100)
-            estimate = search(problem, Search(method, rho, *limits), start)
+    problem = Problem(study, nodes, max_it_beta)
+    start = problem.start()
+    if beta_ini is not None:
+        start = np.linalg.solve(problem.rotation, _each("beta_ini", beta_ini, layout.names))
+    if lambda_ is not None or not problem.names:
+        given = 0 if lambda_ is None else lambda_
+        lambdas = _each("lambda_", given, problem.names, at_least=0, at_most=1e100)
+        estimate = at_given(problem, lambdas, start)
+    elif layout.steps is not None:
+        raise ValueError(
+            "With pwcst(), smoothing parameters are not estimated. Give lambda_, or use "
+            f"smf({t1}) for the baseline."
+        )
+    else:
+        given = -1 if rho_ini is None else rho_ini
+        rho = _each("rho_ini", given, problem.names, at_least=-100, at_most=100)
+        estimate = search(problem, Search(method, rho, *limits), start)
 
     found = components(problem, estimate, method)
     span = float(patients.entry.min()), float(patients.exit.max())

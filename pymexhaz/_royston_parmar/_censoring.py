@@ -13,7 +13,8 @@ from survbase._formula import ModelFrame, Terms, parse_formula
 from survbase._numerics import check_full_rank
 from survbase._types import Floats, Ints
 
-from ._estimate import check_hazards, estimate, weibull_start
+from ._checks import check_hazards
+from ._estimate import estimate, weibull_start
 from ._likelihood import Likelihood, SortedPatients, cause_terms
 from ._links import Link
 from ._model import Layout, Spline, SplineModel

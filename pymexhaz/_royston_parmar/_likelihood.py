@@ -8,8 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from survbase._numerics import Jet, blocks
+from survbase._progress import counted
 from survbase._types import Floats, Ints
 
+from .._hazard import consecutive
 from ._model import Layout
 
 Derivatives = tuple[float, Floats, Floats]
@@ -69,7 +71,7 @@ class Likelihood:
 
     def __call__(self, theta: Floats) -> Derivatives:
         value, gradient, hessian = 0.0, np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        for term in self.terms:
+        for term in counted(self.terms):
             part = term(theta[term.span])
             value += part[0]
             if not np.isfinite(value):
@@ -81,7 +83,7 @@ class Likelihood:
     def scores(self, theta: Floats, n: int) -> Floats:
         """Return each person's gradient, as people x parameters."""
         scores = np.zeros((n, theta.size))
-        for term in self.terms:
+        for term in counted(self.terms):
             scores[term.people, term.span] += term.scores(theta[term.span]).T
         return scores
 
@@ -232,8 +234,7 @@ class EventFree:
 
 def spans(layouts: Sequence[Layout]) -> list[slice]:
     """Return where each model's parameters lie in the joint vector."""
-    ends = np.cumsum([0, *(layout.size for layout in layouts)]).tolist()
-    return list(itertools.starmap(slice, itertools.pairwise(ends)))
+    return consecutive(layout.size for layout in layouts)
 
 
 def cause_terms(layout: Layout, patients: SortedPatients, cause: int) -> list[Term]:

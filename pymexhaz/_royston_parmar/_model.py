@@ -16,6 +16,7 @@ from survbase._numerics import natural_basis
 from survbase._storage import stored
 from survbase._types import Data, Floats, Ints
 
+from .._hazard import variables_read
 from ._links import Link
 
 
@@ -186,7 +187,7 @@ class SplineModel:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(v for design in self.layout.designs for v in design.variables))
+        return variables_read(self.layout.designs)
 
     @property
     def directions(self) -> Floats:

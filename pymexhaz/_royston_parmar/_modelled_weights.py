@@ -12,6 +12,7 @@ import numpy as np
 
 from survbase._errors import warn
 from survbase._numerics import blocks, halve_panels, legendre_between
+from survbase._progress import counted
 from survbase._types import Bools, Floats
 
 from ._censoring import CensoringModel
@@ -43,7 +44,8 @@ def modelled_terms(
     for k, (first, last) in enumerate(itertools.pairwise(bounds)):
         # People who are alike in their risk of censoring need the same few panels.
         order = first + np.argsort(linear[first:last])
-        for block in (order[part] for part in blocks(order.size, basis.shape[1], 1 << 16)):
+        for part in counted(blocks(order.size, basis.shape[1], 1 << 16)):
+            block = order[part]
             own = rule.node_weights(k, linear[block], death[block])
             total, who = np.maximum(own.sum(axis=0), 1e-100), people[block]
             worst = max(worst, np.abs(total - 1).max())

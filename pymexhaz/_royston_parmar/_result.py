@@ -13,7 +13,7 @@ from survbase._results import LogLikelihood, result
 from survbase._storage import stored
 from survbase._types import Data
 
-from .._residuals import hazard_residuals
+from .._hazard import hazard_residuals
 from ._kinds import CAUSE_KINDS, EXCESS_SCALES, KINDS, MATRICES, Kind
 from ._likelihood import Likelihood, cause_terms, direct_terms
 from ._model import SplineModel, SubdistributionModel

@@ -13,6 +13,7 @@ from survbase._formula import frame_with_parts, names_in
 from survbase._input import as_factor, r_format, to_pandas
 from survbase._nonparametric import CensoringCurve
 from survbase._numerics import blocks, legendre_between, split_follow_up
+from survbase._progress import counted, with_progress
 from survbase._types import Data, Floats, Ints
 
 from ._censoring import DEFAULT_CENSDF, CensoringModel, censoring_terms, fit_censoring
@@ -28,6 +29,7 @@ Weigher = Callable[[Ints, Floats, Floats], Floats]
 
 
 @names_its_arguments
+@with_progress("stcrprep")
 def stcrprep(
     formula: str,
     data: Data = None,
@@ -186,7 +188,7 @@ def _modelled_weights(
     rise = np.median(np.diff(model.curve(steps))) * 100 * longest / model.end
     nodes = int(np.clip(max(400 * longest / model.end, 4 * rise), 4, 100))
     mean = np.empty(who.size)
-    for part in blocks(who.size, 4 * nodes):
+    for part in counted(blocks(who.size, 4 * nodes)):
         times, widths = legendre_between(start[part], stop[part], nodes)
         since = np.log(np.maximum(death[who[part], None], 1e-300))
         weights = model.weight(model.linear[who[part], None], since, np.log(times))

@@ -8,10 +8,13 @@ import numpy as np
 
 from survbase import _input
 from survbase._errors import did_you_mean, warn
+from survbase._progress import with_progress
 from survbase._results import remembers_call
 from survbase._types import Data
 
-from ._estimate import check_hazards, check_init, estimate, influence, weibull_start
+from .._hazard import check_init
+from ._checks import check_hazards
+from ._estimate import estimate, influence, weibull_start
 from ._fields import shared_fields
 from ._likelihood import Likelihood, SortedPatients, cause_terms
 from ._links import make_link
@@ -28,6 +31,7 @@ _OFF |= {"log_time_transform": True}
 
 
 @remembers_call("pymexhaz.stpm2")
+@with_progress("stpm2")
 def stpm2(
     formula: str,
     data: Data = None,

@@ -9,9 +9,11 @@ import pandas as pd
 
 from survbase import _input
 from survbase._errors import listing
+from survbase._progress import with_progress
 from survbase._results import remembers_call
 from survbase._types import Data, Floats
 
+from .._hazard import check_init
 from ._censoring import (
     DEFAULT_CENSDF,
     CensoringModel,
@@ -19,16 +21,8 @@ from ._censoring import (
     check_independent,
     fit_censoring,
 )
-from ._estimate import (
-    Estimate,
-    check_hazards,
-    check_init,
-    check_total,
-    estimate,
-    influence,
-    pilot_start,
-    weibull_start,
-)
+from ._checks import check_hazards, check_total
+from ._estimate import Estimate, estimate, influence, pilot_start, weibull_start
 from ._fields import shared_fields
 from ._likelihood import Likelihood, SortedPatients, Term, cause_terms, direct_terms, spans
 from ._links import make_link
@@ -40,6 +34,7 @@ from ._weights import censoring_groups, competing_terms
 
 
 @remembers_call("pymexhaz.stpm2cr")
+@with_progress("stpm2cr")
 def stpm2cr(
     formula: str,
     data: Data = None,

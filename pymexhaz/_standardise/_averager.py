@@ -46,7 +46,7 @@ class Averager:
     start: int = 0
 
     def quantities(self, names: Sequence[str], times: Floats) -> list[Floats]:
-        """Return the quantities of `_measures.QUANTITIES`, at sorted positive times."""
+        """Return the quantities that `_measures` names, at sorted positive times."""
         table = self.people.background is not None
         alive, causes = "alive" if table else None, range(len(self.system.causes))
         survival = [Pick("survival", 0, alive)]

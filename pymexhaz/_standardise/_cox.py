@@ -19,7 +19,7 @@ from survbase._numerics import blocks, group_rows, steps_until
 from survbase._parallel import progress
 from survbase._types import Data, Floats
 
-from ._jumps import Estimate, Jumps
+from ._jumps import Jumps, Quantity
 from ._people import People, patterns, probe_times
 from ._system import System
 
@@ -104,13 +104,13 @@ class CoxGroup:
     def event_times(self) -> Floats:
         return np.unique(np.concatenate([layer.grid for _, layer in self._layers]))
 
-    def estimates(self, names: Sequence[str], times: Floats) -> list[Estimate]:
+    def estimates(self, names: Sequence[str], times: Floats) -> list[Quantity]:
         """Return "survival", "cif", "lyl" or "rmst" at any finite times."""
-        found: dict[str, Estimate] = {}
+        found: dict[str, Quantity] = {}
         for who, layer in progress(self._layers, "Strata"):
             for name, (values, _, jumps) in zip(names, layer.estimates(names, times), strict=True):
                 values = self._placed(values, who)
-                total = found.setdefault(name, Estimate(np.zeros_like(values), times, {}))
+                total = found.setdefault(name, Quantity(np.zeros_like(values), times, {}))
                 total.values[...] += values
                 for key, part in jumps.items():
                     late, *powers = (self._placed(x, who) for x in (part.late, *part.powers))
@@ -184,7 +184,7 @@ class _Layer:
                         total[0, when] += field @ amounts
         return sums
 
-    def estimates(self, names: Sequence[str], times: Floats) -> Iterator[Estimate]:
+    def estimates(self, names: Sequence[str], times: Floats) -> Iterator[Quantity]:
         """Yield each quantity. For "rmst" that is RMST − t."""
         count, causes = steps_until(self.grid, times), len(self._models)
         u = self.grid[: count.max()]
@@ -227,7 +227,7 @@ class _Layer:
 
         return self._sums(fields, 2 * len(self._bases) + 1, u.size)
 
-    def _estimate(self, sums: Floats, powers: list[Floats], times: Floats, u: Floats) -> Estimate:
+    def _estimate(self, sums: Floats, powers: list[Floats], times: Floats, u: Floats) -> Quantity:
         """Take the sums of a quantity, whose negative is C, and those of P and Q."""
         values, jumps = [sums[..., :1]], {}
         for k, (base, span) in enumerate(zip(self._bases, self._system.spans, strict=True)):
@@ -243,7 +243,7 @@ class _Layer:
             values.append(gradient)
             by_jump = [x[..., 0].copy() for x in own]
             jumps[k, self._strata[k]] = Jumps(base.time, base.error, late[..., 0], by_jump)
-        return Estimate(np.concatenate(values, axis=-1), times, jumps)
+        return Quantity(np.concatenate(values, axis=-1), times, jumps)
 
 
 def _columns(model: int, span: slice) -> slice:

@@ -13,7 +13,7 @@ from survbase._types import Floats
 from .._hazard import Sightings
 from ._averager import Individuals
 from ._cox import CoxGroup
-from ._jumps import Estimate, with_jumps
+from ._jumps import Quantity, with_jumps
 from ._measures import derive, quantities
 from ._quantiles import find_quantiles
 from ._request import Request
@@ -148,7 +148,7 @@ class Evaluation:
     def _and_given(self, times: Floats) -> Floats:
         return times if self._request.given is None else np.r_[times, self._request.given]
 
-    def _derive(self, estimates: dict[Cell, list[Estimate]]) -> Found:
+    def _derive(self, estimates: dict[Cell, list[Quantity]]) -> Found:
         request, found = self._request, {}
         joined = iter(with_jumps([each for own in estimates.values() for each in own]))
         for cell in estimates:

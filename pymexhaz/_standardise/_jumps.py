@@ -32,7 +32,7 @@ class Jumps(NamedTuple):
         return self._replace(late=self.late + other.late, powers=powers)
 
 
-class Estimate(NamedTuple):
+class Quantity(NamedTuple):
     """A quantity, whose gradient in the jumps is still to be joined to that in the coefficients."""
 
     #: Causes x people x times x (1 + coefficients): each value, then its gradient. An average is
@@ -43,7 +43,7 @@ class Estimate(NamedTuple):
     jumps: dict[tuple[int, int], Jumps]
 
 
-def with_jumps(estimates: Sequence[Estimate]) -> list[Floats]:
+def with_jumps(estimates: Sequence[Quantity]) -> list[Floats]:
     """Extend the gradients by coordinates that all share, independent and of variance 1."""
     parts = [[each.values] for each in estimates]
     rows = sum(each.values[..., 0].size for each in estimates)

@@ -1,5 +1,8 @@
 """The measures, and how each follows from a few averaged quantities.
 
+Those are "survival" (S), "density" (each S h_j), "cif" (each F_j), "lyl" (each ∫F_j), "rmst" (∫S)
+and "lle" (∫(S_P − S)).
+
 Arrays are causes x people x times x (1 + parameters): each value, then its gradient.
 """
 
@@ -9,9 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from survbase._types import Floats
-
-#: What is averaged over people: S, each S h_j, each F_j, each ∫F_j, ∫S and ∫(S_P − S).
-QUANTITIES = ("survival", "density", "cif", "lyl", "rmst", "lle")
 
 
 class Measure(NamedTuple):

@@ -7,7 +7,6 @@ number of nodes does not depend on how many times are asked for.
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +20,8 @@ from survbase._numerics import (
     weights_up_to,
 )
 from survbase._types import Bools, Floats, Ints
+
+from .._hazard import consecutive
 
 #: The share of an integral that a neglected Legendre term may stand for.
 TOLERANCE = 3e-10
@@ -41,8 +42,7 @@ class Panels:
     @functools.cached_property
     def spans(self) -> list[slice]:
         """Where each panel's nodes lie among all the nodes."""
-        ends = np.cumsum([0, *self.orders]).tolist()
-        return list(itertools.starmap(slice, itertools.pairwise(ends)))
+        return consecutive(self.orders)
 
     @functools.cached_property
     def nodes(self) -> Floats:

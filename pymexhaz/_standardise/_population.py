@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from survbase._lifetable import YEAR, Population
-from survbase._numerics import gauss_legendre
+from survbase._numerics import gauss_legendre, runs
 from survbase._types import Floats
 
 from ._panels import Panels
@@ -91,9 +91,9 @@ class Background:
         room = np.maximum(1.5 * _END_OF_LIFE - cumulative, 0)
         length = np.minimum(end - start, room / np.maximum(rate, 1e-200))
         count = np.where(length > 0, 1 + (rate * length / _STEEPEST).astype(np.intp), 0)
-        piece = np.repeat(np.arange(count.size), count)
+        piece, place = runs(np.zeros_like(count), count)
         step = length[piece] / count[piece]
-        passed = step * (np.arange(piece.size) - (np.cumsum(count) - count)[piece])
+        passed = step * place
         start, rate = start[piece] + passed, rate[piece]
         return person[piece], start, start + step, rate, cumulative[piece] + rate * passed
 

@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from survbase._numerics import tick
+from survbase._progress import with_progress
 from survbase._types import Floats
 
 from ._cox import CoxGroup
@@ -21,6 +23,7 @@ _WINDOW = 0.05
 Curve = Callable[[float], float]
 
 
+@with_progress("Quantiles")
 def find_quantiles(
     group: SmoothGroup | CoxGroup, probs: Floats, given: float | None, max_time: float
 ) -> tuple[Floats, Floats]:
@@ -28,6 +31,7 @@ def find_quantiles(
 
     @functools.cache
     def value(name: str, time: float) -> float:
+        tick()
         return float(group.estimates([name], np.array([time]))[0].values[..., 0].sum())
 
     start, whole = (0.0, 1.0) if given is None else (given, value("survival", given))

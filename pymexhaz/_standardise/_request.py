@@ -55,7 +55,7 @@ class Request:
 
 
 def read_measure(measure: Any) -> str:
-    # These short forms were unambiguous before there were hazards by cause.
+    # Scripts rely on these short forms, though the hazards by cause begin alike.
     short = {"c": "cif", "s": "survival", "su": "survival"}
     return _input.choice("measure", short.get(str(measure), measure), MEASURES)
 

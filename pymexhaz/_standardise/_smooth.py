@@ -10,7 +10,7 @@ from survbase._types import Floats, Ints
 
 from .._hazard import Sightings
 from ._averager import Averager
-from ._jumps import Estimate
+from ._jumps import Quantity
 from ._people import People, probe_times
 from ._system import System
 
@@ -58,7 +58,7 @@ class SmoothGroup:
     def _merged(self) -> tuple[People, Ints]:
         return self._people.merged()
 
-    def estimates(self, names: Sequence[str], times: Floats) -> list[Estimate]:
+    def estimates(self, names: Sequence[str], times: Floats) -> list[Quantity]:
         """Return some quantities at any times."""
         if self._few is not None and times.max() <= self._horizon:
             seen = Sightings(pd.RangeIndex(self._few.n))
@@ -77,7 +77,7 @@ class SmoothGroup:
             self._sightings.report(self._merged[1])
 
 
-def at_any_times(averager: Averager, names: Sequence[str], times: Floats) -> list[Estimate]:
+def at_any_times(averager: Averager, names: Sequence[str], times: Floats) -> list[Quantity]:
     """Return quantities at times that may repeat, and hold 0 or infinity."""
     if (background := averager.people.background) and np.isinf(times).any():
         times = np.where(np.isinf(times), background.lifetime(), times)
@@ -87,5 +87,5 @@ def at_any_times(averager: Averager, names: Sequence[str], times: Floats) -> lis
         values = values.take(distinct.searchsorted(times), axis=2)
         values[:, :, times == 0] = 0
         values[:, :, times == 0, 0] = name == "survival"
-        found.append(Estimate(values, times, {}))
+        found.append(Quantity(values, times, {}))
     return found

@@ -10,6 +10,7 @@ import numpy as np
 from survbase._results import Fingerprint
 from survbase._types import Floats
 
+from .._hazard import consecutive, variables_read
 from ._extrapolation import Held
 from ._state import CauseHazards, State, Subdistributions
 
@@ -55,13 +56,12 @@ class System:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(v for model in self.causes.values() for v in model.variables))
+        return variables_read(self.causes.values())
 
     @functools.cached_property
     def spans(self) -> list[slice]:
         """Where each model's coefficients lie among all."""
-        ends = np.cumsum([0, *(model.coefficients.size for model in self.causes.values())])
-        return list(map(slice, ends[:-1], ends[1:]))
+        return consecutive(model.coefficients.size for model in self.causes.values())
 
     def rows(self, data: Any) -> list[Floats]:
         """Return the rows that the models read. Models of subdistributions share theirs."""

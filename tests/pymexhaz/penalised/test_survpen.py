@@ -146,6 +146,7 @@ def test_a_stored_fit_predicts_and_holds_no_rows():
 def test_a_long_fit_shows_its_progress(monkeypatch, capsys):
     fit(SMOOTH, lambda_=1)
     monkeypatch.setattr(_parallel, "QUIET_SECONDS", 0)
+    monkeypatch.setattr("survbase._progress._QUICK_SECONDS", 0)
     fit(SMOOTH, lambda_=1)
     assert "survPen, passes over the data" in capsys.readouterr().err
 
