@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._errors import listing, names_its_arguments, shorten
+from ._errors import listing, names_its_arguments, shorten, warn
 from ._input import flag, z_value
 from ._numerics import chi_square_p, wald_test
-from ._results import Fit, coef, vcov
+from ._results import Fit, PooledFit, coef, vcov
 from ._types import Floats
 
 
@@ -94,6 +94,11 @@ def _sums(model: Any, given: Any) -> tuple[list[str], Floats, Floats]:
     names = list(map(str, covariance.index))
     rows = np.array([_read(text, names) for text in texts])
     used = np.flatnonzero(rows[:, :-1].any(axis=0))
+    if isinstance(model, PooledFit) and (df := model.df[covariance.index[used]]).min() < 100:
+        warn(
+            f"These limits and tests take the imputations for many, but {df.idxmin()!r} has only "
+            f"{df.min():.3g} degrees of freedom, so they are too narrow. Impute more data sets."
+        )
     weights = rows[:, used]
     value = weights @ coef(model)[covariance.index].to_numpy()[used] + rows[:, -1]
     spread = weights @ covariance.to_numpy()[np.ix_(used, used)] @ weights.T

@@ -54,3 +54,15 @@ def test_rates_by_hand():
     assert sp.poisson_test([3, 0]).p_value == pytest.approx(1 / 4)
     with pytest.raises(ValueError, match="one or two counts"):
         sp.poisson_test([1, 2, 3])
+
+
+def test_a_fit_pooled_from_too_few_imputations_gets_a_warning():
+    d = sp.data("mgus2")
+
+    def pooled(shifts):
+        sets = (d.assign(age=d.age + shift * d.death) for shift in shifts)
+        return sp.pool([sp.coxph("Surv(futime, death) ~ age", x) for x in sets])
+
+    with pytest.warns(sp.SurvportWarning, match="'age' has only .* degrees of freedom"):
+        sp.lincom(pooled([-3, 0, 3]), "10 * age")
+    assert sp.lincom(pooled([0, 0.01]), "10 * age")["Estimate"].item() > 0
