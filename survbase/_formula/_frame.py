@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, shorten
+from .._errors import listing, names_its_arguments, shorten
 from .._input import (
     Surv,
     Table,
@@ -345,6 +345,7 @@ def model_frame(
     )
 
 
+@names_its_arguments
 def model_matrix(
     formula: str, data: Data = None, *, context: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
