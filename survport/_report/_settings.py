@@ -3,6 +3,7 @@
 import codecs
 import dataclasses
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -83,8 +84,10 @@ def given_settings(settings: Any) -> dict[str, Any]:
         text = raw.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+    # Text pasted from a web page has no-break spaces around its equals signs.
+    text = re.sub(r"(?m)^[\w\xa0 ]*=[\xa0 ]*", lambda key: key[0].replace("\xa0", " "), text)
     try:
-        return tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f'{settings} is not valid TOML: {error}. Text needs straight quotes: sex = "sex".'

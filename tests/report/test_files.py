@@ -110,5 +110,5 @@ def test_written_settings_need_only_the_values_of_status(command, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_settings_as_windows_saves_them(tmp_path, encoding):
-    (tmp_path / "s.toml").write_bytes('dead = ["död"]\r\ntimes = [1]\r\n'.encode(encoding))
+    (tmp_path / "s.toml").write_bytes('dead = ["död"]\r\ntimes\xa0=\xa0[1]\r\n'.encode(encoding))
     assert given_settings(tmp_path / "s.toml") == {"dead": ["död"], "times": [1]}

@@ -101,7 +101,7 @@ def test_net_survival_far_above_one_gets_a_warning():
 def test_workers_and_the_order_of_rows_change_nothing():
     import joblib
 
-    with joblib.parallel_config("threading"):
+    with joblib.parallel_config("loky"):
         keys = {"cohorts": [(1994, 1996), (1997, 2000)], "period": (1999, 2001), "n_jobs": 2}
         again = report_of(extract()[::-1], **keys)
     pd.testing.assert_frame_equal(again.survival, usual_report().survival, rtol=1e-9)
