@@ -19,6 +19,7 @@ from .._input import (
 )
 from .._types import Ints
 from ._design import Design, Variable
+from ._memory import Memory
 from ._operators import Basis
 
 
@@ -62,8 +63,12 @@ def _dealt_with(value: Any, coded: Any, code: float, label: str) -> bool:
 
 def check_outcome(variable: Variable, y: Surv, table: Table, rows: Ints) -> None:
     """Warn of follow-up that was worked out from something other than true dates or times."""
-    note_columns({variable.label: variable}, {variable.label: y}, table, rows)
-    for name in (name for name in variable.memory.columns if name in table):
+    # A status needs no second look, which would cost a copy of it.
+    names = [k for k in variable.memory.columns if k in table and not table.holds_digits(k)]
+    suspect = Memory({name: variable.memory.columns[name] for name in names})
+    outcome = Variable(variable.label, variable.node, suspect)
+    note_columns({variable.label: outcome}, {variable.label: y}, table, rows)
+    for name in names:
         column, shown = table.column(name), shorten(name)
         if isinstance(column, Dates) and (day := stand_in_date(column.days[rows])) is not None:
             warn(

@@ -72,6 +72,12 @@ class Table:
             self._converted[name] = _column(values, name)
         return self._converted[name]
 
+    def holds_digits(self, name: str) -> bool:
+        """Say, without converting it, whether a column holds only integers from 0 to 9."""
+        values = self._frame.iloc[:, self.names.index(name)]
+        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
+        return plain and values.min() >= 0 and values.max() <= 9
+
     def take(self, rows: Any) -> "Table":
         """Return the rows picked by positions, a mask or a slice."""
         taken = Table(self._frame.iloc[rows], self.name)

@@ -97,7 +97,7 @@ SAVERS = {
     "bars": lambda d: _csv(d, sep="|").encode(),
     "blanks": lambda d: _csv(d, sep=" ", na_rep="NA").encode(),
     "declared separator": lambda d: ("sep=;\n" + _csv(d, sep=";")).encode(),
-    "trailing separators": lambda d: _csv(d, lineterminator=",,\n").encode(),
+    "trailing separators": lambda d: _csv(d).replace("\n", ",,\n").encode(),
     "titles and notes": lambda d: _with_notes(d).encode(),
     "stray spaces": lambda d: _spaced(d).encode(),
     "header repeated": lambda d: (_csv(d[:2]) + _csv(d[2:])).encode(),
