@@ -52,13 +52,13 @@ class _Patients:
         unbroken = min((start for start, _ in self.cohort.gaps()), default=np.inf)
         return self.days <= min(unbroken, self.cohort.known_until)
 
-    def notes(self, least: int, at_risk: int, watched: Bools) -> np.ndarray:
-        """Say why there is no figure at each time; `watched` marks where there can be one."""
+    def notes(self, least: int, at_risk: int) -> np.ndarray:
+        """Say why there is no figure at each time, or nothing where there is one."""
         if self.n < max(least, 1):
             return np.full(len(self.days), TOO_FEW, dtype=object)
         time, entry = self.cohort.time, self.cohort.entry
         left = [np.sum((time >= t) & (True if entry is None else entry < t)) for t in self.days]
-        return np.where(watched & (np.array(left) >= at_risk), "", FEW_AT_RISK).astype(object)
+        return np.where(self.known & (np.array(left) >= at_risk), "", FEW_AT_RISK).astype(object)
 
     def take(self, rows: Bools) -> "_Patients":
         return self if rows.all() else _Patients(self.cohort.take(rows), self.days)
@@ -99,7 +99,7 @@ def cells(
 
 
 def _plain(patients: _Patients, settings: Settings) -> tuple[Floats, np.ndarray]:
-    notes = patients.notes(settings.min_patients, settings.min_at_risk, patients.known)
+    notes = patients.notes(settings.min_patients, settings.min_at_risk)
     given = notes == ""
     return np.where(given, patients.figures, np.nan) if given.any() else patients.blank(), notes
 
@@ -108,7 +108,7 @@ def _standardised(
     patients: _Patients, groups: Sequence[_Patients], standard: Standard, settings: Settings
 ) -> tuple[Floats, np.ndarray]:
     least = max(settings.min_patients, settings.min_standardised)
-    notes = patients.notes(least, settings.min_at_risk, patients.known)
+    notes = patients.notes(least, settings.min_at_risk)
     figures, pending = patients.blank(), notes == ""
     joins = {"": np.arange(len(groups))} | ({THREE_GROUPS: _JOINED} if len(groups) == 5 else {})
     for note, join in joins.items():

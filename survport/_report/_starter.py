@@ -78,7 +78,7 @@ def write_settings(patients: Any, path: Path, settings: Any = None) -> None:
         "",
         "# The values of status that mean dead, of any cause, and alive, lost or emigrated.",
     ]
-    for name in filter(None, [names["status"]]) if names["status"] else frame.columns:
+    for name in [names["status"]] if names["status"] else frame.columns:
         if frame[name].dtype.kind != "M" and (values := _values_of(frame, name)):
             lines.append(f"# {_quoted(name)} holds {values}.")
     lines += ["dead = []", "alive = []", ""]
